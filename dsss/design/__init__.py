@@ -1,0 +1,1 @@
+"""From a table to the moments that the sampler needs."""

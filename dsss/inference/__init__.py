@@ -1,0 +1,1 @@
+"""Running chains, judging them, and choosing δ."""
