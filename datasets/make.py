@@ -1,0 +1,67 @@
+"""Write the CSV files in this folder from their sources.
+
+python datasets/make.py crime ozone   # needs Rscript with the packages MASS and mlbench
+python datasets/make.py sdm           # needs dsss; downloads the data unless it is on disk
+"""
+
+import argparse
+import io
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+OZONE_NAMES = {
+    "V4": "y", "V5": "x4", "V6": "x5", "V7": "x6", "V8": "x7", "V10": "x8", "V11": "x9",
+    "V13": "x10",
+}  # fmt: skip
+# Days of the year that the published study held out.
+OZONE_HELD_OUT = [
+    9, 21, 40, 57, 62, 65, 82, 91, 93, 96, 104, 127, 162, 168, 174, 188, 239, 252, 261, 282, 286,
+    302, 308, 351, 364,
+]  # fmt: skip
+
+
+def from_r(package: str, name: str) -> pd.DataFrame:
+    """Read a data frame from an installed R package, indexed by R's row numbers."""
+    code = f"data({name}, package = '{package}'); write.csv({name})"
+    text = subprocess.check_output(["Rscript", "-e", code], text=True)
+    return pd.read_csv(io.StringIO(text), index_col=0)
+
+
+def crime() -> pd.DataFrame:
+    """Take logs of all of `UScrime` but its one indicator."""
+    raw = from_r("MASS", "UScrime")
+    logged = np.log(raw.drop(columns="So")).assign(So=raw["So"])
+    return logged[["y", *raw.columns.drop("y")]]
+
+
+def ozone() -> pd.DataFrame:
+    """Cut `Ozone` down to the days and columns of the published study."""
+    complete = from_r("mlbench", "Ozone").dropna()
+    table = complete[list(OZONE_NAMES)].rename(columns=OZONE_NAMES).drop(index=OZONE_HELD_OUT)
+    table.loc[243, "x10"] = 60  # the study's value; mlbench has 70
+    return table.astype(int)
+
+
+def sdm() -> pd.DataFrame:
+    """Find or download the growth data."""
+    from dsss import DSSSError, datasets
+
+    try:
+        return datasets.load("sdm")
+    except DSSSError as error:
+        raise SystemExit(str(error)) from error
+
+
+if __name__ == "__main__":
+    makers = {"crime": crime, "ozone": ozone, "sdm": sdm}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="+", choices=makers)
+    for name in parser.parse_args().names:
+        target = Path(__file__).with_name(f"{name}.csv")
+        makers[name]().to_csv(target, index=False, lineterminator="\n")
+        print(f"Wrote {target}")
