@@ -1,0 +1,52 @@
+# Each target does its own set-up, in .venv. Needs Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+# An editable install runs ninja, meson and cython on import, so they must be on the path.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+
+.PHONY: demo test lint sdm install
+
+# Fit the crime and ozone data and print the summaries.
+demo: install
+	$(BIN)/python vignettes/demo.py
+
+# Run the tests; for some of them, make test ARGS="-k datasets".
+test: install $(VENV)/.group-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: install $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	find dsss \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) -exec $(BIN)/cython-lint {} +
+	$(BIN)/mypy
+
+# Write datasets/sdm.csv, so that builds from this checkout bundle it.
+sdm: install
+	$(BIN)/python datasets/make.py sdm
+
+install: $(VENV)/.installed
+
+# pip reads dependency groups from 25.1 on.
+$(VENV)/.created:
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -c 'import sys; sys.version_info >= (3, 11) or sys.exit( \
+	    "dsss needs Python 3.11 or later: delete $(VENV), then add PYTHON=python3.11 to the command.")'
+	$(INSTALL) 'pip>=25.1'
+	@touch $@
+
+$(VENV)/.group-%: pyproject.toml $(VENV)/.created
+	$(INSTALL) --group $*
+	@touch $@
+
+# The install runs from build/, so it is made again when that folder has been deleted.
+$(VENV)/.installed: $(VENV)/.group-build build/.present
+	@echo "Compiling dsss. The first time, this takes a minute or two."
+	$(INSTALL) --no-build-isolation --editable .
+	@touch $@
+
+build/.present:
+	@mkdir -p build && touch $@
