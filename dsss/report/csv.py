@@ -1,0 +1,34 @@
+"""A report as CSV: unrounded numbers, and text that no spreadsheet takes for a formula."""
+
+import csv
+import io
+import unicodedata
+
+from dsss.report.table import Cell, Report, visible
+
+
+def render(report: Report) -> str:
+    """Return the parts of `report` one under another, with an empty line between them."""
+    rows = [[Cell(report.title)]]
+    for label, cell in report.facts:
+        rows.append([Cell(label), cell, *([Cell(cell.mark)] if cell.mark else [])])
+    for table in report.tables:
+        # Marks would turn numbers into text, so they and their legend are left out.
+        rows += [[], list(table.header), *map(list, table.rows)]
+        rows += [[Cell(remark)] for remark in table.remarks]
+    if report.notes:
+        rows += [[], [Cell("Notes")], *([Cell(note)] for note in report.notes)]
+
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows(map(_field, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _field(cell: Cell) -> float | str:
+    if cell.value is not None:
+        return cell.value
+    text = visible(cell.text)
+    # NFKC, because some spreadsheets read the full-width signs as the plain ones.
+    starts_formula = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if starts_formula else text

@@ -1,0 +1,55 @@
+"""A report as an HTML fragment."""
+
+import html
+from collections.abc import Iterator, Sequence
+
+from dsss.report.table import Cell, Report, Table, visible
+
+# These classes stop a notebook from typesetting names with dollar signs as mathematics.
+_CLASSES = "dsss-summary tex2jax_ignore mathjax_ignore"
+_TEXT = 'style="text-align:left;overflow-wrap:anywhere"'
+_NUMBER = 'style="text-align:right;white-space:nowrap;padding-left:1em"'
+
+
+def render(report: Report) -> str:
+    """Return `report` as one ``div`` that needs no style sheet."""
+    lines = [f'<div class="{_CLASSES}">', "<table>", f"<caption>{_escape(report.title)}</caption>"]
+    facts = [
+        f'<th scope="row" {_TEXT}>{_escape(label)}:</th>'
+        f"<td {_TEXT}>{_escape(f'{cell.text} {cell.mark}'.rstrip())}</td>"
+        for label, cell in report.facts
+    ]
+    lines += [f"<tr>{a}{b}</tr>" for a, b in zip(facts[::2], facts[1::2], strict=True)]
+    lines.append("</table>")
+    for table in report.tables:
+        lines += _table(table)
+    if report.notes:
+        notes = (f"<li>{_escape(note)}</li>" for note in report.notes)
+        lines += ["<p>Notes:</p>", "<ol>", *notes, "</ol>"]
+    return "\n".join([*lines, "</div>"])
+
+
+def _escape(text: str) -> str:
+    return html.escape(visible(text))
+
+
+def _table(table: Table) -> Iterator[str]:
+    marked = [
+        any(cell.mark for cell in column) for column in zip(table.header, *table.rows, strict=True)
+    ]
+
+    def row(cells: Sequence[Cell], tag: str) -> str:
+        entries = []
+        for index, cell in enumerate(cells):
+            content = _escape(cell.text)
+            if marked[index]:  # the same room with or without a mark keeps the digits in line
+                mark = _escape(cell.mark)
+                content += f'<span style="display:inline-block;width:1ch">{mark}</span>'
+            entries.append(f"<{tag} {_TEXT if index == table.names else _NUMBER}>{content}</{tag}>")
+        return f"<tr>{''.join(entries)}</tr>"
+
+    yield f'<table style="margin-top:1em">\n<thead>{row(table.header, "th")}</thead>\n<tbody>'
+    yield from (row(cells, "td") for cells in table.rows)
+    yield "</tbody>\n</table>"
+    if table.caption:
+        yield f"<p><small>{_escape(table.caption)}</small></p>"

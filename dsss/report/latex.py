@@ -1,0 +1,107 @@
+"""A report as a LaTeX fragment that needs no package."""
+
+import unicodedata
+from collections.abc import Iterator
+from itertools import zip_longest
+
+from dsss.report.layout import Block, blocks, wrap
+from dsss.report.table import Cell, Report, visible
+
+_LINES_PER_TABULAR = 50  # a tabular cannot cross a page
+_FACT_WIDTH = 24
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def _greek_letter(name: str) -> str:
+    case = "SMALL" if name.islower() else "CAPITAL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+
+
+_REPLACEMENTS = {
+    **{char: f"\\{char}" for char in "#$%&_{}"},
+    # Braces stop ligatures (-- and ?`), and stop \\ from reading [ or * as its argument.
+    **{char: f"{{{char}}}" for char in "[]*`'"},
+    "-": "-{}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "−": "$-$",
+    "√": r"$\surd$",
+    **{_greek_letter(name): f"$\\{name}$" for name in _GREEK.split()},
+}
+# What pdflatex can set in its default fonts, beyond ASCII.
+_SYMBOLS = "ßæÆœŒøØłŁ°±×÷µ¹²³£€§–—‘’“”…"
+_ACCENTED = "àáâãäåçèéêëìíîïñòóôõöùúûüýÿćčďěğńňőřśşšťůűźżž"
+
+
+def render(report: Report) -> str:
+    """Return `report` as tabulars as wide as the text, followed by its notes."""
+    lines = [
+        r"\begingroup\footnotesize\setlength{\parindent}{0pt}\setlength{\tabcolsep}{3pt}",
+        rf"\centerline{{\textbf{{{_escape(report.title)}}}}}\nopagebreak\smallskip",
+    ]
+    facts = [
+        list(
+            zip_longest([f"{label}:"], wrap(f"{cell.text} {cell.mark}", _FACT_WIDTH), fillvalue="")
+        )
+        for label, cell in report.facts
+    ]
+    rows = [
+        " & ".join(map(_escape, left + right)) + r" \\"
+        for pair in zip(facts[::2], facts[1::2], strict=True)
+        for left, right in zip_longest(*pair, fillvalue=("", ""))
+    ]
+    lines += _tabular("lrlr", rows)
+    for table in report.tables:
+        for block in blocks(table):
+            lines += _block(block)
+        if table.caption:
+            lines.append(_escape(table.caption) + r"\par\medskip")
+    for number, note in enumerate(report.notes, start=1):
+        lines.append(_escape(f"[{number}] {note}") + r"\par")
+    return "\n".join([*lines, r"\endgroup", ""])
+
+
+def _escape(text: str) -> str:
+    return "".join(map(_character, unicodedata.normalize("NFC", visible(text))))
+
+
+def _character(char: str) -> str:
+    if char in _REPLACEMENTS:
+        return _REPLACEMENTS[char]
+    if char.isascii() or char in _SYMBOLS + _ACCENTED + _ACCENTED.upper():
+        return char
+    # XeTeX and LuaTeX take any character; pdflatex would stop, so it prints the code point.
+    return rf"\ifdefined\Umathchar {char}\else{{[U+{ord(char):04X}]}}\fi{{}}"
+
+
+def _entry(cell: Cell) -> str:
+    text = _escape(cell.text) if cell.value is None else _escape(cell.text.replace("-", "−"))
+    return rf"{text}\rlap{{{_escape(cell.mark)}}}" if cell.mark else text
+
+
+def _block(block: Block) -> Iterator[str]:
+    columns = "".join("l" if i == block.names else "r" for i in range(len(block.widths)))
+    header, body = (
+        [" & ".join(map(_entry, line)) + r" \\" for line in lines]
+        for lines in (block.header, block.lines)
+    )
+    for start in range(0, max(len(body), 1), _LINES_PER_TABULAR):
+        yield from _tabular(
+            columns, [*header, r"\hline", *body[start : start + _LINES_PER_TABULAR]]
+        )
+
+
+def _tabular(columns: str, rows: list[str]) -> list[str]:
+    begin = rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{columns}}}"
+    return [begin, r"\hline", *rows, r"\hline", r"\end{tabular*}\par\smallskip"]
