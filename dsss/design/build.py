@@ -1,0 +1,194 @@
+"""From a formula and a table to a design and its training rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsss.design.coding import code_terms
+from dsss.design.expressions import ExpressionReader
+from dsss.design.factors import learn_factor, learn_number
+from dsss.design.formula import RightSide, Term, distinct, expand, split_formula
+from dsss.design.limits import check_cells
+from dsss.design.rows import read_weights, select_rows, weight_column
+from dsss.design.spec import Design
+from dsss.design.table import Frame, Table
+from dsss.design.tokens import tokenize
+from dsss.design.tree import Node, builtin_called, columns_in
+from dsss.errors import DSSSError
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The numbers that a model is fitted to.
+
+    Attributes
+    ----------
+    X : ndarray
+        Rows × columns, with no column for the intercept.
+    y : ndarray
+        The response less any offsets.
+    weights : ndarray or None
+        The positive weights, as given.
+    missing, weightless : int
+        How many rows were dropped for a missing value, and for a weight of zero.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray | None = None
+    missing: int = 0
+    weightless: int = 0
+
+
+class Plan(NamedTuple):
+    """A formula expanded against a table's columns, before anything is learned from rows."""
+
+    formula: str
+    response: Node
+    terms: list[Term]
+    always: list[Term]
+    offsets: list[Node]
+    intercept: bool
+    reader: ExpressionReader
+
+    def columns(self) -> list[str]:
+        """Return the names of the table's columns that the formula uses."""
+        nodes = dict.fromkeys(chain([self.response], *self.terms, self.offsets))
+        return [name for node in nodes for name in columns_in(node)]
+
+
+def build_design(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    always: str | None = None,
+    weights: Any = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any] | None = None,
+) -> tuple[Design, Rows]:
+    """Apply a formula to a table.
+
+    Parameters
+    ----------
+    formula : str
+        As in R: ``"log(y) ~ . - id"``.
+    data : DataFrame
+        The table, which is left as it is.
+    always : str, optional
+        Terms for every model, such as ``"age + C(site)"``; added if the formula lacks them.
+    weights : str or array_like, optional
+        A column's name, which the dot then leaves out, or a number for each row.
+    missing : {"drop", "raise"}
+        What to do about a row that lacks a value the formula uses.
+    namespace : mapping, optional
+        The caller's variables, for their own functions and constants.
+
+    Returns
+    -------
+    Design, Rows
+        The description that can be applied to new rows, and the training numbers.
+    """
+    table = Table(data)
+    row_weights = read_weights(weights, table)
+    reader = ExpressionReader(table, {} if namespace is None else namespace)
+    try:
+        plan = plan_design(formula, reader, always, weight_column(weights))
+    except RecursionError:
+        raise DSSSError(
+            "The formula is nested too deeply. Compute its longest expression as a column first."
+        ) from None
+    used = select_rows(table.frame(plan.columns()), row_weights, missing)
+    design = learn_design(plan, used.frame)
+    check_cells(len(used.frame), len(design.columns), len(table.labels))
+    X = design.frame_matrix(used.frame, range(len(design.columns)))
+    y = design.frame_response(used.frame)
+    return design, Rows(X, y, used.weights, used.missing, used.weightless)
+
+
+def plan_design(
+    formula: str, reader: ExpressionReader, always: str | None, weights: str | None
+) -> Plan:
+    """Expand `formula` and `always` into one list of terms; `weights` is a column's name."""
+    left, right = split_formula(formula)
+    response = reader.read(left)
+    skip = {*columns_in(response), *([] if weights is None else [weights])}
+    free = expand(right, reader, skip)
+    fixed = _expand_always(always, reader, skip)
+    declared = _declared_factors(free, fixed, reader.table)
+
+    def merged(terms: list[Term]) -> list[Term]:
+        if declared:
+            terms = [tuple(dict.fromkeys(declared.get(n, n) for n in term)) for term in terms]
+        return list(distinct(terms).values())
+
+    terms = merged(free.terms + fixed.terms)
+    if not terms:
+        raise DSSSError("The formula has no predictors to choose from. Add some, as in 'y ~ .'.")
+    if (response,) in terms:
+        raise DSSSError(
+            f"The response {reader.name(response)!r} is also a predictor. Remove it from the right."
+        )
+    return Plan(formula, response, terms, merged(fixed.terms), free.offsets, free.intercept, reader)
+
+
+def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str]) -> RightSide:
+    if always is not None and not isinstance(always, str):
+        raise DSSSError(f"always must be text such as 'age + C(site)', not {always!r}.")
+    try:
+        tokens = tokenize((always or "").strip().removeprefix("~"))
+        side = expand(tokens, reader, skip) if tokens else RightSide([], [], True, set())
+    except DSSSError as error:
+        raise DSSSError(f"In always={always!r}: {error}") from None
+    if side.offsets or not side.intercept:
+        raise DSSSError("always takes only terms. Put offset(...) and - 1 in the formula.")
+    return side
+
+
+def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[Node, Node]:
+    """Map a column g to the term C(g), where having both would only repeat it."""
+    declared: dict[Node, Node] = {}
+    for node, *others in free.terms + fixed.terms:
+        column = node
+        while builtin_called(column) in ("C", "relevel") and len(column.args) > 1:
+            column = column.args[1]
+        if others or column is node or column.kind != "column":
+            continue
+        # Whoever types year + C(year) means a trend as well as the levels.
+        is_typed = column in free.typed or column in fixed.typed
+        if not (is_typed and isinstance(table.column(column.value), np.ndarray)):
+            declared.setdefault(column, node)
+    return declared
+
+
+def learn_design(plan: Plan, frame: Frame) -> Design:
+    """Learn the levels and transform state of a plan from complete rows."""
+    name, functions = plan.reader.name, plan.reader.functions
+    outcome = learn_number(name(plan.response), plan.response, frame, functions, "response")
+    offsets = []
+    for node in plan.offsets:
+        if len(node.args) != 2:
+            raise DSSSError(f"{name(node)} must have one argument, as in offset(log(n)).")
+        offsets.append(learn_number(name(node), node.args[1], frame, functions, "offset"))
+    positions = {node: j for j, node in enumerate(dict.fromkeys(chain(*plan.terms)))}
+    factors = tuple(learn_factor(name(node), node, frame, functions) for node in positions)
+    terms = [tuple(positions[node] for node in term) for term in plan.terms]
+    coding = code_terms(terms, factors, plan.intercept)
+    fixed = set(map(frozenset, plan.always))
+    spans = zip(plan.terms, coding.terms.values(), strict=True)
+    return Design(
+        formula=plan.formula,
+        response=outcome.name,
+        intercept=plan.intercept,
+        columns=coding.columns,
+        terms=coding.terms,
+        always=tuple(j for term, span in spans if frozenset(term) in fixed for j in span),
+        factors=factors,
+        recipes=coding.recipes,
+        outcome=outcome,
+        offsets=tuple(offsets),
+        functions=dict(functions),
+    )
