@@ -143,8 +143,8 @@ def _refuse_false_factor(name: str, values: pd.Categorical, levels: tuple, frame
         convert = " If it is numbers stored as text, use pd.to_numeric." if numeric else ""
         raise DSSSError(
             f"Column {name!r} has {len(levels):,} different values in {len(frame):,} rows, like "
-            f"an id. Leave it out, as in 'y ~ . - {typed}', or write C({typed}) to have a column "
-            f"for each value.{convert}"
+            f"an id. Leave it out, as in 'y ~ . - {typed}' or 'y ~ (. - {typed})^2', or write "
+            f"C({typed}) to have a column for each value.{convert}"
         )
 
 

@@ -168,7 +168,7 @@ class _Parser:
                     "In a formula ^ crosses terms, as in (a + b)^2, and needs a positive whole "
                     "number. For a power of a column, write I(x^0.5)."
                 )
-            if len(terms) == 1 and int(exponent.text) > 1:
+            if len(terms) == 1 and all(terms) and int(exponent.text) > 1:
                 name = ":".join(map(self._reader.name, *terms.values()))
                 warn(
                     f"{name}^{exponent.text} in a formula is just {name}. "

@@ -139,8 +139,10 @@ def _learn_cr(
     if constraints not in (None, "center"):
         raise ValueError("constraints must be 'center' or None")
     least = 1 if constraints else 2
-    count = None if df is None else _count(df, "df", least) - least
+    count = None if df is None else _count(df, "df", least + 1) - least
     placed = _place_knots(np.unique(x), count, knots, lower_bound, upper_bound)
+    if not placed[0]:
+        raise ValueError("it needs a knot between the bounds")
     means = _apply_cr(x, *placed, ()).mean(axis=0).tolist() if constraints else ()
     return *placed, tuple(means)
 
