@@ -1,0 +1,76 @@
+"""The rule that picks one model and one δ by the error that leaving columns out would cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+# A difference of fewer standard errors than this may be Monte Carlo noise.
+NOISE_MARGIN = 3.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model that the rule weighs, at one δ.
+
+    Attributes
+    ----------
+    delta : float
+        The threshold, in the user's units.
+    model : tuple of int
+        Ascending positions among the candidate columns.
+    probability : float
+        The model's posterior probability at `delta`.
+    noise : float
+        The mean noise variance in a fit of the model's columns alone, on the likelihood's scale.
+    increase, increase_se : float
+        `noise` over that of all models at δ = 0, less 1, and its Monte Carlo error.
+    settled : bool
+        Whether the chains of that fit agree.
+    """
+
+    delta: float
+    model: tuple[int, ...]
+    probability: float
+    noise: float
+    increase: float
+    increase_se: float
+    settled: bool = True
+
+
+def choose(candidates: Sequence[Candidate], limit: float) -> Candidate:
+    """Return the smallest model whose increase is below `limit`, or else the least increase.
+
+    Of two models of one size, the smaller increase wins. One model at several δ takes the largest.
+    """
+    within = [each for each in candidates if each.increase < limit]
+    if within:
+        best = min(within, key=lambda each: (len(each.model), each.increase))
+        tied = within
+    else:
+        best = min(candidates, key=lambda each: each.increase)
+        tied = [each for each in candidates if _as_good(each, best)]
+    return max((each for each in tied if each.model == best.model), key=lambda each: each.delta)
+
+
+def _as_good(candidate: Candidate, best: Candidate) -> bool:
+    error = math.hypot(candidate.increase_se, best.increase_se)
+    return candidate.increase - best.increase <= NOISE_MARGIN * error
+
+
+def borderline(candidates: Sequence[Candidate], limit: float) -> list[Candidate]:
+    """Return those that noise could move across `limit`, and that could then change the choice."""
+
+    def is_close(candidate: Candidate) -> bool:
+        return abs(candidate.increase - limit) < NOISE_MARGIN * candidate.increase_se
+
+    safe = [each for each in candidates if each.increase < limit and not is_close(each)]
+    close = list(filter(is_close, candidates))
+    if not safe:
+        return close
+    fallback = choose(safe, limit)
+    return [
+        each
+        for each in close
+        if len(each.model) < len(fallback.model)
+        or (each.model == fallback.model and each.delta > fallback.delta)
+    ]
