@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-_CHUNK_CELLS = 100_000  # stays in the processor's cache
+_CHUNK_CELLS = 250_000  # stays in the processor's cache
 _FEWEST_CHUNK_ROWS = 1_024  # so that a merge costs little beside the chunk's product
 
 
