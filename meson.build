@@ -12,3 +12,5 @@ install_subdir(
   install_dir: py.get_install_dir() / 'dsss' / 'data',
   strip_directory: true,
 )
+
+subdir('dsss/kernels')

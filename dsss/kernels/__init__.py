@@ -1,0 +1,1 @@
+"""The compiled sampler. Arrays go in and arrays come out; a sweep never needs the GIL."""

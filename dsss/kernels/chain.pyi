@@ -1,0 +1,29 @@
+import numpy as np
+
+from dsss.design.likelihood import Likelihood
+from dsss.kernels.odds import Odds
+from dsss.kernels.tally import Tally
+from dsss.prior import Densities
+
+class Flag:
+    is_set: bool
+
+class Chain:
+    sweeps: int
+    compensated_run: int
+    plain_run: int
+    spike_period: int
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        densities: Densities,
+        odds: Odds,
+        generator: np.random.Generator,
+        capacity: int,
+    ) -> None: ...
+    def move_to(
+        self, beta: np.ndarray, included: np.ndarray, noise: float, slab: float
+    ) -> None: ...
+    def position(self) -> tuple[np.ndarray, np.ndarray, float, float]: ...
+    def warm_up(self, sweeps: int, stop: Flag) -> None: ...
+    def run(self, sweeps: int, tally: Tally, stop: Flag) -> None: ...

@@ -1,0 +1,71 @@
+from libc.math cimport exp, fabs, sqrt
+
+from dsss.kernels.normal cimport tail
+from dsss.kernels.rng cimport bitgen_t
+from dsss.kernels.truncated cimport draw_inside, draw_outside
+
+ctypedef struct Pieces:  # the spike and the slab, given the slab's variance
+    bint point_mass
+    double slab_cut
+    double spike_cut
+    double slab_precision
+    double spike_precision
+    double log_slab_mass  # log Pr[|N(0, slab variance)| ≥ cut]
+    double log_spike_constant
+    double log_balance  # the log ratio of the two normalising constants
+    const double* table
+
+ctypedef struct Conditional:  # a coefficient under each piece, before the cut
+    double slab_mean
+    double slab_sd
+    double spike_mean
+    double spike_sd
+
+cdef int init_pieces(Pieces* pieces, densities) except -1
+cdef double log_slab_mass(const Pieces* pieces, double variance) noexcept nogil
+cdef void set_slab(Pieces* pieces, double variance, double log_mass) noexcept nogil
+cdef double far_evidence(const Pieces* pieces, const Conditional* c, double base) noexcept nogil
+
+
+cdef inline double bounded_exp(double x) noexcept nogil:
+    return exp(x if x < 300 else 300)
+
+
+cdef inline void fit_slab(const Pieces* pieces, double h, double q, Conditional* c) noexcept nogil:
+    cdef double variance = 1 / (q + pieces.slab_precision)
+    c.slab_mean = h * variance
+    c.slab_sd = sqrt(variance)
+
+
+cdef inline double evidence(
+    const Pieces* pieces, double h, double q, Conditional* c
+) noexcept nogil:
+    """Return the slab's weight over the spike's under the likelihood exp(hβ - qβ²/2)."""
+    if pieces.point_mass:
+        fit_slab(pieces, h, q, c)
+        return c.slab_sd * bounded_exp(pieces.log_balance + 0.5 * h * c.slab_mean)
+    cdef double slab_root = sqrt(q + pieces.slab_precision)
+    cdef double spike_root = sqrt(q + pieces.spike_precision)
+    c.slab_sd = 1 / slab_root
+    c.spike_sd = 1 / spike_root
+    c.slab_mean = h * c.slab_sd * c.slab_sd
+    c.spike_mean = h * c.spike_sd * c.spike_sd
+    cdef double base = pieces.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean)
+    cdef double slab_at = fabs(h) * c.slab_sd, slab_cut = pieces.slab_cut * slab_root
+    cdef double spike_at = fabs(h) * c.spike_sd, spike_cut = pieces.spike_cut * spike_root
+    if slab_cut - slab_at > 6 or spike_at - spike_cut > 6 or spike_cut < 1e-2:
+        return far_evidence(pieces, c, base)
+    cdef const double* table = pieces.table
+    cdef double outside = tail(table, slab_cut - slab_at) + tail(table, slab_cut + slab_at)
+    cdef double inside = tail(table, spike_at - spike_cut) - tail(table, spike_at + spike_cut)
+    return c.slab_sd * spike_root * outside / inside * bounded_exp(base)
+
+
+cdef inline double draw_piece(
+    bitgen_t* rng, const Pieces* pieces, const Conditional* c, bint in_slab
+) noexcept nogil:
+    if in_slab:
+        return draw_outside(rng, c.slab_mean, c.slab_sd, pieces.slab_cut)
+    if pieces.point_mass:
+        return 0
+    return draw_inside(rng, c.spike_mean, c.spike_sd, pieces.spike_cut)

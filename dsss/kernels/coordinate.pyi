@@ -1,0 +1,3 @@
+from dsss.prior import Densities
+
+def slab_evidence(densities: Densities, slab_variance: float, h: float, q: float) -> float: ...

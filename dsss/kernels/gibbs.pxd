@@ -1,0 +1,4 @@
+from dsss.kernels.state cimport State
+
+
+cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil

@@ -1,0 +1,33 @@
+cc = meson.get_compiler('c')
+
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/lib')
+fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
+
+foreach name : [
+  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'gibbs', 'normal', 'residual', 'state',
+  'tally', 'truncated', 'variances', 'visits',
+]
+  py.extension_module(
+    name,
+    name + '.pyx',
+    cython_args: [
+      '--module-name', 'dsss.kernels.' + name,
+      '-I', meson.project_source_root(),
+      '-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True',
+      '-X', 'initializedcheck=False,auto_pickle=False,binding=False',
+    ],
+    c_args: fast_arithmetic + ['-I' + numpy_include],
+    dependencies: [numpy_random, cc.find_library('m', required: false)],
+    install: true,
+    subdir: 'dsss/kernels',
+  )
+endforeach
+
+py.install_sources(
+  '__init__.py', 'odds.py',
+  'chain.pyi', 'coordinate.pyi', 'normal.pyi', 'tally.pyi', 'truncated.pyi',
+  subdir: 'dsss/kernels',
+)

@@ -1,0 +1,47 @@
+"""The prior on models, as the arrays that a chain reads."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Odds(NamedTuple):
+    """The prior odds that a column is in, given the others.
+
+    Attributes
+    ----------
+    selecting : bool
+        False keeps the model as it is.
+    own : ndarray
+        Each column's own odds, or 0 where it shares a beta-binomial prior.
+    pooled : ndarray
+        The shared odds, by the number of other pooled columns that are in.
+    parent_starts, parents : ndarray
+        Column j may be in only with ``parents[parent_starts[j]:parent_starts[j + 1]]``.
+    """
+
+    selecting: bool
+    own: np.ndarray
+    pooled: np.ndarray
+    parent_starts: np.ndarray
+    parents: np.ndarray
+
+
+def pack_odds(
+    width: int,
+    beta: tuple[float, float] = (1.0, 1.0),
+    own: np.ndarray | None = None,
+    parents: Sequence[Sequence[int]] | None = None,
+    selecting: bool = True,
+) -> Odds:
+    """Tabulate a prior; `own` holds inclusion probabilities, with NaN for pooled columns."""
+    own_odds = np.zeros(width) if own is None else np.nan_to_num(own / (1 - own))
+    others_in = np.arange(np.count_nonzero(own_odds == 0))
+    pooled = (beta[0] + others_in) / (beta[1] + others_in[::-1])
+    starts = np.zeros(width + 1, np.intp)
+    if parents is not None:
+        starts[1:] = np.cumsum([len(each) for each in parents])
+    flat = np.fromiter(chain.from_iterable(parents or ()), np.intp)
+    return Odds(selecting, own_odds, pooled, starts, flat)

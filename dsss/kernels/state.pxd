@@ -1,0 +1,55 @@
+from dsss.kernels.arena cimport Arena
+from dsss.kernels.coordinate cimport Pieces
+from dsss.kernels.residual cimport Residual
+from dsss.kernels.rng cimport bitgen_t
+
+ctypedef struct Odds:  # the prior on models
+    const double* own  # a column's own prior odds; 0 where it is pooled
+    const double* pooled  # by the number of other pooled columns that are in
+    Py_ssize_t pooled_in
+    bint has_parents
+    const Py_ssize_t* parent_starts
+    const Py_ssize_t* parents
+    Py_ssize_t* children_in
+
+ctypedef struct State:
+    bitgen_t* rng
+    Py_ssize_t width
+    bint selecting  # False keeps the model as it is
+    double* beta
+    unsigned char* included
+    Py_ssize_t size
+    Py_ssize_t* members  # the included columns, in no set order
+    Py_ssize_t* place  # where an included column is in members
+    double noise
+    double slab
+    Residual residual
+    bint holds_slabs  # False while the residual takes away only the spikes
+    Pieces pieces
+    Odds odds
+    # Unbiased estimates from the last sweep, less noisy than the draws themselves.
+    double* chance
+    double noise_mean
+
+cdef int init_state(State* state, likelihood, densities, odds, generator, Arena arena) except -1
+cdef void toggle(State* state, Py_ssize_t j) noexcept nogil
+cdef void hold_slabs(State* state, bint hold) noexcept nogil
+cdef void recompute_residual(State* state) noexcept nogil
+cdef double residual_squares(const State* state) noexcept nogil
+
+
+cdef inline double prior_odds(const State* state, Py_ssize_t j) noexcept nogil:
+    if state.odds.own[j]:
+        return state.odds.own[j]
+    return state.odds.pooled[state.odds.pooled_in - state.included[j]]
+
+
+cdef inline bint may_toggle(const State* state, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t k
+    if state.odds.has_parents:
+        if state.odds.children_in[j]:
+            return False
+        for k in range(state.odds.parent_starts[j], state.odds.parent_starts[j + 1]):
+            if not state.included[state.odds.parents[k]]:
+                return False
+    return state.selecting

@@ -1,0 +1,87 @@
+"""Where a chain is, and the running sums that go with it."""
+
+from dsss.kernels.arena cimport Arena
+from dsss.kernels.coordinate cimport init_pieces
+from dsss.kernels.residual cimport init_residual, reset, shift
+from dsss.kernels.rng cimport source_of
+from dsss.kernels.vector cimport dot
+
+import numpy as np
+
+
+cdef int init_state(State* state, likelihood, densities, odds, generator, Arena arena) except -1:
+    cdef Py_ssize_t width = likelihood.width
+    state.rng = source_of(generator)
+    state.width = width
+    state.beta = arena.floats(width)
+    state.chance = arena.floats(width)
+    state.included = <unsigned char*> arena.zeros(width, 1)
+    state.members = arena.indices(width)
+    state.place = arena.indices(width)
+    init_residual(&state.residual, likelihood, arena)
+    init_pieces(&state.pieces, densities)
+
+    state.selecting = odds.selecting
+    state.odds.own = <double*> arena.borrow(odds.own, float, width)
+    state.odds.pooled = <double*> arena.borrow(odds.pooled, float, np.sum(odds.own == 0))
+    state.odds.has_parents = len(odds.parents) > 0
+    state.odds.parent_starts = <Py_ssize_t*> arena.borrow(odds.parent_starts, np.intp, width + 1)
+    state.odds.parents = <Py_ssize_t*> arena.borrow(
+        odds.parents, np.intp, state.odds.parent_starts[width]
+    )
+    state.odds.children_in = arena.indices(width)
+    return 0
+
+
+cdef void toggle(State* state, Py_ssize_t j) noexcept nogil:
+    """Move column j to the other piece. The last member takes the place of one that leaves."""
+    cdef Py_ssize_t k, last, step = -1 if state.included[j] else 1
+    if state.included[j]:
+        last = state.members[state.size - 1]
+        state.members[state.place[j]] = last
+        state.place[last] = state.place[j]
+    else:
+        state.members[state.size] = j
+        state.place[j] = state.size
+    state.included[j] ^= 1
+    state.size += step
+    if not state.odds.own[j]:
+        state.odds.pooled_in += step
+    if state.odds.has_parents:
+        for k in range(state.odds.parent_starts[j], state.odds.parent_starts[j + 1]):
+            state.odds.children_in[state.odds.parents[k]] += step
+
+
+cdef void hold_slabs(State* state, bint hold) noexcept nogil:
+    """Choose whether the residual takes away the slabs' share as well as the spikes'."""
+    cdef Py_ssize_t j
+    if hold != state.holds_slabs:
+        state.holds_slabs = hold
+        for j in state.members[:state.size]:
+            shift(&state.residual, j, state.beta[j] if hold else -state.beta[j])
+
+
+cdef void recompute_residual(State* state) noexcept nogil:
+    cdef Py_ssize_t j
+    reset(&state.residual)
+    for j in range(state.width):
+        if state.holds_slabs or not state.included[j]:
+            shift(&state.residual, j, state.beta[j])
+
+
+cdef double residual_squares(const State* state) noexcept nogil:
+    """Return r @ r for the residual as it is held."""
+    cdef const Residual* residual = &state.residual
+    cdef Py_ssize_t j
+    if state.pieces.point_mass and not state.holds_slabs:
+        return residual.total
+    if residual.has_rows:
+        return dot(residual.values, residual.values, residual.length)
+    cdef double explained = (
+        dot(state.beta, residual.origin, state.width)
+        + dot(state.beta, residual.values, state.width)
+    )
+    if not state.holds_slabs:
+        for j in state.members[:state.size]:
+            explained -= state.beta[j] * (residual.origin[j] + residual.values[j])
+    return residual.total - explained
