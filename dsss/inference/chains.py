@@ -1,0 +1,87 @@
+"""Running the chains of several posteriors on threads.
+
+Each chain has its own generator, and a run's length depends only on its own chains, so the
+number of threads changes no result. The kernels call no BLAS, so there is none to oversubscribe.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from dsss.inference.progress import Progress
+from dsss.inference.run import RHAT_LIMIT, Effort, Run, bytes_needed, sweep_cap
+from dsss.inference.sample import Sample
+from dsss.inference.target import Target
+from dsss.kernels.chain import Flag
+from dsss.memory import refuse_if_too_big
+
+__all__ = ["RHAT_LIMIT", "Effort", "sample", "sweep_cap", "thread_count"]
+
+_POLL_SECONDS = 0.1
+
+
+def thread_count(n_jobs: int) -> int:
+    """Return the number of threads for `n_jobs`: -1 is every core, -2 all but one."""
+    if n_jobs > 0:
+        return n_jobs
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max((cores or 1) + 1 + n_jobs, 1)
+
+
+def sample(
+    targets: Sequence[Target],
+    seeds: Sequence[np.random.SeedSequence],
+    effort: Effort,
+    label: str = "Sampling",
+) -> list[Sample]:
+    """Sample each target. Ctrl-C stops every chain within a sweep."""
+    threads = thread_count(effort.n_jobs)
+    # One run more than fills the threads, so that they stay busy while a round is judged.
+    at_once = -(-threads // effort.chains) + (threads > 1)
+    _check_memory(targets, effort.chains, at_once)
+
+    samples: dict[int, Sample] = {}
+    runs: dict[int, Run] = {}
+    tasks: dict[Future[None], int] = {}
+    unfinished: Counter[int] = Counter()
+    stop, progress = Flag(), Progress(label, effort.progress)
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="dsss")
+
+    def start_round(index: int) -> None:
+        unfinished[index] = effort.chains
+        for number in range(effort.chains):
+            tasks[pool.submit(runs[index].advance, number, stop)] = index
+
+    try:
+        while len(samples) < len(targets):
+            while len(runs) < at_once and (index := len(samples) + len(runs)) < len(targets):
+                runs[index] = Run(targets[index], seeds[index], effort)
+                start_round(index)
+            for task in wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done:
+                task.result()
+                index = tasks.pop(task)
+                unfinished[index] -= 1
+                if unfinished[index]:
+                    continue
+                if (finished := runs[index].conclude()) is None:
+                    start_round(index)
+                else:
+                    samples[index] = finished
+                    del runs[index]
+            running = sum(run.share_done() for run in runs.values())
+            progress.show((len(samples) + 0.9 * running) / len(targets))
+    finally:
+        stop.is_set = True
+        pool.shutdown(cancel_futures=True)
+        progress.close()
+    return [samples[index] for index in range(len(targets))]
+
+
+def _check_memory(targets: Sequence[Target], chains: int, at_once: int) -> None:
+    needs = sorted((bytes_needed(target.likelihood, chains) for target in targets), reverse=True)
+    total = sum(working for working, _ in needs[:at_once]) + sum(kept for _, kept in needs)
+    width = max((target.likelihood.width for target in targets), default=0)
+    refuse_if_too_big(total, f"Sampling {width:,} columns with {chains:,} chains at each delta")

@@ -1,0 +1,132 @@
+"""The chains of one posterior, run in rounds until their error is small enough."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.design.likelihood import Likelihood
+from dsss.inference.estimates import collect, estimate
+from dsss.inference.sample import Sample
+from dsss.inference.starts import dispersed_start
+from dsss.inference.target import ModelPrior, Target
+from dsss.kernels.chain import Chain, Flag
+from dsss.kernels.odds import pack_odds
+from dsss.kernels.tally import Tally
+
+RHAT_LIMIT = 1.05
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How to sample, and for how long. The fields are those of `dsss.fit`."""
+
+    sampler: str = "compensated"
+    draws: int | None = None
+    tol: float = 0.01
+    chains: int = 4
+    n_jobs: int = -1
+    progress: bool | str = "auto"
+
+
+class Sizes(NamedTuple):
+    """How much one chain runs at first, and how much it keeps."""
+
+    warm_up: int
+    first_round: int
+    compensating: int
+    batches: int
+    draws: int
+    models: int
+
+    @classmethod
+    def of(cls, width: int, chains: int) -> "Sizes":
+        """Return sizes that shrink as the columns grow many."""
+        width = max(width, 1)
+        return cls(
+            warm_up=256 if width <= 200 else 128,
+            first_round=1024 if width <= 200 else 256,
+            compensating=min(width, 256, max(32, 2_000_000 // width)),
+            batches=64 if width <= 2000 else 32,
+            draws=2 ** int(np.clip(math.log2(2**22 / (chains * width)), 6, 10)),
+            models=4096 if width <= 2000 else 1024,
+        )
+
+
+def sweep_cap(likelihood: Likelihood) -> int:
+    """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear."""
+    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1])
+    return int(np.clip(round(2e10 / work, -3), 2_000, 250_000))
+
+
+def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
+    """Estimate the memory of a run while it lasts, and of the sample that it leaves."""
+    width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
+    kept = 9 * sizes.draws * (width + 2)
+    cached_rows = 0 if likelihood.response is None else sizes.compensating
+    working = 8 * width * (4 * sizes.batches + cached_rows + 20) + sizes.models * (64 + width // 8)
+    return chains * (working + kept + 8 * sizes.compensating**2), chains * kept
+
+
+def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSequence) -> Chain:
+    """Return the chain of this number at its start, with a generator of its own."""
+    data, prior = target.likelihood, target.model_prior or ModelPrior()
+    own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+    generator = np.random.Generator(np.random.SFC64(own_seed))
+    odds = pack_odds(data.width, prior.beta, prior.own, prior.parents, bool(target.model_prior))
+    capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
+    chain = Chain(data, target.densities, odds, generator, capacity)
+    chain.move_to(*dispersed_start(target, number, generator))
+    return chain
+
+
+class Run:
+    """Call `advance` for each chain, from any thread, then `conclude`; repeat until a sample."""
+
+    def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
+        self._target, self._effort = target, effort
+        self._sizes = Sizes.of(target.likelihood.width, effort.chains)
+        self._chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
+        self._tallies = [self._new_tally() for _ in self._chains]
+        self._goal = effort.draws or self._sizes.first_round
+        self._may_restart = effort.draws is None
+
+    def _new_tally(self) -> Tally:
+        groups, sizes = self._target.groups, self._sizes
+        if groups is None:
+            groups = np.arange(self._target.likelihood.width)
+        groups = np.ascontiguousarray(groups, np.intp)
+        return Tally(groups, sizes.batches, sizes.draws, sizes.models, sizes.first_round // 8)
+
+    def advance(self, number: int, stop: Flag) -> None:
+        """Run one chain to the end of this round."""
+        chain, tally = self._chains[number], self._tallies[number]
+        if not chain.sweeps:
+            chain.warm_up(self._sizes.warm_up, stop)
+        chain.run(self._goal - tally.sweeps, tally, stop)
+
+    def share_done(self) -> float:
+        """Return how far the chains are towards the end of this round."""
+        left = sum(self._goal - tally.sweeps for tally in self._tallies)
+        left += sum(max(self._sizes.warm_up - chain.sweeps, 0) for chain in self._chains)
+        return 1 - left / (left + sum(chain.sweeps for chain in self._chains))
+
+    def conclude(self) -> Sample | None:
+        """Return the sample if the run is over, and otherwise set the next round."""
+        found, cap = estimate(self._tallies), sweep_cap(self._target.likelihood)
+        excess = max(
+            found.inclusion_se.max(initial=0) / self._effort.tol,
+            found.noise_se / found.noise / self._target.noise_tol,
+        )
+        converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
+        if converged or self._effort.draws or self._goal >= cap:
+            return collect(self._tallies, found, converged)
+        if found.rhat > RHAT_LIMIT and self._may_restart:
+            # The warm-up may have been too short, so the first round counts as more of it. Only
+            # once: later sweeps that disagree are evidence, and must not be thrown away.
+            self._tallies = [self._new_tally() for _ in self._chains]
+        self._may_restart = False
+        growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
+        self._goal = min(int(self._goal * growth), cap)
+        return None

@@ -1,0 +1,60 @@
+"""What a run of the chains leaves behind. Plain data, on the scale of the likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Thinned draws, indexed by chain, then draw, then column."""
+
+    coefficients: np.ndarray
+    included: np.ndarray
+    noise: np.ndarray
+    slab: np.ndarray
+    thinning: int
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The summaries of one posterior, taken over every kept sweep.
+
+    Attributes
+    ----------
+    inclusion, inclusion_se : ndarray
+        Each column's probability of being in the slab, and its Monte Carlo error.
+    group_inclusion : ndarray
+        The probability that any column of a group is in.
+    coefficients : ndarray
+        Posterior means.
+    noise, noise_se : float
+        The posterior mean of the noise variance, and its Monte Carlo error.
+    models : tuple
+        The most visited models, most visited first, each as ascending column positions.
+    model_probability, model_se : ndarray
+        Their shares of the visits, and the Monte Carlo errors of those.
+    draws : Draws
+        A bounded number of draws.
+    sweeps : int
+        Kept sweeps in each chain.
+    rhat, ess : float
+        The largest split R-hat and the smallest effective sample size.
+    converged : bool
+        Whether the chains agree and the errors are within their tolerances.
+    """
+
+    inclusion: np.ndarray
+    inclusion_se: np.ndarray
+    group_inclusion: np.ndarray
+    coefficients: np.ndarray
+    noise: float
+    noise_se: float
+    models: tuple[tuple[int, ...], ...]
+    model_probability: np.ndarray
+    model_se: np.ndarray
+    draws: Draws
+    sweeps: int
+    rhat: float
+    ess: float
+    converged: bool

@@ -1,0 +1,73 @@
+"""Where chains start: far enough apart that they disagree if they cannot mix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.inference.target import Target
+
+_LARGEST_START = 20
+
+
+class Start(NamedTuple):
+    """The arguments of ``Chain.move_to``."""
+
+    beta: np.ndarray
+    included: np.ndarray
+    noise: float
+    slab: float
+
+
+def dispersed_start(target: Target, number: int, generator: np.random.Generator) -> Start:
+    """Return a start for the chain of this number, with random coefficients.
+
+    The first chain has the columns most correlated with the response, so that rivals for one
+    role start together. The second has none, and the others a random choice of the likelier ones.
+    """
+    data, densities = target.likelihood, target.densities
+    # The coefficient with which a column alone would be as large as the response.
+    reach = np.sqrt(data.total / np.where(data.squares > 0, data.squares, np.inf))
+    noise = (data.total + densities.noise_df * densities.noise_scale) / (
+        data.df + densities.noise_df
+    )
+    slab = max(densities.slab_scale, reach.max(initial=0) ** 2)
+    if target.model_prior is None:
+        included = np.ones(data.width, bool)
+        beta = _ridge_solution(target, noise / slab)
+    else:
+        included = _starting_model(target, np.abs(data.cross) * reach, number, generator)
+        beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
+    beta = np.copysign(np.maximum(np.abs(beta), densities.slab_cut), beta) * included
+    return Start(beta, included, noise * generator.uniform(0.1, 1), slab)
+
+
+def _starting_model(
+    target: Target, promise: np.ndarray, number: int, generator: np.random.Generator
+) -> np.ndarray:
+    width = len(promise)
+    size = max(min(width, int(target.likelihood.df) // 2, _LARGEST_START), 1)
+    ranked = np.argsort(-promise, kind="stable")
+    if number == 0:
+        waiting = list(ranked[:size])
+    elif number == 1:
+        waiting = []
+    else:
+        waiting = list(generator.permutation(ranked[: 3 * size])[: (size + 1) // 2])
+    parents = target.model_prior.parents if target.model_prior else None
+    included = np.zeros(width, bool)
+    while waiting:
+        column = waiting.pop()
+        if parents is not None and not included[column]:
+            waiting.extend(parents[column])
+        included[column] = True
+    return included
+
+
+def _ridge_solution(target: Target, ridge: float) -> np.ndarray:
+    """Return where a refit starts: across a wide cut, wrong signs could be a trap."""
+    data = target.likelihood
+    ridge = max(ridge, 1e-10 * data.squares.max(initial=0))
+    if data.response is None:
+        return np.linalg.solve(data.matrix + ridge * np.eye(data.width), data.cross)
+    outer = data.matrix.T @ data.matrix + ridge * np.eye(len(data.response))
+    return data.matrix @ np.linalg.solve(outer, data.response)
