@@ -163,7 +163,7 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
 def _jobs(value: Any) -> int:
     if value is None:  # as in scikit-learn
         return 1
-    if not is_whole(value) or (value < 1 and value != -1):
+    if not is_whole(value) or value == 0:
         raise DSSSError(f"n_jobs must be a number of threads, or -1 for all cores; got {value!r}.")
     return int(value)
 

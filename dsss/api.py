@@ -1,0 +1,193 @@
+"""The whole flow of a fit: options, design, problem, path, results."""
+
+import inspect
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.design.arrays import problem_from_arrays
+from dsss.design.build import build_design
+from dsss.design.problem import Problem, problem_from_rows
+from dsss.errors import DSSSError, warn
+from dsss.inference.options import Options
+from dsss.inference.path import trace_path
+from dsss.prior import Prior
+from dsss.results.notes import write_notes
+from dsss.results.results import Results
+
+_DEFAULT_PRIOR = Prior()
+
+
+def fit(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    deltas: float | Sequence[float] = Options.deltas,
+    max_mse_increase: float = Options.max_mse_increase,
+    scale: str = Options.scale,
+    prior: Prior = _DEFAULT_PRIOR,
+    always: str | None = None,
+    weights: Any = None,
+    missing: str = Options.missing,
+    sampler: str = Options.sampler,
+    draws: int | None = None,
+    tol: float = Options.tol,
+    chains: int = Options.chains,
+    seed: int | np.random.Generator | np.random.SeedSequence | None = None,
+    n_jobs: int = Options.n_jobs,
+    progress: bool | str = Options.progress,
+    **unknown: Any,
+) -> Results:
+    """Select the columns of a linear model whose effects are big enough to matter.
+
+    A coefficient is relevant when it is at least δ in size. The posterior is sampled at each δ, and
+    of the most probable models, the smallest that fits nearly as well as all models together is
+    selected.
+
+    Parameters
+    ----------
+    formula : str
+        As in R: ``"y ~ ."``, ``"log(y) ~ a*b + I(b^2)"``. It may call your own functions.
+    data : DataFrame
+        The table, which is left as it is.
+    deltas : float or sequence of float
+        The thresholds δ to try. 0 is always added.
+    max_mse_increase : float
+        How much a selected model may add to the mean squared error: 0.05 is 5%.
+    scale : {"standard", "response", "none"}
+        The units of δ: 1/√30 of the response's s.d. per s.d. of a column; the response's own
+        units per s.d. of a column; or the coefficient's own units.
+    prior : Prior
+        The priors on the variances and on inclusion.
+    always : str, optional
+        Terms that are in every model, such as ``"age + C(site)"``.
+    weights : str or array_like, optional
+        Precision weights: a column's name, or a number for each row.
+    missing : {"drop", "raise"}
+        What to do about a row that lacks a value the formula uses.
+    sampler : {"compensated", "gibbs"}
+        Both have the same posterior. "gibbs", the paper's, mixes slowly on correlated columns.
+    draws : int, optional
+        Kept sweeps in each chain. By default each δ runs until `tol` is met, up to a cap.
+    tol : float
+        The largest Monte Carlo standard error of an inclusion probability.
+    chains : int
+        The number of chains at each δ.
+    seed : int, Generator or SeedSequence, optional
+        One seed gives one result, whatever `n_jobs` is. The one used is `Results.options.seed`.
+    n_jobs : int
+        The number of threads; -1 uses all cores, -2 all but one.
+    progress : bool or "auto"
+        Whether to show a progress bar. "auto" shows one for long fits in terminals and notebooks.
+    **unknown
+        Refused, with the name of the nearest option.
+
+    Returns
+    -------
+    Results
+        Start with ``print(results.summary())``.
+
+    Raises
+    ------
+    DSSSError
+        For bad input. The message names the cause.
+
+    Examples
+    --------
+    >>> results = dsss.fit("y ~ .", dsss.datasets.load("ozone35"), seed=1)
+    >>> results.inclusion.shape
+    (35, 6)
+    """
+    options = Options.from_keywords(
+        {
+            "deltas": deltas,
+            "max_mse_increase": max_mse_increase,
+            "scale": scale,
+            "prior": prior,
+            "always": always,
+            "missing": missing,
+            "sampler": sampler,
+            "draws": draws,
+            "tol": tol,
+            "chains": chains,
+            "seed": seed,
+            "n_jobs": n_jobs,
+            "progress": progress,
+            **unknown,
+        }
+    )
+    if isinstance(formula, np.ndarray | pd.DataFrame):
+        raise DSSSError(
+            "The first argument must be a formula, as in fit('y ~ .', data). "
+            "For X and y, use dsss.fit_arrays(X, y)."
+        )
+    design, rows = build_design(
+        formula, data, always=always, weights=weights, missing=missing, namespace=_callers_names()
+    )
+    problem = problem_from_rows(design, rows, options.scale)
+    del rows  # the design matrix can be large, and the chains do not need it
+    return _solve(problem, options)
+
+
+def fit_arrays(
+    X: Any,
+    y: Any,
+    *,
+    names: Sequence[str] | None = None,
+    intercept: bool = True,
+    weights: Any = None,
+    **options: Any,
+) -> Results:
+    """Fit as `fit` does, to a matrix of numbers and a response.
+
+    Parameters
+    ----------
+    X : array_like
+        Rows × candidate columns, with no column for the intercept.
+    y : array_like
+        The response, one number for each row.
+    names : sequence of str, optional
+        The columns' names. A DataFrame brings its own.
+    intercept : bool
+        Whether the model has an intercept.
+    weights : array_like, optional
+        Precision weights, one for each row.
+    **options
+        The other options of `fit`. Here `always` lists columns.
+
+    Returns
+    -------
+    Results
+        Start with ``print(results.summary())``.
+    """
+    checked = Options.from_keywords(options)
+    problem = problem_from_arrays(
+        X,
+        y,
+        names=names,
+        intercept=intercept,
+        always=checked.always,
+        weights=weights,
+        missing=checked.missing,
+        scale=checked.scale,
+    )
+    return _solve(problem, checked)
+
+
+def _solve(problem: Problem, options: Options) -> Results:
+    path = trace_path(problem, options)
+    for note in write_notes(problem, options, path):
+        if note.urgent:
+            warn(note.text)
+    return Results(problem, options, path)
+
+
+def _callers_names() -> Mapping[str, Any]:
+    """Return the variables of the nearest caller outside this package."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "dsss":
+        frame = frame.f_back
+    return {} if frame is None else ChainMap(dict(frame.f_locals), frame.f_globals)

@@ -1,0 +1,165 @@
+"""Sample the posterior at each δ, refit its most probable model, and choose among those."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from dsss.design.problem import Problem
+from dsss.errors import DSSSError
+from dsss.inference.chains import RHAT_LIMIT, Effort, sample
+from dsss.inference.options import Options
+from dsss.inference.sample import Sample
+from dsss.inference.selection import Candidate, borderline, choose
+from dsss.inference.target import Target
+from dsss.inference.terms import model_prior, term_numbers
+from dsss.prior import Densities
+
+# Monte Carlo errors of a mean noise variance, as shares of it.
+_REFIT_TOL = 0.003
+_CLOSER_TOL = 0.0005
+_MOST_NARROWING = 6  # a second look costs at most about the square of this times the first
+
+Pick = tuple[float, tuple[int, ...]]  # a δ and a model
+
+
+@dataclass(frozen=True)
+class Path:
+    """All that sampling leaves behind. Plain data, on the scale of the likelihood.
+
+    Attributes
+    ----------
+    samples : dict
+        The posterior at each δ, in descending order of δ.
+    candidates : tuple of Candidate
+        The models that the rule weighed: by descending δ, then the most probable first.
+    chosen : Candidate
+        The one selected.
+    refit : Sample
+        The posterior of the selected model's columns alone.
+    """
+
+    samples: dict[float, Sample]
+    candidates: tuple[Candidate, ...]
+    chosen: Candidate
+    refit: Sample
+
+
+def trace_path(problem: Problem, options: Options) -> Path:
+    """Run every chain that a fit needs."""
+    runner = _Runner(problem, options)
+    samples = runner.posteriors()
+    picks = {
+        (delta, posterior.models[0]): float(posterior.model_probability[0])
+        for delta, posterior in samples.items()
+    }
+    refits = runner.refits(list(picks))
+    candidates = _weigh(picks, refits, samples[0.0])
+    if options.draws is None and (close := borderline(candidates, options.max_mse_increase)):
+        doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
+        average, closer = runner.look_closer(samples[0.0], doubtful)
+        refits |= closer
+        candidates = _weigh(picks, refits, average)
+    chosen = choose(candidates, options.max_mse_increase)
+    return Path(samples, candidates, chosen, refits[chosen.delta, chosen.model])
+
+
+def _weigh(
+    picks: Mapping[Pick, float], refits: Mapping[Pick, Sample], average: Sample
+) -> tuple[Candidate, ...]:
+    candidates = []
+    for (delta, model), probability in picks.items():
+        refit = refits[delta, model]
+        ratio = refit.noise / average.noise
+        error = ratio * math.hypot(_noise_error(refit), _noise_error(average))
+        settled = refit.rhat <= RHAT_LIMIT
+        candidates.append(
+            Candidate(delta, model, probability, refit.noise, ratio - 1, error, bool(settled))
+        )
+    return tuple(candidates)
+
+
+def _noise_error(posterior: Sample) -> float:
+    return posterior.noise_se / posterior.noise
+
+
+def _densities(problem: Problem, options: Options, delta: float) -> Densities:
+    try:
+        return options.prior.densities(delta * problem.delta_scale)
+    except DSSSError as error:
+        if options.scale != "response":
+            raise
+        # The prior knows δ only on the scale of the fit, where the user would not recognise it.
+        raise DSSSError(
+            f"With scale='response', delta {delta:g} is in the units of "
+            f"{problem.design.response!r}, whose s.d. is {problem.response_sd:.3g}. Pass deltas "
+            f"in those units, such as {problem.response_sd / 10:.1g}. ({error})"
+        ) from None
+
+
+class _Runner:
+    """Turns a problem and its options into targets, and samples them."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._likelihood = problem.likelihood
+        self._options = options
+        self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
+        self._model_prior = model_prior(options.prior, problem)
+        self._groups = term_numbers(problem)
+        self._effort = Effort(
+            sampler=options.sampler,
+            draws=options.draws,
+            tol=options.tol,
+            chains=options.chains,
+            n_jobs=options.n_jobs,
+            progress=options.progress,
+        )
+        self._refit_effort = replace(self._effort, sampler="compensated", draws=None)
+
+    def posteriors(self) -> dict[float, Sample]:
+        """Sample over all models at each δ."""
+        deltas = self._options.deltas
+        targets = [self._all_models(delta) for delta in deltas]
+        seeds = [self._options.stream("posterior", delta) for delta in deltas]
+        return dict(zip(deltas, sample(targets, seeds, self._effort), strict=True))
+
+    def refits(self, picks: list[Pick]) -> dict[Pick, Sample]:
+        """Sample each model alone, with all its columns in the slab."""
+        # With few rows the noise variance is so uncertain that a fine mean is of no use.
+        tolerance = max(_REFIT_TOL, 0.1 / self._likelihood.df)
+        targets = [self._one_model(pick, tolerance) for pick in picks]
+        seeds = [self._options.stream("refit", *pick) for pick in picks]
+        refits = sample(targets, seeds, self._refit_effort, "Refitting")
+        return dict(zip(picks, refits, strict=True))
+
+    def look_closer(
+        self, average: Sample, refits: Mapping[Pick, Sample]
+    ) -> tuple[Sample, dict[Pick, Sample]]:
+        """Run the fit at δ = 0 and these refits afresh, for finer means of the noise variance."""
+        # Refits are cheap, but finer ones gain little once the average has the larger error.
+        tolerance = max(_CLOSER_TOL, _noise_error(average) / _MOST_NARROWING)
+        picks = [pick for pick, refit in refits.items() if _noise_error(refit) > tolerance]
+        targets = [
+            self._one_model(pick, max(tolerance, _noise_error(refits[pick]) / _MOST_NARROWING))
+            for pick in picks
+        ]
+        seeds = [self._options.stream("closer refit", *pick) for pick in picks]
+        # A fit that did not converge has reached the cap, and would only reach it again.
+        rerun_average = average.converged and _noise_error(average) > tolerance
+        if rerun_average:
+            targets.append(self._all_models(0.0, tolerance))
+            seeds.append(self._options.stream("closer posterior", 0.0))
+        if not targets:
+            return average, {}
+        closer = sample(targets, seeds, self._refit_effort, "Settling a close call")
+        if rerun_average:
+            average = closer.pop()
+        return average, dict(zip(picks, closer, strict=True))
+
+    def _all_models(self, delta: float, noise_tol: float = math.inf) -> Target:
+        densities = self._densities[delta]
+        return Target(self._likelihood, densities, self._model_prior, self._groups, noise_tol)
+
+    def _one_model(self, pick: Pick, noise_tol: float) -> Target:
+        delta, model = pick
+        likelihood = self._likelihood.subset(model)
+        return Target(likelihood, self._densities[delta], None, noise_tol=noise_tol)

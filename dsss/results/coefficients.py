@@ -1,0 +1,78 @@
+"""The coefficients of one sample in the data's units, with the fixed ones put back."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dsss.design.problem import Problem
+from dsss.errors import DSSSError
+from dsss.inference.options import is_number
+from dsss.inference.sample import Sample
+
+
+class Coefficients:
+    """Means and draws for the intercept, then the other columns in the design's order.
+
+    Parameters
+    ----------
+    problem : Problem
+        The data and its scales.
+    sample : Sample
+        A posterior over `columns`.
+    columns : sequence of int
+        Positions among the candidate columns.
+    seed : SeedSequence
+        For the draws of the fixed coefficients, which the chains never see.
+    """
+
+    def __init__(
+        self, problem: Problem, sample: Sample, columns: Sequence[int], seed: np.random.SeedSequence
+    ) -> None:
+        self._problem, self._sample, self._seed = problem, sample, seed
+        self._columns = np.asarray(columns, dtype=np.intp)
+        self._scale = problem.coefficient_scale[self._columns]
+        intercept = [-1] if problem.design.intercept else []
+        places = [*intercept, *problem.fixed, *(problem.candidates[j] for j in columns)]
+        names = [*problem.fixed_names, *(problem.names[j] for j in columns)]
+        self._order = np.argsort(places)
+        self.names = [names[j] for j in self._order]
+
+    @cached_property
+    def noise_sd(self) -> np.ndarray:
+        """Draws of the noise's standard deviation, by chain and draw."""
+        return np.sqrt(self._sample.draws.noise) * self._problem.response_scale
+
+    @cached_property
+    def draws(self) -> np.ndarray:
+        """Draws by chain, draw and name."""
+        free = self._sample.draws.coefficients * self._scale
+        generator = np.random.default_rng(self._seed)
+        fixed = self._problem.fixed_coefficients(free, self._columns, self.noise_sd, generator)
+        return np.concatenate([fixed, free], axis=-1)[..., self._order]
+
+    def means(self) -> pd.Series:
+        """Return the posterior means, which use every sweep and not only the draws kept."""
+        free = self._sample.coefficients * self._scale
+        fixed = self._problem.fixed_coefficients(free, self._columns)
+        return pd.Series(np.concatenate([fixed, free])[self._order], self.names, name="coef")
+
+    def deviations(self) -> pd.Series:
+        """Return the posterior standard deviations."""
+        draws = self._pooled()
+        # Squares of very large or small coefficients would leave the range of a float.
+        unit = np.abs(draws).max(axis=0, initial=np.finfo(float).tiny)
+        return pd.Series((draws / unit).std(axis=0, ddof=1) * unit, self.names, name="std dev")
+
+    def intervals(self, alpha: float) -> pd.DataFrame:
+        """Return equal-tailed credible intervals of probability 1 − `alpha`."""
+        if not is_number(alpha) or not 0 < alpha < 1:
+            raise DSSSError(
+                f"alpha must lie between 0 and 1, as 0.05 does for 95% intervals; got {alpha!r}."
+            )
+        bounds = np.quantile(self._pooled(), [alpha / 2, 1 - alpha / 2], axis=0)
+        return pd.DataFrame(bounds.T, self.names, ["lower", "upper"])
+
+    def _pooled(self) -> np.ndarray:
+        return self.draws.reshape(self.noise_sd.size, len(self.names))

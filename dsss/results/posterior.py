@@ -1,0 +1,120 @@
+"""The posterior at one δ, averaged over models."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dsss.design.problem import Problem
+from dsss.errors import DSSSError
+from dsss.inference.options import Options, is_whole
+from dsss.inference.sample import Sample
+from dsss.results.coefficients import Coefficients
+
+
+def model_names(problem: Problem, model: Iterable[int]) -> tuple[str, ...]:
+    """Return the names of a model's columns."""
+    return tuple(problem.names[j] for j in model)
+
+
+class Posterior:
+    """The average over models at one δ, in the data's units. Get it as ``results[delta]``.
+
+    Attributes
+    ----------
+    delta : float
+        The size from which a coefficient counts as relevant.
+    """
+
+    def __init__(self, problem: Problem, options: Options, delta: float, sample: Sample) -> None:
+        self._problem, self._options, self._sample = problem, options, sample
+        self.delta = delta
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """Each candidate column's probability of being relevant."""
+        names = list(self._problem.names)
+        return pd.Series(self._sample.inclusion, names, name="inclusion", copy=True)
+
+    @property
+    def median_model(self) -> list[str]:
+        """The columns whose inclusion probability is at least 0.5."""
+        return list(model_names(self._problem, np.flatnonzero(self._sample.inclusion >= 0.5)))
+
+    def models(self, n: int | None = 10) -> pd.DataFrame:
+        """Return the most probable models, the best first.
+
+        Parameters
+        ----------
+        n : int or None
+            The most models to list. None lists all that were kept.
+
+        Returns
+        -------
+        DataFrame
+            `model` (a tuple of names), `size` and `probability`, the share of sweeps spent there.
+        """
+        if n is not None and (not is_whole(n) or n < 1):
+            raise DSSSError(f"n must be a positive whole number, or None for all; got {n!r}.")
+        models = [model_names(self._problem, model) for model in self._sample.models[:n]]
+        return pd.DataFrame(
+            {
+                "model": models,
+                "size": list(map(len, models)),
+                "probability": self._sample.model_probability[:n],
+            }
+        )
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means of all coefficients, averaged over models."""
+        return self._coefficients.means()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return credible intervals for `params`, averaged over models.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        DataFrame
+            `lower` and `upper`, for each coefficient.
+        """
+        return self._coefficients.intervals(alpha)
+
+    @property
+    def sigma2(self) -> float:
+        """The posterior mean of the noise variance."""
+        return float(self._sample.noise * self._problem.response_scale**2)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Thinned draws, indexed by `chain` and `draw`: the coefficients, then `sigma2`.
+
+        If a coefficient is named "sigma2", the noise variance takes a trailing underscore.
+        """
+        coefficients = self._coefficients
+        noise_name = "sigma2"
+        while noise_name in coefficients.names:
+            noise_name += "_"
+        chains, draws = coefficients.noise_sd.shape
+        values = np.dstack([coefficients.draws, coefficients.noise_sd**2])
+        index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
+        names = [*coefficients.names, noise_name]
+        return pd.DataFrame(values.reshape(len(index), len(names)), index, names, copy=False)
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        columns = range(len(self._problem.names))
+        seed = self._options.stream("fixed", self.delta)
+        return Coefficients(self._problem, self._sample, columns, seed)
+
+    def __repr__(self) -> str:
+        return (
+            f"<dsss.Posterior at delta={self.delta:g}: {len(self.median_model):,} of "
+            f"{len(self._problem.names):,} columns have inclusion >= 0.5>"
+        )

@@ -1,0 +1,209 @@
+"""The result of a fit: the path across δ, and the selected model."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.design.problem import Problem
+from dsss.errors import DSSSError, listing
+from dsss.inference.options import Options, is_number
+from dsss.inference.path import Path
+from dsss.inference.selection import Candidate
+from dsss.results.coefficients import Coefficients
+from dsss.results.notes import write_notes
+from dsss.results.posterior import Posterior, model_names
+
+if TYPE_CHECKING:
+    from dsss.report.summary import Summary
+
+
+class Results:
+    """What `dsss.fit` returns. All but δ and probabilities is in the data's units.
+
+    ``results[delta]`` is the `Posterior` at that δ, and iterating gives the δ values.
+
+    Attributes
+    ----------
+    options : Options
+        The settings of the fit. Passing `options.seed` as `seed` repeats it.
+    """
+
+    def __init__(self, problem: Problem, options: Options, path: Path) -> None:
+        self._problem, self.options, self._path = problem, options, path
+
+    def summary(self, top: int | None = 20) -> "Summary":
+        """Summarize the fit.
+
+        Parameters
+        ----------
+        top : int or None
+            The most columns that a table or a model lists. None shows all.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its `as_text`, `as_html`, `as_latex` or `as_csv`.
+        """
+        from dsss.report.summary import summarize  # the report is downstream of this module
+
+        return summarize(self, top)
+
+    @property
+    def response(self) -> str:
+        """The name of the response."""
+        return self._problem.design.response
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._problem.nobs
+
+    @property
+    def dropped(self) -> int:
+        """The number of rows left out."""
+        return self._problem.dropped
+
+    @property
+    def notes(self) -> list[str]:
+        """The remarks under the summary."""
+        return [note.text for note in write_notes(self._problem, self.options, self._path)]
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """Candidate columns × δ: the probability that a coefficient is at least δ in size."""
+        return self._by_delta([sample.inclusion for sample in self._path.samples.values()])
+
+    @property
+    def inclusion_se(self) -> pd.DataFrame:
+        """The Monte Carlo standard errors of `inclusion`."""
+        return self._by_delta([sample.inclusion_se for sample in self._path.samples.values()])
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The most probable model at each δ.
+
+        The columns are `model` (a tuple of names), `size`, `probability`, `mse` (the noise variance
+        in a fit of that model alone), `mse_increase` (a fraction, over the average of all models at
+        δ = 0) and `mse_increase_se`.
+        """
+        best: dict[float, Candidate] = {}
+        for candidate in self._path.candidates:
+            best.setdefault(candidate.delta, candidate)
+        return pd.DataFrame([self._describe(each) for each in best.values()], self._deltas())
+
+    @property
+    def delta(self) -> float:
+        """The selected δ."""
+        return self._path.chosen.delta
+
+    @property
+    def selected(self) -> list[str]:
+        """The selected columns, without the intercept and those that are always in."""
+        return list(model_names(self._problem, self._path.chosen.model))
+
+    @property
+    def mse_increase(self) -> float:
+        """The selected model's increase in mean squared error, as a fraction."""
+        return self._path.chosen.increase
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means of the selected model's coefficients, `Intercept` included."""
+        return self._coefficients.means()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The posterior standard deviations of the selected model's coefficients."""
+        return self._coefficients.deviations()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return credible intervals for the selected model's coefficients, given that model.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        DataFrame
+            `lower` and `upper`, for each of `params`.
+        """
+        return self._coefficients.intervals(alpha)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """How well the chains did at each δ.
+
+        The columns are `sweeps` (kept in each chain), `rhat` (the largest split R-hat), `ess` (the
+        smallest effective sample size), `se` (the largest of `inclusion_se`) and `converged`.
+        """
+        rows = [
+            {
+                "sweeps": sample.sweeps,
+                "rhat": sample.rhat,
+                "ess": sample.ess,
+                "se": sample.inclusion_se.max(initial=0),
+                "converged": sample.converged,
+            }
+            for sample in self._path.samples.values()
+        ]
+        return pd.DataFrame(rows, self._deltas())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree at every δ and in every refit, with errors within `tol`."""
+        return all(sample.converged for sample in self._path.samples.values()) and all(
+            candidate.settled for candidate in self._path.candidates
+        )
+
+    def __getitem__(self, delta: float) -> Posterior:
+        samples = self._path.samples
+        if is_number(delta):
+            nearest = min(samples, key=lambda known: abs(known - delta))
+            if math.isclose(nearest, delta, rel_tol=1e-9):  # 0.3 finds 3 * 0.1
+                return Posterior(self._problem, self.options, nearest, samples[nearest])
+        raise DSSSError(
+            f"This fit has no delta {delta!r}; it has {', '.join(map(repr, samples))}. "
+            "For another, fit again with deltas=[...]."
+        )
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._path.samples)
+
+    def __repr__(self) -> str:
+        chosen = listing(self.selected) or "no columns"
+        doubt = "" if self.converged else ", NOT converged"
+        return (
+            f"<dsss.Results for {self.response!r}: selected {chosen} at delta={self.delta:g}"
+            f"{doubt}; see .summary()>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self._problem, self.options, self._path)
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        chosen = self._path.chosen
+        seed = self.options.stream("fixed", chosen.delta, chosen.model)
+        return Coefficients(self._problem, self._path.refit, chosen.model, seed)
+
+    def _deltas(self) -> pd.Index:
+        return pd.Index(list(self._path.samples), dtype=float, name="delta")
+
+    def _by_delta(self, columns: list[np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame(np.column_stack(columns), list(self._problem.names), self._deltas())
+
+    def _describe(self, candidate: Candidate) -> dict[str, Any]:
+        return {
+            "model": model_names(self._problem, candidate.model),
+            "size": len(candidate.model),
+            "probability": candidate.probability,
+            "mse": candidate.noise * self._problem.response_scale**2,
+            "mse_increase": candidate.increase,
+            "mse_increase_se": candidate.increase_se,
+        }
