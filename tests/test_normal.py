@@ -1,6 +1,6 @@
 """Normal probabilities, truncated draws and one coordinate's weights, against SciPy."""
 
-import subprocess
+import faulthandler
 import sys
 from itertools import product
 
@@ -133,18 +133,14 @@ def test_rounding_never_leaves_the_support(sd):
 
 
 def test_nan_ends_every_rejection_loop():
-    # In a process of its own, since nothing can interrupt a loop that spins.
-    script = """
-import itertools, numpy as np
-from dsss.kernels.truncated import sample
-calls = 0
-for values in itertools.product([np.nan, np.inf, 0.0, 0.1, 5.0], repeat=3):
-    for inside in [True, False] * bool(np.isnan(values).any()):
-        calls += len(sample(np.random.default_rng(1), *values, inside, 20)) == 20
-print(calls)
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
-    assert done.stdout.split() == [b"122"], done.stderr
+    # A loop that spins holds the GIL, so only a watchdog that ends the process can stop it.
+    faulthandler.dump_traceback_later(60, exit=True, file=sys.__stderr__)
+    try:
+        for *values, inside in product(*[[np.nan, np.inf, 0, 0.1, 5]] * 3, [True, False]):
+            if np.isnan(values).any():
+                assert len(truncated.sample(np.random.default_rng(1), *values, inside, 20)) == 20
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 def log_evidence(densities, slab, h, q):

@@ -1,0 +1,271 @@
+"""Running chains: when they stop, on threads, under Ctrl-C, and on large models."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import dsss
+from dsss.design.likelihood import Likelihood
+from dsss.inference import progress
+from dsss.inference.chains import RHAT_LIMIT, Effort, sample, sweep_cap
+from dsss.inference.target import ModelPrior, Target
+from dsss.prior import Prior
+
+POOLED = ModelPrior()
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals and terminals.")
+
+
+def from_data(X, y):
+    if len(y) < X.shape[1]:
+        return Likelihood.from_rows(X, y, len(y))
+    return Likelihood.from_gram(X.T @ X, y @ X, y @ y, len(y))
+
+
+def run(likelihood, *, delta=0.0, seed=1, prior=None, model_prior=POOLED, **effort):
+    target = Target(likelihood, (prior or Prior()).densities(delta), model_prior)
+    return sample([target], [np.random.SeedSequence(seed)], Effort(**effort))[0]
+
+
+def run_path(likelihood, seed, **effort):
+    targets = [Target(likelihood, Prior().densities(delta), POOLED) for delta in (0, 0.05, 0.5)]
+    seeds = np.random.SeedSequence(seed).spawn(len(targets))
+    return [asdict(each) for each in sample(targets, seeds, Effort(**effort))]
+
+
+@pytest.fixture(scope="module")
+def small():
+    generator = np.random.default_rng(1)
+    X = generator.standard_normal((40, 8)) + generator.standard_normal((40, 1))
+    return from_data(X, X[:, :4] @ [2, 1, 0.8, 0.6] + 2 * generator.standard_normal(40))
+
+
+def test_a_run_lasts_until_its_error_is_within_tol(small):
+    loose, tight = (run(small, delta=0.5, tol=tol) for tol in (0.02, 0.002))
+    assert loose.converged and loose.inclusion_se.max() <= 0.02
+    assert tight.converged and tight.rhat <= RHAT_LIMIT
+    assert 0.001 < tight.inclusion_se.max() <= 0.002
+    assert loose.sweeps < tight.sweeps < sweep_cap(small)
+
+
+def test_a_run_lasts_until_the_noise_variance_is_known(small):
+    target = Target(small, Prior().densities(0.5), None, noise_tol=2e-3)
+    (found,) = sample([target], [np.random.SeedSequence(1)], Effort())
+    assert found.converged and (found.inclusion == 1).all()
+    assert 1e-3 < found.noise_se / found.noise <= 2e-3
+
+
+def test_an_unreachable_tol_stops_at_the_cap(small):
+    found = run(small.subset([2, 3]), tol=1e-9, chains=2)
+    assert not found.converged
+    assert found.sweeps == sweep_cap(small.subset([2, 3]))
+
+
+@pytest.mark.parametrize("draws", [1, 2, 7, 9, 100])
+def test_too_few_draws_are_run_as_asked_and_not_converged(small, draws):
+    found = run(small, draws=draws, tol=0.002)
+    assert found.sweeps == draws and not found.converged
+    assert np.isfinite([*found.inclusion, *found.inclusion_se, found.noise, found.ess]).all()
+
+
+@pytest.fixture(scope="module")
+def twins():
+    generator = np.random.default_rng(1)
+    shared = generator.standard_normal((100_000, 1))
+    X = shared + 1e-6 * generator.standard_normal((100_000, 2))
+    return from_data(X, 5 * shared[:, 0] + 2 * generator.standard_normal(100_000))
+
+
+def twin_inclusion(data):
+    """Return both inclusion probabilities at δ = 0, by quadrature over the two variances."""
+    least_squares = (data.total - data.cross[0] ** 2 / data.squares[0]) / data.df
+    noise = least_squares * np.exp(np.linspace(-0.05, 0.05, 101))[:, None]
+    slab = np.exp(np.linspace(-2, 30, 400))
+    log_prior = stats.invgamma.logpdf(noise, 0.5, scale=0.5) + np.log(noise * slab)
+    log_prior += stats.invgamma.logpdf(slab, 0.5, scale=50)
+    logs = []
+    for model, prior in [([0], 1 / 6), ([1], 1 / 6), ([0, 1], 1 / 3)]:
+        values, vectors = np.linalg.eigh(data.gram(model))
+        log = log_prior + np.log(prior) - (data.df * np.log(noise) + data.total / noise) / 2
+        for value, cross in zip(values, data.cross[model] @ vectors, strict=True):
+            log += (cross**2 / (value + noise / slab) / noise - np.log1p(value * slab / noise)) / 2
+        logs.append(special.logsumexp(log))
+    first, second, both = special.softmax(logs)
+    return np.array([first + both, second + both])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gibbs_stuck_on_twin_columns_never_reports_convergence(twins, seed):
+    found = run(twins, sampler="gibbs", seed=seed)
+    assert not found.converged
+    assert found.rhat > RHAT_LIMIT
+
+
+def test_the_default_sampler_shares_probability_between_twin_columns(twins):
+    found, exact = run(twins, tol=0.002), twin_inclusion(twins)
+    assert exact == pytest.approx(0.71, abs=0.02)
+    assert found.converged
+    assert (np.abs(found.inclusion - exact) < 4 * found.inclusion_se).all()
+
+
+def test_one_seed_gives_one_result_whatever_n_jobs(small):
+    alone = run_path(small, 1, n_jobs=1, tol=0.005)
+    for n_jobs in (2, 9, -1):
+        np.testing.assert_equal(run_path(small, 1, n_jobs=n_jobs, tol=0.005), alone)
+    assert run_path(small, 2, tol=0.005)[0]["noise"] != alone[0]["noise"]
+
+
+def test_calls_from_two_threads_equal_the_calls_alone(small):
+    barrier = threading.Barrier(2)
+
+    def together(seed):
+        barrier.wait(60)
+        return run_path(small, seed, draws=3000)
+
+    with ThreadPoolExecutor(2) as pool:
+        found = list(pool.map(together, (1, 2)))
+    np.testing.assert_equal(found, [run_path(small, seed, draws=3000) for seed in (1, 2)])
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+
+
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize(("wanted", "shown"), [("auto", False), (False, False), (True, True)])
+def test_progress_in_a_pipe(small, capfd, wanted, shown):
+    run(small, progress=wanted)
+    out, err = capfd.readouterr()
+    assert out == ""
+    assert "Sampling" in err if shown else err == ""
+
+
+@posix_only
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize(("wanted", "shown"), [("auto", True), (False, False)])
+def test_progress_on_a_terminal(small, monkeypatch, wanted, shown):
+    import termios
+
+    screen, device = os.openpty()
+    termios.tcsetwinsize(device, (24, 80))
+    with open(screen, "rb", buffering=0) as reader, open(device, "w") as terminal:
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stderr", terminal)
+            run(small, draws=100, chains=2, progress=wanted)
+        print("END", file=terminal, flush=True)
+        text = b""
+        while b"END" not in text:
+            text += reader.read(4096)
+    assert (b"Sampling" in text) == shown
+
+
+ENDLESS_FIT = """
+import signal, threading, time, numpy as np, dsss
+
+def sampling():
+    return [thread for thread in threading.enumerate() if thread.name.startswith("dsss")]
+
+def announce():
+    while not sampling():
+        time.sleep(0.01)
+    time.sleep(0.1)
+    print("sampling", flush=True)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+data = np.random.default_rng(1).standard_normal((100, 30))
+threading.Thread(target=announce, daemon=True).start()
+try:
+    dsss.fit_arrays(data[:, 1:], data[:, 0], draws=10**9, n_jobs=2)
+except KeyboardInterrupt:
+    print("interrupted with", len(sampling()), "threads left", flush=True)
+"""
+
+
+@posix_only
+def test_ctrl_c_stops_every_thread():
+    command = [sys.executable, "-c", ENDLESS_FIT]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "sampling\n"
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[0] == "interrupted with 0 threads left\n"
+        finally:
+            process.kill()
+
+
+@pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
+def test_wide_data_forms_no_square_matrix():
+    generator, width = np.random.default_rng(1), 10_000
+    X = generator.standard_normal((30, width))
+    y = 10 * X[:, 7] + generator.standard_normal(30)
+    tracemalloc.start()
+    try:
+        results = dsss.fit_arrays(X, y, deltas=0, draws=32, chains=2, seed=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert X.nbytes < peak < 8 * width**2 / 4
+    assert results[0].inclusion.iloc[7] > 0.99
+
+
+@pytest.mark.parametrize("delta", [0.0, 0.1])
+def test_a_model_of_hundreds_of_columns(delta):
+    generator = np.random.default_rng(1)
+    X = generator.standard_normal((1000, 400))
+    effects = generator.choice([-1, 1], 300) * generator.uniform(0.5, 2, 300)
+    y = X[:, :300] @ effects + generator.standard_normal(1000)
+    found = run(from_data(X, y), delta=delta, draws=256, chains=2)
+    least_squares, (squares,), *_ = np.linalg.lstsq(X[:, :300], y)
+    assert found.inclusion[:300].min() > 0.99
+    assert found.inclusion[300:].mean() < 0.2
+    # The standard errors are 0.04 for a coefficient and 5% for the noise variance.
+    assert np.sqrt(np.mean((found.coefficients[:300] - least_squares) ** 2)) < 0.02
+    assert found.noise == pytest.approx(squares / 700, rel=0.05)
+
+
+@pytest.mark.parametrize("width", [30, 400], ids=["compensated", "past the capacity"])
+def test_a_model_with_more_columns_than_rows(width):
+    """With both variances held by their priors, weigh models from the prior by their evidence."""
+    generator, rows, count = np.random.default_rng(1), 8, 10_000
+    X = generator.standard_normal((rows, width))
+    X[:, 0] *= np.sqrt(width)
+    y = X[:, 0] + np.sqrt(width) * generator.standard_normal(rows)
+    models = generator.random((count, width)) < 0.8
+    outer = np.einsum("ij,kj->jik", X, X).reshape(width, -1)
+    covariance = (models @ outer).reshape(count, rows, rows) + np.eye(rows)
+    solved = np.linalg.solve(covariance, y)
+    weights = special.softmax(-(solved @ y + np.linalg.slogdet(covariance)[1]) / 2)
+    expected = weights @ models
+    error = np.sqrt(weights**2 @ (models - expected) ** 2)
+
+    prior = Prior(noise_df=1e8, slab_df=1e8, slab_scale=1)
+    own = ModelPrior(own=np.full(width, 0.8))
+    found = run(from_data(X, y), prior=prior, model_prior=own, tol=0.03)
+    assert found.converged
+    assert found.draws.included.sum(axis=2).min() > rows
+    assert abs(expected[0] - 0.8) > 0.1
+    assert (np.abs(found.inclusion - expected) < 4.5 * np.hypot(error, found.inclusion_se)).all()
+
+
+@pytest.mark.parametrize("shape", [(20, 20_000), (2000, 2000)], ids=["chains", "cross products"])
+def test_a_problem_too_big_for_memory_is_refused_before_it_is_taken(monkeypatch, shape):
+    monkeypatch.setattr("dsss.memory.memory_limit", lambda: 1e8)
+    X = np.random.default_rng(1).random(shape)
+    tracemalloc.start()
+    try:
+        with pytest.raises(dsss.DSSSError, match=r"would need about [\d.,]+ [MG]B of memory"):
+            dsss.fit_arrays(X, X[:, 0] + X[:, 1])
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 5e7
