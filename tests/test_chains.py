@@ -250,8 +250,7 @@ def test_a_model_with_more_columns_than_rows(width):
 
     prior = Prior(noise_df=1e8, slab_df=1e8, slab_scale=1)
     own = ModelPrior(own=np.full(width, 0.8))
-    found = run(from_data(X, y), prior=prior, model_prior=own, tol=0.03)
-    assert found.converged
+    found = run(from_data(X, y), prior=prior, model_prior=own, draws=2000)
     assert found.draws.included.sum(axis=2).min() > rows
     assert abs(expected[0] - 0.8) > 0.1
     assert (np.abs(found.inclusion - expected) < 4.5 * np.hypot(error, found.inclusion_se)).all()

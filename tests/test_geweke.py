@@ -44,6 +44,7 @@ class Case:
     plain_run: int = 0
     compensated_run: int = 1
     spike_period: int = 1
+    swap_rate: float = 0
     sweeps: int = 12
 
 
@@ -62,6 +63,11 @@ CASES = {
     "compensated, capacity 2": Case(DISJUNCT, capacity=2),
     "compensated, heredity": Case(DISJUNCT, prior=HEREDITY),
     "compensated, refit": Case(PINNED, prior=None),
+    "swaps, point mass, rows": Case(POINT_MASS, rows=3, swap_rate=5),
+    "swaps, disjunct": Case(DISJUNCT, swap_rate=5),
+    "swaps, pinned, capacity 2": Case(PINNED, capacity=2, swap_rate=5),
+    "swaps, heredity": Case(DISJUNCT, prior=HEREDITY, swap_rate=5),
+    "swaps, overwhelming evidence": Case(POINT_MASS, rows=3000, swap_rate=5),
     "mixed, point mass, rows, capacity 3": Case(POINT_MASS, capacity=3, rows=3, plain_run=1),
     "mixed, lazy spikes": Case(DISJUNCT, plain_run=1, compensated_run=4, spike_period=3),
 }
@@ -138,7 +144,7 @@ def scores(case, told=None, extra_df=0):
             likelihood = Likelihood.from_gram(X.T @ X, response @ X, response @ response, df)
         chain = Chain(likelihood, told.densities, odds, generator, case.capacity)
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
-        chain.spike_period = case.spike_period
+        chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
         chain.move_to(*start)
         tally = Tally(np.arange(WIDTH), 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())

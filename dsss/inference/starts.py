@@ -30,14 +30,16 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     noise = (data.total + densities.noise_df * densities.noise_scale) / (
         data.df + densities.noise_df
     )
-    slab = max(densities.slab_scale, reach.max(initial=0) ** 2)
+    # One imagined coefficient of that size lets columns in, whatever the data's units.
+    squares = densities.slab_df * densities.slab_scale + reach.max(initial=0) ** 2
     if target.model_prior is None:
         included = np.ones(data.width, bool)
-        beta = _ridge_solution(target, noise / slab)
+        beta = _ridge_solution(target, noise * (densities.slab_df + 1) / squares)
     else:
         included = _starting_model(target, np.abs(data.cross) * reach, number, generator)
         beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
     beta = np.copysign(np.maximum(np.abs(beta), densities.slab_cut), beta) * included
+    slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
     return Start(beta, included, noise * generator.uniform(0.1, 1), slab)
 
 

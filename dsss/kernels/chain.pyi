@@ -13,6 +13,7 @@ class Chain:
     compensated_run: int
     plain_run: int
     spike_period: int
+    swap_rate: float
     def __init__(
         self,
         likelihood: Likelihood,

@@ -6,6 +6,7 @@ from dsss.kernels.coordinate cimport log_slab_mass, set_slab
 from dsss.kernels.factor cimport Factor, init_factor, rebuild
 from dsss.kernels.gibbs cimport plain_sweep
 from dsss.kernels.state cimport State, hold_slabs, init_state, recompute_residual, toggle
+from dsss.kernels.swaps cimport try_swaps
 from dsss.kernels.tally cimport Tally
 from dsss.kernels.variances cimport VariancePriors, update_noise, update_slab
 
@@ -32,6 +33,7 @@ cdef class Chain:
 
     cdef readonly Py_ssize_t sweeps
     cdef public Py_ssize_t compensated_run, plain_run, spike_period
+    cdef public double swap_rate
     cdef State state
     cdef Factor factor
     cdef Moves moves
@@ -53,6 +55,8 @@ cdef class Chain:
         )
         self.spike_squares = densities.spike_variance * likelihood.squares.sum()
         self.compensated_run = self.plain_run = self.spike_period = 1
+        # Swaps pay where one more column is dear under the prior: among many columns.
+        self.swap_rate = min(0.5, likelihood.width / 4000)
         empty = np.zeros(likelihood.width)
         self.move_to(empty, empty, densities.noise_scale, densities.slab_scale)
 
@@ -116,6 +120,8 @@ cdef class Chain:
         hold_slabs(state, False)
         if not rebuild(&self.factor, state):
             return plain_sweep(state, state.size, state.size)
+        if state.selecting:
+            try_swaps(state, &self.factor, self.swap_rate)
         self.spike_wait = (self.spike_wait or self.spike_period) - 1
         return compensated_sweep(
             state, &self.factor, &self.moves, not (self.spike_wait or state.pieces.point_mass)

@@ -9,12 +9,12 @@ from libc.math cimport fabs, sqrt
 from dsss.kernels.coordinate cimport Conditional, draw_piece, evidence, fit_slab
 from dsss.kernels.factor cimport (
     Factor, Line, append, is_resolved, member_line, member_weights, outsider_line,
-    outsider_weights, remove,
+    outsider_weights, remove, shift_spike,
 )
-from dsss.kernels.residual cimport cross, shift
+from dsss.kernels.residual cimport cross
 from dsss.kernels.rng cimport normal, uniform
 from dsss.kernels.state cimport State, may_toggle, prior_odds, residual_squares, toggle
-from dsss.kernels.vector cimport apply, axpy
+from dsss.kernels.vector cimport apply
 
 cdef enum:
     JOINT_TRIES = 3
@@ -43,15 +43,6 @@ cdef inline bint slide(
         state.beta[state.members[a]] -= change * factor.weights[a]
     state.beta[j] = new
     return True
-
-
-cdef inline void shift_spike(
-    State* state, Factor* factor, Py_ssize_t j, double change
-) noexcept nogil:
-    """Account for a change in the spike of the column whose projection is in the factor."""
-    if change:
-        shift(&state.residual, j, change)
-        axpy(-change, factor.projection, factor.whitened, (factor.size + 7) & ~7)
 
 
 cdef bint move_outsider(

@@ -1,6 +1,6 @@
 from libc.math cimport exp, fabs, sqrt
 
-from dsss.kernels.normal cimport tail
+from dsss.kernels.normal cimport scaled_tail, tail
 from dsss.kernels.rng cimport bitgen_t
 from dsss.kernels.truncated cimport draw_inside, draw_outside
 
@@ -24,11 +24,12 @@ ctypedef struct Conditional:  # a coefficient under each piece, before the cut
 cdef int init_pieces(Pieces* pieces, densities) except -1
 cdef double log_slab_mass(const Pieces* pieces, double variance) noexcept nogil
 cdef void set_slab(Pieces* pieces, double variance, double log_mass) noexcept nogil
-cdef double far_evidence(const Pieces* pieces, const Conditional* c, double base) noexcept nogil
+cdef double log_evidence(const Pieces* pieces, double h, const Conditional* c) noexcept nogil
 
 
 cdef inline double bounded_exp(double x) noexcept nogil:
-    return exp(x if x < 300 else 300)
+    x = x if x < 300 else 300
+    return exp(x if x > -300 else -300)
 
 
 cdef inline void fit_slab(const Pieces* pieces, double h, double q, Conditional* c) noexcept nogil:
@@ -40,7 +41,10 @@ cdef inline void fit_slab(const Pieces* pieces, double h, double q, Conditional*
 cdef inline double evidence(
     const Pieces* pieces, double h, double q, Conditional* c
 ) noexcept nogil:
-    """Return the slab's weight over the spike's under the likelihood exp(hβ - qβ²/2)."""
+    """Return the slab's weight over the spike's under the likelihood exp(hβ - qβ²/2).
+
+    It levels off near exp(±300), where no uniform draw could tell the difference.
+    """
     if pieces.point_mass:
         fit_slab(pieces, h, q, c)
         return c.slab_sd * bounded_exp(pieces.log_balance + 0.5 * h * c.slab_mean)
@@ -53,11 +57,16 @@ cdef inline double evidence(
     cdef double base = pieces.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean)
     cdef double slab_at = fabs(h) * c.slab_sd, slab_cut = pieces.slab_cut * slab_root
     cdef double spike_at = fabs(h) * c.spike_sd, spike_cut = pieces.spike_cut * spike_root
-    if slab_cut - slab_at > 6 or spike_at - spike_cut > 6 or spike_cut < 1e-2:
-        return far_evidence(pieces, c, base)
+    if spike_at - spike_cut > 6 or spike_cut < 1e-2:
+        return bounded_exp(log_evidence(pieces, h, c))
     cdef const double* table = pieces.table
-    cdef double outside = tail(table, slab_cut - slab_at) + tail(table, slab_cut + slab_at)
     cdef double inside = tail(table, spike_at - spike_cut) - tail(table, spike_at + spike_cut)
+    cdef double outside, near = slab_cut - slab_at, far = slab_cut + slab_at
+    if near > 6:  # where most columns are when the rows are many
+        base -= 0.5 * near * near
+        outside = scaled_tail(near) + scaled_tail(far) * bounded_exp(-2 * slab_cut * slab_at)
+    else:
+        outside = tail(table, near) + tail(table, far)
     return c.slab_sd * spike_root * outside / inside * bounded_exp(base)
 
 

@@ -28,10 +28,12 @@ cdef void set_slab(Pieces* pieces, double variance, double log_mass) noexcept no
     pieces.log_balance = pieces.log_spike_constant - 0.5 * log(variance) - log_mass
 
 
-cdef double far_evidence(const Pieces* pieces, const Conditional* c, double base) noexcept nogil:
-    """Finish `evidence` in logs, for a piece that keeps almost none of its normal."""
-    return c.slab_sd / c.spike_sd * bounded_exp(
-        base
+cdef double log_evidence(const Pieces* pieces, double h, const Conditional* c) noexcept nogil:
+    """Return the log of `evidence`, however large, from the conditional that it filled in."""
+    if pieces.point_mass:
+        return pieces.log_balance + 0.5 * h * c.slab_mean + log(c.slab_sd)
+    return (
+        pieces.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean) + log(c.slab_sd / c.spike_sd)
         + log_outside(c.slab_mean, c.slab_sd, pieces.slab_cut)
         - log_inside(c.spike_mean, c.spike_sd, pieces.spike_cut)
     )

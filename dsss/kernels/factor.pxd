@@ -1,6 +1,7 @@
 from dsss.kernels.arena cimport Arena
+from dsss.kernels.residual cimport shift
 from dsss.kernels.state cimport State
-from dsss.kernels.vector cimport apply, dot, project
+from dsss.kernels.vector cimport apply, axpy, dot, project
 
 ctypedef struct Factor:  # for the included columns A, in the order of State.members
     Py_ssize_t capacity
@@ -68,3 +69,12 @@ cdef inline void member_weights(Factor* factor, Py_ssize_t a) noexcept nogil:
 cdef inline bint is_resolved(const Factor* factor, Line line, double square) noexcept nogil:
     """Tell whether a line's curvature stands clear of its rounding error."""
     return line.p + factor.ridge > 1e-12 * square
+
+
+cdef inline void shift_spike(
+    State* state, Factor* factor, Py_ssize_t j, double change
+) noexcept nogil:
+    """Account for a change in the spike of the column whose projection is in the factor."""
+    if change:
+        shift(&state.residual, j, change)
+        axpy(-change, factor.projection, factor.whitened, (factor.size + 7) & ~7)

@@ -8,7 +8,7 @@ fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=f
 
 foreach name : [
   'arena', 'chain', 'compensated', 'coordinate', 'factor', 'gibbs', 'normal', 'residual', 'state',
-  'tally', 'truncated', 'variances', 'visits',
+  'swaps', 'tally', 'truncated', 'variances', 'visits',
 ]
   py.extension_module(
     name,

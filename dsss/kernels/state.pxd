@@ -53,3 +53,24 @@ cdef inline bint may_toggle(const State* state, Py_ssize_t j) noexcept nogil:
             if not state.included[state.odds.parents[k]]:
                 return False
     return state.selecting
+
+
+cdef inline bint may_swap(
+    const State* state, Py_ssize_t member, Py_ssize_t outsider
+) noexcept nogil:
+    cdef Py_ssize_t k
+    if state.odds.has_parents:
+        for k in range(state.odds.parent_starts[outsider], state.odds.parent_starts[outsider + 1]):
+            if state.odds.parents[k] == member:
+                return False
+    return may_toggle(state, member) and may_toggle(state, outsider)
+
+
+cdef inline double swap_odds(
+    const State* state, Py_ssize_t member, Py_ssize_t outsider
+) noexcept nogil:
+    """Return the prior of the model with `outsider` for `member`, over that of this one."""
+    cdef double entering = state.odds.own[outsider] or state.odds.pooled[
+        state.odds.pooled_in - (state.odds.own[member] == 0)
+    ]
+    return entering / prior_odds(state, member)
