@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint sdm install
+.PHONY: demo test lint bench sdm install
 
 # Fit the crime and ozone data and print the summaries.
 demo: install
@@ -23,6 +23,10 @@ lint: install $(VENV)/.group-lint
 	$(BIN)/ruff format --check .
 	find dsss \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) -exec $(BIN)/cython-lint {} +
 	$(BIN)/mypy
+
+# Measure speed, memory and the error bars; for some parts, make bench ARGS="threads wide".
+bench: install $(VENV)/.group-bench
+	$(BIN)/python -m benchmarks $(ARGS)
 
 # Write datasets/sdm.csv, so that builds from this checkout bundle it.
 sdm: install

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and error bars. Run them with ``make bench``."""

@@ -1,0 +1,27 @@
+"""Run the benchmarks named on the command line, or all of them, and print their tables."""
+
+import argparse
+import os
+import platform
+
+from benchmarks import coverage, efficiency, scaling
+
+PARTS = {
+    "efficiency": efficiency.main,
+    "sweep": scaling.sweep_cost,
+    "threads": scaling.threads,
+    "tall": scaling.tall,
+    "wide": scaling.wide,
+    "coverage": coverage.main,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(PARTS))
+parts = parser.parse_args().parts or list(PARTS)
+if unknown := [part for part in parts if part not in PARTS]:
+    parser.error(f"no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for part in parts:
+    print(f"\n== {part}", flush=True)
+    PARTS[part]()

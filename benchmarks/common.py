@@ -1,0 +1,65 @@
+"""What the benchmarks share: problems, timers and one way to print a figure."""
+
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+import dsss
+from dsss.design.arrays import problem_from_arrays
+from dsss.design.build import build_design
+from dsss.design.problem import Problem, problem_from_rows
+from dsss.inference.target import ModelPrior, Target
+
+warnings.simplefilter("ignore", dsss.DSSSWarning)
+
+DATA = ("crime", "ozone35", "sdm")
+
+
+def bundled_problem(name: str) -> Problem:
+    """Return ``y ~ .`` on a bundled data set."""
+    return problem_from_rows(*build_design("y ~ .", dsss.datasets.load(name)), "standard")
+
+
+def simulated(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return independent columns, and a response that depends on the first three."""
+    generator = np.random.default_rng(0)
+    X = generator.standard_normal((rows, columns))
+    return X, X[:, :3] @ [3.0, 2.0, 1.0] + np.sqrt(3) * generator.standard_normal(rows)
+
+
+def array_problem(X: np.ndarray, y: np.ndarray) -> Problem:
+    """Do all that `dsss.fit_arrays` does before it samples."""
+    return problem_from_arrays(
+        X,
+        y,
+        names=None,
+        intercept=True,
+        always=None,
+        weights=None,
+        missing="drop",
+        scale="standard",
+    )
+
+
+def target_at(problem: Problem, delta: float) -> Target:
+    """Return the posterior at one δ under the default prior."""
+    return Target(problem.likelihood, dsss.Prior().densities(delta), ModelPrior())
+
+
+def median_seconds(*jobs: Callable[[], object], repeats: int) -> np.ndarray:
+    """Return each job's median wall time. They take turns, so that they share any slow spell."""
+    times = np.empty((repeats, len(jobs)))
+    for repeat, position in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[position]()
+        times[repeat, position] = time.perf_counter() - start
+    return np.median(times, axis=0)
+
+
+def report(what: str, value: float, relation: str, goal: float, detail: str = "") -> None:
+    """Print a figure beside its goal, which it should be at least (≥) or at most (≤)."""
+    verdict = "ok" if (value >= goal if relation == "≥" else value <= goal) else "MISSED"
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    print(f"{what:52}{shown:>8}  {relation} {goal:<6,g} {verdict:7}{detail}", flush=True)
