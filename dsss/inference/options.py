@@ -13,6 +13,7 @@ from dsss.prior import Prior
 
 MAX_DELTAS = 100
 MAX_CHAINS = 256
+MAX_CANDIDATES = 1000
 
 _CHOICES = {
     "scale": ("standard", "response", "none"),
@@ -32,8 +33,8 @@ _SYNONYMS = {
     "sample_weight": "weights",
 }
 # A stream's place here is part of what a seed means, so add new ones at the end.
-_STREAMS = ("posterior", "refit", "closer posterior", "closer refit", "fixed")
-Stream = Literal["posterior", "refit", "closer posterior", "closer refit", "fixed"]
+_STREAMS = ("posterior", "refit", "closer posterior", "closer refit", "fixed", "evidence")
+Stream = Literal["posterior", "refit", "closer posterior", "closer refit", "fixed", "evidence"]
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,11 @@ class Options:
 
     deltas: tuple[float, ...] = (0.8, 0.5, 0.05, 0.01, 0.001, 0.0)
     max_mse_increase: float = 0.05
+    candidates: int = 1
     scale: str = "standard"
     prior: Prior = field(default_factory=Prior)
     always: Any = None
+    heredity: bool = False
     missing: str = "drop"
     sampler: str = "compensated"
     draws: int | None = None
@@ -90,6 +93,8 @@ class Options:
         checked = {
             "deltas": _deltas(self.deltas),
             "max_mse_increase": _limit(self.max_mse_increase),
+            "candidates": _whole("candidates", self.candidates, 1, MAX_CANDIDATES),
+            "heredity": _switch("heredity", self.heredity),
             "draws": None if self.draws is None else _whole("draws", self.draws, 4, 10**12),
             "tol": _tolerance(self.tol),
             "chains": _whole("chains", self.chains, 1, MAX_CHAINS),
@@ -158,6 +163,12 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
     if not is_number(value) or not least <= value <= most or value != int(value):
         raise DSSSError(f"{name} must be a whole number from {least} to {most:,}; got {value!r}.")
     return int(value)
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise DSSSError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def _jobs(value: Any) -> int:
