@@ -16,7 +16,7 @@ if util.find_spec("dsss.kernels.chain") is None:
     )
 
 from dsss import datasets
-from dsss.api import fit, fit_arrays
+from dsss.api import fit, fit_arrays, load
 from dsss.errors import DSSSError, DSSSWarning
 from dsss.prior import Prior
 from dsss.results.posterior import Posterior
@@ -34,4 +34,5 @@ __all__ = [
     "datasets",
     "fit",
     "fit_arrays",
+    "load",
 ]

@@ -1,8 +1,9 @@
 """The whole flow of a fit: options, design, problem, path, results."""
 
 import inspect
+import os
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,11 @@ def fit(
     *,
     deltas: float | Sequence[float] = Options.deltas,
     max_mse_increase: float = Options.max_mse_increase,
+    candidates: int = 1,
     scale: str = Options.scale,
     prior: Prior = _DEFAULT_PRIOR,
     always: str | None = None,
+    heredity: bool = False,
     weights: Any = None,
     missing: str = Options.missing,
     sampler: str = Options.sampler,
@@ -57,6 +60,9 @@ def fit(
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
         How much a selected model may add to the mean squared error: 0.05 is 5%.
+    candidates : int
+        How many of the most probable models at each δ are weighed against that limit. 1 is the
+        paper's rule; try 10 when it keeps every column or finds nothing.
     scale : {"standard", "response", "none"}
         The units of δ: 1/√30 of the response's s.d. per s.d. of a column; the response's own
         units per s.d. of a column; or the coefficient's own units.
@@ -64,6 +70,8 @@ def fit(
         The priors on the variances and on inclusion.
     always : str, optional
         Terms that are in every model, such as ``"age + C(site)"``.
+    heredity : bool
+        Whether an interaction or a power may be in a model only together with its parents.
     weights : str or array_like, optional
         Precision weights: a column's name, or a number for each row.
     missing : {"drop", "raise"}
@@ -105,9 +113,11 @@ def fit(
         {
             "deltas": deltas,
             "max_mse_increase": max_mse_increase,
+            "candidates": candidates,
             "scale": scale,
             "prior": prior,
             "always": always,
+            "heredity": heredity,
             "missing": missing,
             "sampler": sampler,
             "draws": draws,
@@ -175,6 +185,33 @@ def fit_arrays(
         scale=checked.scale,
     )
     return _solve(problem, checked)
+
+
+def load(
+    path: str | os.PathLike[str], *, functions: Mapping[str, Callable[..., Any]] | None = None
+) -> Results:
+    """Read a fit that `Results.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    functions : mapping, optional
+        Your own functions that the formula calls, by name: ``{"dose": dose}``.
+
+    Returns
+    -------
+    Results
+        The fit as it was saved, ready to predict.
+
+    Raises
+    ------
+    DSSSError
+        If the file is cut short, is no saved fit, or is from a newer version of dsss.
+    """
+    from dsss.results import storage
+
+    return Results(*storage.read(path, functions))
 
 
 def _solve(problem: Problem, options: Options) -> Results:

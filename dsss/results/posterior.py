@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from dsss.errors import DSSSError
 from dsss.inference.options import Options, is_whole
 from dsss.inference.sample import Sample
 from dsss.results.coefficients import Coefficients
+
+if TYPE_CHECKING:
+    from dsss.results.bayes_factor import BayesFactor
 
 
 def model_names(problem: Problem, model: Iterable[int]) -> tuple[str, ...]:
@@ -45,6 +49,9 @@ class Posterior:
     def models(self, n: int | None = 10) -> pd.DataFrame:
         """Return the most probable models, the best first.
 
+        A probability is the share of sweeps spent in that model. Near ties at the top are settled
+        by marginal likelihoods, so the first model may have a slightly smaller share than the next.
+
         Parameters
         ----------
         n : int or None
@@ -53,7 +60,7 @@ class Posterior:
         Returns
         -------
         DataFrame
-            `model` (a tuple of names), `size` and `probability`, the share of sweeps spent there.
+            `model` (a tuple of names), `size` and `probability`.
         """
         if n is not None and (not is_whole(n) or n < 1):
             raise DSSSError(f"n must be a positive whole number, or None for all; got {n!r}.")
@@ -65,6 +72,24 @@ class Posterior:
                 "probability": self._sample.model_probability[:n],
             }
         )
+
+    def log_bayes_factor(self, a: Iterable[str], b: Iterable[str]) -> "BayesFactor":
+        """Weigh the evidence for one model against another, whether or not the chains saw them.
+
+        Parameters
+        ----------
+        a, b : list of str
+            The relevant columns of each model.
+
+        Returns
+        -------
+        BayesFactor
+            `value`, the natural logarithm of the Bayes factor, which is positive when the data
+            favour `a`; and `se`, its Monte Carlo standard error.
+        """
+        from dsss.results.bayes_factor import log_bayes_factor
+
+        return log_bayes_factor(self._problem, self._options, self.delta, a, b)
 
     @property
     def params(self) -> pd.Series:

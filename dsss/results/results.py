@@ -1,6 +1,7 @@
 """The result of a fit: the path across δ, and the selected model."""
 
 import math
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,11 +14,14 @@ from dsss.errors import DSSSError, listing
 from dsss.inference.options import Options, is_number
 from dsss.inference.path import Path
 from dsss.inference.selection import Candidate
+from dsss.inference.terms import candidate_terms
 from dsss.results.coefficients import Coefficients
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior, model_names
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from dsss.report.summary import Summary
 
 
@@ -52,6 +56,49 @@ class Results:
 
         return summarize(self, top)
 
+    def plot(
+        self,
+        kind: str = "inclusion",
+        *,
+        ax: "Axes | None" = None,
+        delta: float | None = None,
+        top: int | None = None,
+    ) -> "Axes":
+        """Draw one view of the fit. This needs the "plot" extra.
+
+        Parameters
+        ----------
+        kind : {"inclusion", "path", "models", "coefficients", "trace", "prior"}
+            Inclusion across δ; the MSE increase against model size; the most probable models;
+            the coefficients' intervals with the ±δ band; the chains' traces; or the prior.
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+        delta : float, optional
+            The δ to show, for the kinds that show one.
+        top : int, optional
+            The most columns or models to show.
+
+        Returns
+        -------
+        Axes
+            What was drawn on.
+        """
+        from dsss.report.plots import plot  # the report is downstream of this module
+
+        return plot(self, kind, ax=ax, delta=delta, top=top)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced only once the new one is complete.
+        """
+        from dsss.results import storage
+
+        storage.save(path, self._problem, self.options, self._path)
+
     @property
     def response(self) -> str:
         """The name of the response."""
@@ -83,6 +130,19 @@ class Results:
         return self._by_delta([sample.inclusion_se for sample in self._path.samples.values()])
 
     @property
+    def term_inclusion(self) -> pd.DataFrame:
+        """Terms × δ: the probability that any column of a term, such as a factor, is relevant."""
+        terms = candidate_terms(self._problem)
+        samples = self._path.samples.values()
+        single = self.inclusion.to_numpy()
+        values = np.column_stack([sample.group_inclusion for sample in samples])
+        # Terms and columns are estimated apart, so Monte Carlo error could break their bounds.
+        for row, columns in zip(values, terms.values(), strict=True):
+            own = single[columns]
+            np.clip(row, own.max(axis=0), own.sum(axis=0), out=row)
+        return pd.DataFrame(values, list(terms), self._deltas())
+
+    @property
     def path(self) -> pd.DataFrame:
         """The most probable model at each δ.
 
@@ -94,6 +154,13 @@ class Results:
         for candidate in self._path.candidates:
             best.setdefault(candidate.delta, candidate)
         return pd.DataFrame([self._describe(each) for each in best.values()], self._deltas())
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every model that the selection rule weighed: `delta`, then the columns of `path`."""
+        return pd.DataFrame(
+            [{"delta": each.delta, **self._describe(each)} for each in self._path.candidates]
+        )
 
     @property
     def delta(self) -> float:
