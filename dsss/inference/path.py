@@ -1,12 +1,14 @@
-"""Sample the posterior at each δ, refit its most probable model, and choose among those."""
+"""Sample the posterior at each δ, refit its most probable models, and choose among those."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dsss.design.problem import Problem
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
+from dsss.inference.evidence.ties import settle_ties
 from dsss.inference.options import Options
 from dsss.inference.sample import Sample
 from dsss.inference.selection import Candidate, borderline, choose
@@ -49,8 +51,9 @@ def trace_path(problem: Problem, options: Options) -> Path:
     runner = _Runner(problem, options)
     samples = runner.posteriors()
     picks = {
-        (delta, posterior.models[0]): float(posterior.model_probability[0])
+        (delta, model): float(posterior.model_probability[place])
         for delta, posterior in samples.items()
+        for place, model in enumerate(posterior.models[: options.candidates])
     }
     refits = runner.refits(list(picks))
     candidates = _weigh(picks, refits, samples[0.0])
@@ -103,7 +106,7 @@ class _Runner:
         self._likelihood = problem.likelihood
         self._options = options
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
-        self._model_prior = model_prior(options.prior, problem)
+        self._model_prior = model_prior(options.prior, problem, options.heredity)
         self._groups = term_numbers(problem)
         self._effort = Effort(
             sampler=options.sampler,
@@ -120,7 +123,11 @@ class _Runner:
         deltas = self._options.deltas
         targets = [self._all_models(delta) for delta in deltas]
         seeds = [self._options.stream("posterior", delta) for delta in deltas]
-        return dict(zip(deltas, sample(targets, seeds, self._effort), strict=True))
+        samples = sample(targets, seeds, self._effort)
+        return {
+            delta: settle_ties(found, target, partial(self._options.stream, "evidence", delta))
+            for delta, target, found in zip(deltas, targets, samples, strict=True)
+        }
 
     def refits(self, picks: list[Pick]) -> dict[Pick, Sample]:
         """Sample each model alone, with all its columns in the slab."""

@@ -31,9 +31,10 @@ class Sample:
     noise, noise_se : float
         The posterior mean of the noise variance, and its Monte Carlo error.
     models : tuple
-        The most visited models, most visited first, each as ascending column positions.
+        The most visited models, most probable first, each as ascending column positions.
     model_probability, model_se : ndarray
-        Their shares of the visits, and the Monte Carlo errors of those.
+        Their shares of the visits, and the Monte Carlo errors of those. Where marginal
+        likelihoods have settled a tie, the errors are those of the tied models' ratios.
     draws : Draws
         A bounded number of draws.
     sweeps : int

@@ -1,8 +1,10 @@
 """A posterior to sample from, in the terms that the kernels use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from dsss.design.likelihood import Likelihood
 from dsss.prior import Densities
@@ -25,6 +27,14 @@ class ModelPrior:
     beta: tuple[float, float] = (1.0, 1.0)
     own: np.ndarray | None = None
     parents: tuple[tuple[int, ...], ...] | None = None
+
+    def log_weight(self, model: Sequence[int], width: int) -> float:
+        """Return the log prior of an allowed model, up to a constant."""
+        own = np.full(width, np.nan) if self.own is None else self.own
+        chosen = own[list(model)]
+        pooled, pooled_in = np.isnan(own).sum(), np.isnan(chosen).sum()
+        shared = special.betaln(self.beta[0] + pooled_in, self.beta[1] + pooled - pooled_in)
+        return float(shared + np.nansum(special.logit(chosen)))
 
 
 @dataclass(frozen=True)

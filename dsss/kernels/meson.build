@@ -7,8 +7,8 @@ numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/
 fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
 
 foreach name : [
-  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'gibbs', 'normal', 'residual', 'state',
-  'swaps', 'tally', 'truncated', 'variances', 'visits',
+  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'gibbs', 'normal', 'residual',
+  'sequential', 'state', 'swaps', 'tally', 'truncated', 'variances', 'visits',
 ]
   py.extension_module(
     name,
@@ -28,6 +28,6 @@ endforeach
 
 py.install_sources(
   '__init__.py', 'odds.py',
-  'chain.pyi', 'coordinate.pyi', 'normal.pyi', 'tally.pyi', 'truncated.pyi',
+  'chain.pyi', 'coordinate.pyi', 'normal.pyi', 'sequential.pyi', 'tally.pyi', 'truncated.pyi',
   subdir: 'dsss/kernels',
 )

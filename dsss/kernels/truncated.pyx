@@ -61,6 +61,15 @@ cdef double draw_outside(bitgen_t* rng, double mean, double sd, double cut) noex
     return -cut - sd * excess_by_exponential(rng, lower, INFINITY)
 
 
+cdef double draw_above(bitgen_t* rng, double mean, double sd, double cut) noexcept nogil:
+    if cut - mean >= NEAR * sd:
+        return cut + sd * excess_by_exponential(rng, (cut - mean) / sd, INFINITY)
+    cdef double x = mean + sd * normal(rng)
+    while x < cut:
+        x = mean + sd * normal(rng)
+    return x
+
+
 def sample(generator, double mean, double sd, double cut, bint inside, Py_ssize_t size):
     """Return `size` draws from N(mean, sd²) cut to |x| ≤ cut if `inside`, or else to |x| ≥ cut."""
     cdef bitgen_t* rng = source_of(generator)

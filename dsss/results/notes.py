@@ -7,10 +7,11 @@ import numpy as np
 
 from dsss.design.problem import Problem
 from dsss.inference.chains import RHAT_LIMIT, sweep_cap
+from dsss.inference.evidence.ties import rivals_of_first
 from dsss.inference.options import Options
 from dsss.inference.path import Path
 from dsss.inference.sample import Sample
-from dsss.inference.selection import NOISE_MARGIN, borderline
+from dsss.inference.selection import borderline
 
 # From this share of the response's variance on, the spikes can stand in for real effects.
 _LARGE_SPIKE_SHARE = 0.25
@@ -29,6 +30,7 @@ def write_notes(problem: Problem, options: Options, path: Path) -> list[Note]:
         _meaning_of_delta(problem, options, path),
         *_unconverged(problem, options, path),
         *_nothing_within_limit(options, path),
+        *_nothing_left_out(problem, options, path),
         *_crowded_spikes(problem, options, path),
         *_borderline_increases(options, path),
         *_near_ties(options, path),
@@ -39,10 +41,6 @@ def write_notes(problem: Problem, options: Options, path: Path) -> list[Note]:
 def _at(deltas: Iterable[float]) -> str:
     *others, last = (f"{delta:g}" for delta in dict.fromkeys(deltas))
     return f"delta {', '.join(others)} and {last}" if others else f"delta {last}"
-
-
-def _more_sweeps(options: Options) -> str:
-    return "a smaller tol" if options.draws is None else "more draws"
 
 
 def _meaning_of_delta(problem: Problem, options: Options, path: Path) -> Note:
@@ -104,10 +102,21 @@ def _nothing_within_limit(options: Options, path: Path) -> Iterator[Note]:
         yield Note(
             f"No model is within the limit of {options.max_mse_increase:.1%} on the MSE increase, "
             f"so the one with the least increase ({path.chosen.increase:.1%}) is selected. "
-            "No single model stands for the average: see results[0].models() for the runners-up "
-            "and results[0].params for the average, or raise max_mse_increase.",
+            f"{_more_candidates(options)} Or use the average of all models, results[0].params.",
             urgent=True,
         )
+
+
+def _nothing_left_out(problem: Problem, options: Options, path: Path) -> Iterator[Note]:
+    if len(path.chosen.model) == len(problem.names) > 2 and options.candidates == 1:
+        yield Note(
+            "Every column is kept, because no smaller model that is the most probable at its "
+            f"delta is within the limit. {_more_candidates(options)}"
+        )
+
+
+def _more_candidates(options: Options) -> str:
+    return f"A runner-up may do: candidates={10 * options.candidates} weighs more at each delta."
 
 
 def _crowded_spikes(problem: Problem, options: Options, path: Path) -> Iterator[Note]:
@@ -142,19 +151,9 @@ def _borderline_increases(options: Options, path: Path) -> Iterator[Note]:
 
 
 def _near_ties(options: Options, path: Path) -> Iterator[Note]:
-    if tied := [delta for delta, sample in path.samples.items() if _is_tied(sample)]:
+    if tied := [delta for delta, sample in path.samples.items() if len(rivals_of_first(sample))]:
         shown = path.chosen.delta if path.chosen.delta in tied else tied[0]
         yield Note(
             f"At {_at(tied)}, the two most probable models are within Monte Carlo error of each "
-            f"other. results[{shown:g}].models() lists them; {_more_sweeps(options)} may part them."
+            f"other, so either may come first. results[{shown:g}].models() lists them."
         )
-
-
-def _is_tied(sample: Sample) -> bool:
-    if len(sample.models) < 2:
-        return False
-    (first, second), errors = sample.model_probability[:2], sample.model_se[:2]
-    # Time spent in one model is not spent in the other, so their errors pull apart.
-    correlation = np.sqrt(first * second / ((1 - first) * (1 - second)))
-    error = np.sqrt(errors @ errors + 2 * correlation * errors.prod())
-    return bool(first - second <= NOISE_MARGIN * error)

@@ -1,0 +1,1 @@
+"""Marginal likelihoods of single models, and what they settle."""

@@ -1,0 +1,64 @@
+"""The Bayes factor between two models that the user names."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.design.problem import Problem
+from dsss.errors import DSSSError, suggestion, warn
+from dsss.inference.evidence.marginal import Marginal
+from dsss.inference.options import Options
+from dsss.inference.terms import candidate_terms
+
+_TOL = 0.005
+_UNRELIABLE = 0.2  # an error this large means that a few draws carry all the weight
+
+
+class BayesFactor(NamedTuple):
+    """A log Bayes factor, and its standard error."""
+
+    value: float
+    se: float
+
+
+def log_bayes_factor(
+    problem: Problem, options: Options, delta: float, a: Iterable[str], b: Iterable[str]
+) -> BayesFactor:
+    """Return the log marginal likelihood of `a` less that of `b`, with no model prior."""
+    models = _positions(problem, a), _positions(problem, b)
+    if models[0] == models[1]:
+        return BayesFactor(0.0, 0.0)
+    densities = options.prior.densities(delta * problem.delta_scale)
+    first, second = (
+        Marginal(
+            problem.likelihood, densities, model, options.stream("evidence", delta, model)
+        ).refine(_TOL)
+        for model in models
+    )
+    result = BayesFactor(first.value - second.value, math.hypot(first.se, second.se))
+    if result.se > _UNRELIABLE:
+        warn(
+            "This log Bayes factor rests on a few draws, so it may be off by much more than its "
+            f"standard error of {result.se:.2g}. That happens when a model forces many "
+            "coefficients far from where the data put them; compare likelier models."
+        )
+    return result
+
+
+def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:
+    if not np.iterable(model):
+        raise DSSSError(f"A model is a list of column names, or [] for none; got {model!r}.")
+    known = candidate_terms(problem) | {name: [j] for j, name in enumerate(problem.names)}
+    positions: set[int] = set()
+    for name in [model] if isinstance(model, str) else map(str, model):
+        if name in known:
+            positions.update(known[name])
+        elif name in problem.fixed_names:
+            continue  # in every model, named or not
+        elif name in problem.design.columns:
+            raise DSSSError(f"{name!r} was left out of the fit, so no model can have it.")
+        else:
+            raise DSSSError(f"The fit has no column {name!r}.{suggestion(name, known)}")
+    return tuple(sorted(positions))
