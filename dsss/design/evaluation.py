@@ -31,6 +31,24 @@ def _as_number(operand: Any) -> Any:
     return operand.astype(float) if getattr(operand, "dtype", None) == np.bool_ else operand
 
 
+def _numeric(operand: Any) -> Any:
+    """Rule out what * and powers could grow without bound: text, lists and Python's integers."""
+    if isinstance(operand, int) and abs(operand) >= 2**63:
+        return float(operand)
+    if isinstance(operand, list | tuple):
+        operand = np.asarray(operand)
+    dtype = operand.dtype if hasattr(operand, "dtype") else np.asarray(operand).dtype
+    if dtype.kind in "OSTU":
+        raise TypeError("arithmetic needs numbers")
+    return operand
+
+
+def _is_arithmetic_ufunc(name: str | None) -> bool:
+    if name is None or not name.startswith("np.") or name in ("np.equal", "np.not_equal"):
+        return False
+    return isinstance(vars(np).get(name.removeprefix("np.")), np.ufunc)
+
+
 def _surely_rowwise(node: Node) -> bool:
     """Tell whether a learned tree calls only the formula's own functions."""
     if node.kind == "call" and builtin_called(node) not in FUNCTIONS:
@@ -145,6 +163,8 @@ class Evaluator:
                 args, keywords = self.arguments(node.args[1:])
                 if builtin_called(node) in FUNCTIONS and builtin_called(node) != "I":
                     args = [_as_number(arg) for arg in args]
+                elif _is_arithmetic_ufunc(builtin_called(node)):
+                    args = [_numeric(arg) for arg in args]
                 return self._evaluate(node.args[0])(*args, **keywords)
             case "learned":
                 name, state = node.value
@@ -161,10 +181,7 @@ class Evaluator:
     def _operate(self, node: Node) -> Any:
         operands = [self._evaluate(operand) for operand in node.args]
         if node.value in ARITHMETIC:
-            for operand in operands:
-                if getattr(getattr(operand, "dtype", None), "kind", "f") in "OU":
-                    raise TypeError("arithmetic needs numbers")
-            return ARITHMETIC[node.value](*map(_as_number, operands))
+            return ARITHMETIC[node.value](*(_as_number(_numeric(each)) for each in operands))
         for operand, source in zip(operands, node.args, strict=True):
             # A comparison would quietly turn NaN into False.
             if isinstance(operand, pd.Series | np.ndarray) and pd.isna(operand).any():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dsss.design.coding import Part, Recipe
 from dsss.design.factors import Factor, evaluate_factor
+from dsss.design.pickling import OwnFunctions
 from dsss.design.table import Frame, Table
 from dsss.design.tokens import as_typed
 from dsss.design.tree import Node, columns_in
@@ -55,6 +56,9 @@ class Design:
     outcome: Factor = field(repr=False)
     offsets: tuple[Factor, ...] = field(default=(), repr=False)
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "functions": OwnFunctions(self.functions)}
 
     @classmethod
     def for_arrays(cls, names: Iterable[str], response: str, intercept: bool) -> "Design":
