@@ -6,6 +6,7 @@ import numpy as np
 
 from dsss.design.problem import Problem
 from dsss.errors import DSSSError, suggestion, warn
+from dsss.inference.heredity import find_parents
 from dsss.inference.target import ModelPrior
 from dsss.prior import Prior
 
@@ -29,14 +30,15 @@ def term_numbers(problem: Problem) -> np.ndarray:
     return numbers
 
 
-def model_prior(prior: Prior, problem: Problem) -> ModelPrior:
-    """Apply `prior.inclusion` to the candidate columns."""
+def model_prior(prior: Prior, problem: Problem, heredity: bool = False) -> ModelPrior:
+    """Apply `prior.inclusion` to the candidate columns, and `heredity` to their models."""
+    parents = find_parents(problem) if heredity else None
     inclusion = prior.inclusion
     if isinstance(inclusion, Mapping):
-        return ModelPrior(own=_own_probabilities(inclusion, problem))
+        return ModelPrior(own=_own_probabilities(inclusion, problem), parents=parents)
     if isinstance(inclusion, float):
-        return ModelPrior(own=np.full(len(problem.names), inclusion))
-    return ModelPrior(beta=inclusion)
+        return ModelPrior(own=np.full(len(problem.names), inclusion), parents=parents)
+    return ModelPrior(beta=inclusion, parents=parents)
 
 
 def _own_probabilities(given: Mapping[str, float], problem: Problem) -> np.ndarray:
