@@ -32,7 +32,7 @@ def rivals_of_first(sample: Sample, margin: float = NOISE_MARGIN) -> np.ndarray:
 def settle_ties(
     sample: Sample, target: Target, seed_of: Callable[[tuple[int, ...]], np.random.SeedSequence]
 ) -> Sample:
-    """Share out the probability of the models tied for first place by their marginal likelihoods."""
+    """Share out the probability of the models tied for first place by their evidence."""
     tied = np.append(0, rivals_of_first(sample))[:_MOST_RIVALS]
     models = [sample.models[place] for place in tied]
     data, prior = target.likelihood, target.model_prior or ModelPrior()
