@@ -6,7 +6,8 @@ Start with `fit`::
     print(dsss.fit("y ~ .", crime, seed=1).summary())
 """
 
-from importlib import metadata, util
+from importlib import import_module, metadata, util
+from types import ModuleType
 
 if util.find_spec("dsss.kernels.chain") is None:
     raise ImportError(
@@ -36,3 +37,9 @@ __all__ = [
     "fit_arrays",
     "load",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "sklearn":  # scikit-learn is optional, and slow to import
+        return import_module("dsss.sklearn")
+    raise AttributeError(f"module 'dsss' has no attribute {name!r}")

@@ -24,7 +24,7 @@ _DEFAULT_PRIOR = Prior()
 
 def fit(
     formula: str,
-    data: pd.DataFrame,
+    data: Any,
     *,
     deltas: float | Sequence[float] = Options.deltas,
     max_mse_increase: float = Options.max_mse_increase,
@@ -54,8 +54,8 @@ def fit(
     ----------
     formula : str
         As in R: ``"y ~ ."``, ``"log(y) ~ a*b + I(b^2)"``. It may call your own functions.
-    data : DataFrame
-        The table, which is left as it is.
+    data : table
+        A pandas or polars DataFrame, an Arrow table, or a dict of columns. It is left as it is.
     deltas : float or sequence of float
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
@@ -155,12 +155,12 @@ def fit_arrays(
 
     Parameters
     ----------
-    X : array_like
+    X : array_like or table
         Rows × candidate columns, with no column for the intercept.
     y : array_like
         The response, one number for each row.
     names : sequence of str, optional
-        The columns' names. A DataFrame brings its own.
+        The columns' names. A table brings its own.
     intercept : bool
         Whether the model has an intercept.
     weights : array_like, optional

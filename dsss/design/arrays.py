@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dsss.design.build import Rows
+from dsss.design.frames import as_frame, is_table
 from dsss.design.matrices import Columns, read_matrix, read_response
 from dsss.design.moments import Moments, chunks
 from dsss.design.problem import Problem, check_size, problem_from_moments, problem_from_rows
@@ -34,7 +35,7 @@ def problem_from_arrays(
 
     Parameters
     ----------
-    X : array_like or DataFrame
+    X : array_like or table
         Rows × columns, or one column.
     y : array_like
         A number for each row.
@@ -60,6 +61,7 @@ def problem_from_arrays(
         raise DSSSError(f"missing must be 'drop' or 'raise', not {missing!r}.")
     if not isinstance(intercept, bool | np.bool_):
         raise DSSSError(f"intercept must be True or False, not {intercept!r}.")
+    X = as_frame(X) if is_table(X) else X
     matrix, own_names = read_matrix(X)
     count, width = matrix.shape
     check_size(count, width)

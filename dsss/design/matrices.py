@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss.design.frames import as_series
 from dsss.design.table import is_boolean, read_values
 from dsss.errors import DSSSError
 
@@ -55,6 +56,9 @@ def read_matrix(X: Any) -> tuple[np.ndarray | Columns, list[Any] | None]:
 
 def read_response(y: Any, X: Any, rows: int) -> tuple[np.ndarray, str]:
     """Return y as `rows` real numbers that line up with the rows of X, and its name."""
+    if (series := as_series(y)) is not y:  # it has no index of its own to be matched
+        is_labelled = isinstance(X, pd.DataFrame | pd.Series) and len(series) == rows
+        y = series.set_axis(X.index) if is_labelled else series
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     values = y if isinstance(y, pd.Series) else _array(y, "y")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss.design.frames import as_frame
 from dsss.design.tokens import BACKTICK_ADVICE, as_typed
 from dsss.errors import DSSSError, suggestion
 
@@ -104,11 +105,10 @@ class Frame:
 
 
 class Table:
-    """A DataFrame whose columns are looked up by the text of their names."""
+    """A table whose columns are looked up by the text of their names."""
 
-    def __init__(self, data: pd.DataFrame) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise DSSSError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
+    def __init__(self, data: Any) -> None:
+        data = as_frame(data)
         if isinstance(data.columns, pd.MultiIndex):
             raise DSSSError(
                 "The table has several levels of column names. Give each column one name."

@@ -12,6 +12,14 @@ from dsss.inference.options import is_number
 from dsss.inference.sample import Sample
 
 
+def check_alpha(alpha: float) -> None:
+    """Raise an error unless `alpha` can be the probability outside an interval."""
+    if not is_number(alpha) or not 0 < alpha < 1:
+        raise DSSSError(
+            f"alpha must lie between 0 and 1, as 0.05 does for 95% intervals; got {alpha!r}."
+        )
+
+
 class Coefficients:
     """Means and draws for the intercept, then the other columns in the design's order.
 
@@ -38,6 +46,7 @@ class Coefficients:
         names = [*problem.fixed_names, *(problem.names[j] for j in columns)]
         self._order = np.argsort(places)
         self.names = [names[j] for j in self._order]
+        self.positions = sorted(places[len(intercept) :])  # among the design's columns
 
     @cached_property
     def noise_sd(self) -> np.ndarray:
@@ -60,19 +69,17 @@ class Coefficients:
 
     def deviations(self) -> pd.Series:
         """Return the posterior standard deviations."""
-        draws = self._pooled()
+        draws = self.pooled()
         # Squares of very large or small coefficients would leave the range of a float.
         unit = np.abs(draws).max(axis=0, initial=np.finfo(float).tiny)
         return pd.Series((draws / unit).std(axis=0, ddof=1) * unit, self.names, name="std dev")
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         """Return equal-tailed credible intervals of probability 1 − `alpha`."""
-        if not is_number(alpha) or not 0 < alpha < 1:
-            raise DSSSError(
-                f"alpha must lie between 0 and 1, as 0.05 does for 95% intervals; got {alpha!r}."
-            )
-        bounds = np.quantile(self._pooled(), [alpha / 2, 1 - alpha / 2], axis=0)
+        check_alpha(alpha)
+        bounds = np.quantile(self.pooled(), [alpha / 2, 1 - alpha / 2], axis=0)
         return pd.DataFrame(bounds.T, self.names, ["lower", "upper"])
 
-    def _pooled(self) -> np.ndarray:
+    def pooled(self) -> np.ndarray:
+        """Return the draws of all chains together, by draw and name."""
         return self.draws.reshape(self.noise_sd.size, len(self.names))

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from dsss.design.problem import Problem
 from dsss.errors import DSSSError
+from dsss.extras import require
 from dsss.inference.options import Options, is_whole
 from dsss.inference.sample import Sample
 from dsss.results.coefficients import Coefficients
+from dsss.results.prediction import predict
 
 if TYPE_CHECKING:
     from dsss.results.bayes_factor import BayesFactor
@@ -111,6 +113,31 @@ class Posterior:
         """
         return self._coefficients.intervals(alpha)
 
+    def predict(
+        self, data: Any, interval: str | None = None, alpha: float = 0.05
+    ) -> pd.Series | pd.DataFrame:
+        """Predict by averaging over models, so that intervals allow for doubt about the model.
+
+        Parameters
+        ----------
+        data : table or array_like
+            As in `Results.predict`, but with the columns of every model.
+        interval : {None, "mean", "prediction"}
+            Whether to add an interval for the mean, or for one new observation.
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        Series or DataFrame
+            As in `Results.predict`.
+        """
+        advice = (
+            "An average over models needs every predictor; "
+            "results.predict needs only those of the selected model."
+        )
+        return predict(self._problem.design, self._coefficients, data, interval, alpha, advice)
+
     @property
     def sigma2(self) -> float:
         """The posterior mean of the noise variance."""
@@ -131,6 +158,45 @@ class Posterior:
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
         names = [*coefficients.names, noise_name]
         return pd.DataFrame(values.reshape(len(index), len(names)), index, names, copy=False)
+
+    def to_arviz(self) -> Any:
+        """Return `draws` in the form that ArviZ reads. This needs the "arviz" extra.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+            A DataTree with ArviZ 1.0 or later. Earlier versions cannot read one, and get an
+            InferenceData, which has `to_datatree`.
+            The group `posterior` has `coef`, by `column`, and `sigma2`, in the data's units.
+            `sample_stats` has `included`, by `candidate`, and `model_size`.
+        """
+        arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
+        coefficients, included = self._coefficients, self._sample.draws.included
+        chains, draws = coefficients.noise_sd.shape
+        steps = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        attrs = {
+            "inference_library": "dsss",
+            "delta": self.delta,
+            "thinning": self._sample.draws.thinning,
+        }
+        posterior = {
+            "coef": ((*steps, "column"), coefficients.draws.copy()),
+            "sigma2": (tuple(steps), coefficients.noise_sd**2),
+        }
+        # Indicators often never change, which would fill ArviZ's summary with NaN.
+        stats = {
+            "included": ((*steps, "candidate"), included.astype(bool)),
+            "model_size": (tuple(steps), np.count_nonzero(included, axis=-1)),
+        }
+        columns, candidates = coefficients.names, list(self._problem.names)
+        tree = xarray.DataTree.from_dict(
+            {
+                "posterior": xarray.Dataset(posterior, {**steps, "column": columns}, attrs),
+                "sample_stats": xarray.Dataset(stats, {**steps, "candidate": candidates}, attrs),
+            }
+        )
+        is_early = arviz.__version__.startswith("0.")
+        return arviz.InferenceData.from_datatree(tree) if is_early else tree
 
     @cached_property
     def _coefficients(self) -> Coefficients:

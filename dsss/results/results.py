@@ -18,6 +18,7 @@ from dsss.inference.terms import candidate_terms
 from dsss.results.coefficients import Coefficients
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior, model_names
+from dsss.results.prediction import predict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -201,6 +202,40 @@ class Results:
             `lower` and `upper`, for each of `params`.
         """
         return self._coefficients.intervals(alpha)
+
+    def predict(
+        self, data: Any, interval: str | None = None, alpha: float = 0.05
+    ) -> pd.Series | pd.DataFrame:
+        """Predict from the selected model, with the fit's own levels, centring and knots.
+
+        What is predicted is the formula's left side, such as log(y), with any offsets added.
+        Intervals take the model as given; ``results[delta].predict`` averages over models.
+
+        Parameters
+        ----------
+        data : table or array_like
+            Any table that `dsss.fit` takes, or one row as a Series or a dict. It needs only the
+            columns that the selected model uses. After `dsss.fit_arrays` it may also be an array
+            with all the columns of X, in their order.
+        interval : {None, "mean", "prediction"}
+            Whether to add an interval for the mean, or for one new observation. After a weighted
+            fit, that observation has the mean weight of the fit's rows.
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        Series or DataFrame
+            The posterior mean on the index of `data`; with an interval, `mean`, `lower` and
+            `upper`. A row that lacks a needed value is NaN.
+
+        Raises
+        ------
+        DSSSError
+            For a column that is absent, an infinite value, or a level that the fit never saw.
+        """
+        advice = "Every column that the selected model uses is needed."
+        return predict(self._problem.design, self._coefficients, data, interval, alpha, advice)
 
     @property
     def diagnostics(self) -> pd.DataFrame:

@@ -1,0 +1,165 @@
+"""A scikit-learn regressor and feature selector. This needs the "sklearn" extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.api import fit_arrays
+from dsss.extras import require
+from dsss.inference.options import Options
+from dsss.prior import Prior
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
+from sklearn.feature_selection import SelectorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["DSSSRegressor"]
+
+
+class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
+    """Linear regression on the features whose effects are big enough to matter.
+
+    `predict` uses the selected model. `get_support` and `transform` keep its features, so the
+    estimator can also be a selection step in a pipeline.
+
+    Parameters
+    ----------
+    deltas, max_mse_increase, candidates, scale, sampler, draws, tol, chains
+        As in `dsss.fit`.
+    prior : Prior, optional
+        By default ``dsss.Prior()``.
+    always : sequence of str, optional
+        The features that are in every model. Those of an array are named x0, x1, ….
+    fit_intercept : bool
+        Whether the model has an intercept.
+    random_state : int, RandomState or Generator, optional
+        The `seed` of `dsss.fit`.
+    n_jobs : int, optional
+        The number of threads. None means one, and -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        Each feature's posterior mean in the selected model; 0 for those left out.
+    intercept_ : float
+        The intercept's posterior mean; 0 without one.
+    support_ : ndarray of bool
+        Marks the features of the selected model, those of `always` included.
+    inclusion_ : ndarray
+        Each feature's probability of being relevant at `delta_`.
+    delta_ : float
+        The selected δ.
+    results_ : Results
+        The whole fit, with its summary, plots and intervals.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> crime = dsss.datasets.load("crime")
+    >>> model = dsss.sklearn.DSSSRegressor(random_state=1)
+    >>> model.fit(crime.drop(columns="y"), crime["y"]).coef_.shape
+    (15,)
+    """
+
+    def __init__(
+        self,
+        *,
+        deltas: float | Sequence[float] = Options.deltas,
+        max_mse_increase: float = Options.max_mse_increase,
+        candidates: int = 1,
+        scale: str = Options.scale,
+        prior: Prior | None = None,
+        always: Sequence[str] | None = None,
+        fit_intercept: bool = True,
+        sampler: str = Options.sampler,
+        draws: int | None = None,
+        tol: float = Options.tol,
+        chains: int = Options.chains,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.deltas = deltas
+        self.max_mse_increase = max_mse_increase
+        self.candidates = candidates
+        self.scale = scale
+        self.prior = prior
+        self.always = always
+        self.fit_intercept = fit_intercept
+        self.sampler = sampler
+        self.draws = draws
+        self.tol = tol
+        self.chains = chains
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, weights: Any = None) -> "DSSSRegressor":
+        """Select features and estimate their coefficients.
+
+        Parameters
+        ----------
+        X : array_like
+            Samples × features, with no missing value.
+        y : array_like
+            The response.
+        weights : array_like, optional
+            Precision weights. They are not scikit-learn's `sample_weight`, under which a weight
+            of 2 counts as two samples.
+
+        Returns
+        -------
+        DSSSRegressor
+            This estimator.
+        """
+        fewest = 3 if self.fit_intercept else 2
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest)
+        results = fit_arrays(
+            X,
+            y,
+            names=getattr(self, "feature_names_in_", None),
+            intercept=self.fit_intercept,
+            weights=weights,
+            deltas=self.deltas,
+            max_mse_increase=self.max_mse_increase,
+            candidates=self.candidates,
+            scale=self.scale,
+            prior=Prior() if self.prior is None else self.prior,
+            always=self.always,
+            missing="raise",
+            sampler=self.sampler,
+            draws=self.draws,
+            tol=self.tol,
+            chains=self.chains,
+            seed=self.random_state,
+            n_jobs=self.n_jobs,
+            progress=False,
+        )
+        names, params = pd.Index(results._problem.design.columns), results.params
+        self.results_, self.delta_ = results, results.delta
+        self.coef_ = params.reindex(names, fill_value=0.0).to_numpy(copy=True)
+        self.intercept_ = float(params["Intercept"]) if self.fit_intercept else 0.0
+        self.support_ = names.isin(params.index)
+        # A feature that was no candidate is either always in, or was left out as constant.
+        inclusion = results[results.delta].inclusion.reindex(names)
+        self.inclusion_ = np.where(inclusion.isna(), self.support_, inclusion)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the selected model's posterior mean for each sample of `X`."""
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
