@@ -118,6 +118,9 @@ class Posterior:
     ) -> pd.Series | pd.DataFrame:
         """Predict by averaging over models, so that intervals allow for doubt about the model.
 
+        At δ > 0 the columns outside a model keep small coefficients. With far more columns than
+        rows these add up to very wide intervals, and ``results[0]`` predicts better.
+
         Parameters
         ----------
         data : table or array_like
