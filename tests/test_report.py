@@ -12,7 +12,7 @@ import wcwidth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dsss import DSSSError
+from dsss import DSSSError, Prior
 from dsss.report.summary import summarize
 
 AWKWARD = [
@@ -46,7 +46,10 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "conf_int": lambda alpha: pd.concat([params - 2 * bse, params + 2 * bse], axis=1),
         "converged": True,
         "diagnostics": pd.DataFrame({"rhat": 1.002}, deltas),
-        "options": SimpleNamespace(max_mse_increase=0.05, chains=4, scale="standard"),
+        "options": SimpleNamespace(
+            max_mse_increase=0.05, chains=4, scale="standard", heredity=False, prior=Prior()
+        ),
+        "_problem": SimpleNamespace(design=SimpleNamespace(terms={}), candidates=(), fixed=()),
         "notes": ("A first note.", "A second, longer note. " * 6),
     }
     return SimpleNamespace(**attributes | changes)

@@ -1,12 +1,13 @@
 """What the summary of a fit says. The renderers beside this file decide how it looks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from dsss.errors import DSSSError
+from dsss.inference.terms import candidate_terms
 from dsss.report import csv, figures, html, latex, text
 from dsss.report.table import Cell, Report, Table
 
@@ -73,10 +74,12 @@ def summarize(results: Any, top: int | None = 20) -> Summary:
     deltas = figures.thresholds(list(results.path.index))
     tables = [
         _inclusion(results, deltas, top),
+        *_terms(results, deltas, top),
         _path(results, deltas, top),
         _coefficients(results, top),
     ]
-    return Summary(Report(_TITLE, _facts(results, deltas), tables, tuple(results.notes)))
+    facts = _facts(results, deltas) + _constraints(results, top)
+    return Summary(Report(_TITLE, facts, tables, tuple(results.notes)))
 
 
 def _facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
@@ -96,6 +99,18 @@ def _facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
         ("Scale of delta", Cell(options.scale)),
         ("MSE increase", figures.percent(results.mse_increase, f"(limit {limit})")),
+    ]
+
+
+def _constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
+    problem, heredity = results._problem, results.options.heredity
+    fixed = set(problem.fixed)
+    if not fixed and not heredity:
+        return []
+    always = [name for name, span in problem.design.terms.items() if not fixed.isdisjoint(span)]
+    return [
+        ("Always in", _listed(always, top) if always else Cell("none")),
+        ("Heredity", Cell("yes" if heredity else "no")),
     ]
 
 
@@ -121,15 +136,48 @@ def _inclusion(results: Any, deltas: dict[float, Cell], top: int | None) -> Tabl
         "The probability that a column's effect is at least delta in size (at 0: that it has "
         "any effect)."
     ]
+    if results.options.prior.support == "full":
+        remarks.append("With support='full', spike and slab overlap, and this is the slab's share.")
+    if results.options.heredity:
+        remarks.append(
+            "Under heredity an interaction or power is in only with its parents, so a parent may "
+            "be in for its sake."
+        )
     if len(hidden):
-        ceiling = np.ceil(100 * peak[hidden].max()) / 100
-        remarks.append(f"Not shown: {len(hidden):,} more, none above {ceiling:.2f}; {_SHOW_ALL}")
+        remarks.append(_not_shown(peak[hidden]))
     return Table(
         header=[Cell("P(|coef| >= delta)"), *deltas.values()],
         rows=rows,
         legend="* marks the most probable model at that delta.",
         remarks=remarks,
     )
+
+
+def _terms(results: Any, deltas: dict[float, Cell], top: int | None) -> Iterator[Table]:
+    widths = {name: len(span) for name, span in candidate_terms(results._problem).items()}
+    names = [name for name, width in widths.items() if width > 1]
+    if not names:
+        return
+    values = results.term_inclusion.loc[names, list(deltas)].to_numpy(float)
+    peak = values.max(axis=1)
+    shown, hidden = np.split(np.argsort(-peak, kind="stable"), [len(peak) if top is None else top])
+    at_selected_delta = values[:, list(deltas).index(results.delta)]
+    rows = [
+        [
+            Cell(f"{names[row]} ({widths[names[row]]:,} columns)"),
+            *(Cell(f"{value:.2f}", float(value)) for value in values[row]),
+        ]
+        for row in sorted(shown, key=lambda row: -at_selected_delta[row])
+    ]
+    remarks = ["For terms with several columns: the probability that at least one of them is in."]
+    if len(hidden):
+        remarks.append(_not_shown(peak[hidden]))
+    yield Table([Cell("P(any column of term)"), *deltas.values()], rows, remarks=remarks)
+
+
+def _not_shown(peaks: np.ndarray) -> str:
+    ceiling = np.ceil(100 * peaks.max()) / 100
+    return f"Not shown: {len(peaks):,} more, none above {ceiling:.2f}; {_SHOW_ALL}"
 
 
 def _path(results: Any, deltas: dict[float, Cell], top: int | None) -> Table:
@@ -162,6 +210,10 @@ def _model(model: Sequence[str], candidates: int, top: int | None) -> Cell:
         return Cell("(no columns)")
     if len(model) == candidates > 5:
         return Cell(f"(all {candidates:,} columns)")
+    return _listed(model, top)
+
+
+def _listed(model: Sequence[str], top: int | None) -> Cell:
     names = [str(name) for name in model[:top]]
     phrases = [f"{name}," for name in names[:-1]] + names[-1:]
     if len(names) < len(model):
