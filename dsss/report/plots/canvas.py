@@ -1,0 +1,99 @@
+"""What the plots share: figures, colours, labels, and the choice of columns to show."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsss.extras import require
+from dsss.report.figures import thresholds
+from dsss.report.table import visible
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+    from dsss.results.results import Results
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
+# Users' names must never be read as mathematics or as TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_LONGEST_NAME = 32
+_TALLEST = 100  # inches
+
+
+def axes_for(ax: "Axes | None", rows: float = 10) -> "Axes":
+    """Return `ax`, or new Axes that are tall enough for this many lines of labels."""
+    if ax is not None:
+        return ax
+    height = min(max(1.9 + 0.27 * rows, 3), _TALLEST)
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.subplots(figsize=(8, height), layout="constrained")[1]
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Cut the middle out of long names, numbering any that would then look alike."""
+    half = _LONGEST_NAME // 2
+    cut = [
+        name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+        for name in map(visible, names)
+    ]
+    counts = Counter(cut)
+    return [name if counts[name] == 1 else f"{name} #{j + 1}" for j, name in enumerate(cut)]
+
+
+def column_labels(results: "Results", columns: Sequence[int] | np.ndarray) -> list[str]:
+    """Return the labels of these candidate columns, which are the same in every plot."""
+    names = short_names(results._problem.names)
+    return [names[j] for j in columns]
+
+
+def label_rows(ax: "Axes", labels: Sequence[str]) -> None:
+    """Name the rows at 0, 1, ..., from the top down."""
+    ax.set_yticks(range(len(labels)), labels, fontsize="small", **LITERAL)
+    ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+
+
+def label_right(ax: "Axes", labels: Sequence[str], title: str) -> None:
+    """Put a remark to the right of each row."""
+    side = ax.secondary_yaxis("right")
+    side.set_yticks(range(len(labels)), labels, fontsize="small", color=GREY, **LITERAL)
+    side.set_ylabel(title, fontsize="small", color=GREY)
+    side.tick_params(length=0)
+
+
+def legend_below(ax: "Axes", columns: int) -> "Legend":
+    """Put the legend under the axis label, where it hides no data."""
+    return ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        fontsize="small",
+        frameon=False,
+    )
+
+
+def delta_labels(results: "Results") -> dict[float, str]:
+    """Return each δ as the summary prints it."""
+    return {delta: cell.text for delta, cell in thresholds(list(results)).items()}
+
+
+def leading_columns(results: "Results", delta: float, claim: np.ndarray, top: int) -> np.ndarray:
+    """Pick the selected columns, then those of most `claim`; order them by inclusion at `delta`."""
+    unselected = np.ones(len(claim), bool)
+    unselected[list(results._path.chosen.model)] = False
+    shown = np.lexsort((-claim, unselected))[:top]
+    return shown[np.argsort(-results._path.samples[delta].inclusion[shown], kind="stable")]
+
+
+def delta_units(results: "Results") -> str:
+    """Say in what units δ is measured."""
+    return {
+        "standard": "response s.d./√30 per column s.d.",
+        "response": "response units per column s.d.",
+        "none": "the data's units",
+    }[results._problem.scale]

@@ -1,0 +1,113 @@
+"""Grids with a row for each column: inclusion across δ, and the most probable models."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsss.report import figures
+from dsss.report.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+
+    from dsss.results.results import Results
+
+_MOST_NUMBERED = 12  # with more δ values, numbers no longer fit in the cells
+_MOST_MODEL_ROWS = 30
+_MOST_TICKS = 30
+
+
+def draw_inclusion(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+    """Draw the inclusion probabilities of the leading columns at every δ."""
+    delta = results.delta if delta is None else delta
+    deltas = canvas.delta_labels(results)
+    values = results.inclusion.to_numpy()
+    peak = values.max(axis=1)
+    shown = canvas.leading_columns(results, delta, peak, top)
+    ax = canvas.axes_for(ax, len(shown))
+    mesh = _grid(ax, values[shown], cmap="Blues", vmin=0, vmax=1)
+    canvas.label_rows(ax, canvas.column_labels(results, shown))
+    is_numbered = len(deltas) <= _MOST_NUMBERED
+    ax.set_xticks(range(len(deltas)), deltas.values(), rotation=0 if is_numbered else 90)
+
+    if is_numbered:
+        for (row, place), value in np.ndenumerate(values[shown]):
+            colour = "white" if value > 0.6 else "black"
+            ax.text(
+                place, row, f"{value:.2f}", ha="center", va="center", color=colour, size="small"
+            )
+    else:
+        ax.figure.colorbar(mesh, ax=ax)
+    place = list(deltas).index(results.delta)
+    ax.get_xticklabels()[place].set(color=canvas.ORANGE, fontweight="bold")
+    for row in np.flatnonzero(np.isin(shown, results._path.chosen.model)):
+        x, y = place + 0.48 * np.array([-1, 1, 1, -1]), row + 0.44 * np.array([-1, -1, 1, 1])
+        ax.fill(x, y, fill=False, edgecolor=canvas.ORANGE, linewidth=1.5)
+
+    remark = "boxed: the selected model" if results.selected else "the selected model is empty"
+    lines = [f"δ ({remark})"]
+    if len(hidden := np.delete(peak, shown)):
+        ceiling = np.ceil(100 * hidden.max()) / 100
+        lines.append(f"Not shown: {len(hidden):,} more columns, none above {ceiling:.2f}")
+    ax.set(title="Inclusion probability", xlabel="\n".join(lines))
+    return ax
+
+
+def draw_models(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+    """Draw which columns the most probable models at one δ hold."""
+    delta = results.delta if delta is None else delta
+    sample = results._path.samples[delta]
+    models, chances = sample.models[:top], sample.model_probability[:top]
+    holds = np.zeros((len(sample.inclusion), len(models)))
+    for place, model in enumerate(models):
+        holds[list(model), place] = 1
+    used = np.flatnonzero(holds.any(axis=1))
+    # When rows must go, those that all the models share say the least.
+    shared = holds.sum(axis=1) == len(models)
+    shown = used[np.lexsort((-sample.inclusion[used], shared[used]))][:_MOST_MODEL_ROWS]
+    shown = shown[np.argsort(-sample.inclusion[shown], kind="stable")]
+    ax = canvas.axes_for(ax, len(shown) + 2)
+
+    from matplotlib.colors import ListedColormap
+
+    is_selected = np.array([model == results._path.chosen.model for model in models])
+    if len(shown):
+        colours = ListedColormap(["#f0f0f0", canvas.BLUE, canvas.ORANGE])
+        _grid(ax, holds[shown] * (1 + is_selected), cmap=colours, vmin=0, vmax=2)
+        canvas.label_right(ax, [f"{p:.2f}" for p in sample.inclusion[shown]], "Inclusion")
+    else:
+        ax.text(0.5, 0.5, "(no columns)", transform=ax.transAxes, ha="center", va="center")
+    canvas.label_rows(ax, canvas.column_labels(results, shown))
+    ax.set_xlim(-0.5, len(models) - 0.5)
+
+    places = range(0, len(models), -(-len(models) // _MOST_TICKS))
+    labels = [figures.probability(chances[place]).text for place in places]
+    ax.set_xticks(places, labels, rotation=90 if len(places) > 8 else 0, fontsize="small")
+    for place, label in zip(places, ax.get_xticklabels(), strict=True):
+        if is_selected[place]:
+            label.set(color=canvas.ORANGE, fontweight="bold")
+    above = ax.secondary_xaxis("top")
+    above.set_xticks(places, [str(len(models[place])) for place in places], fontsize="small")
+    above.set_xlabel("Model size", fontsize="small")
+    above.tick_params(length=0)
+
+    remark = "; orange: the selected model" if is_selected.any() else ""
+    lines = [f"Probability ({chances.sum():.1%} in all{remark})"]
+    if len(hidden := np.setdiff1d(used, shown)):
+        lines.append(
+            f"Not shown: {len(hidden):,} more columns, "
+            f"{shared[hidden].sum():,} of them in all these models"
+        )
+    title = f"Most probable models at δ = {canvas.delta_labels(results)[delta]}"
+    ax.set(title=title, xlabel="\n".join(lines))
+    return ax
+
+
+def _grid(ax: "Axes", values: np.ndarray, **colours: Any) -> "QuadMesh":
+    """Draw cells centred on whole numbers."""
+    rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
+    ax.grid(False)
+    ax.tick_params(length=0)
+    lines = 0.5 if values.shape[1] <= 100 else 0
+    return ax.pcolormesh(columns, rows, values, edgecolors="white", linewidth=lines, **colours)

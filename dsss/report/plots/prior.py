@@ -1,0 +1,83 @@
+"""The densities of spike and slab at one δ."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from dsss.prior import Densities
+from dsss.report.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dsss.results.results import Results
+
+_POINTS = 300
+
+
+def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+    """Draw a coefficient's prior density when it is out of the model, and when it is in."""
+    delta = results.delta if delta is None else delta
+    unit = results._problem.delta_scale
+    prior = results.options.prior.densities(delta * unit)
+    ax = canvas.axes_for(ax)
+    reach = 5 * max(np.sqrt(prior.slab_scale) / unit, delta)
+
+    def mirrored(x: np.ndarray, density: np.ndarray, colour: str, label: str) -> None:
+        for sign, name in ((1, label), (-1, None)):
+            ax.plot(sign * x, density, color=colour, label=name)
+            ax.fill_between(sign * x, density, color=colour, alpha=0.15, linewidth=0)
+
+    if delta == 0:
+        x = np.linspace(0, reach, _POINTS)
+    else:
+        x = np.geomspace(delta, reach, _POINTS)
+        x = x if prior.slab_cut else np.r_[np.linspace(0, delta, _POINTS), x]
+    slab = unit * _slab_density(unit * x, prior)
+    mirrored(x, slab, canvas.BLUE, "slab: the column is in")
+
+    if delta == 0:
+        height = 1.3 * slab.max()
+        label = "spike: the column is out (all mass at 0)"
+        ax.plot([0, 0], [0, height], "-^", markevery=[1], color=canvas.ORANGE, label=label)
+        ax.set_ylim(bottom=0)
+    else:
+        deviation = np.sqrt(prior.spike_variance)
+        x = np.linspace(0, min(prior.spike_cut, 10 * deviation) / unit, _POINTS)
+        mass = special.erf(prior.spike_cut / deviation / np.sqrt(2))
+        spike = np.exp(-0.5 * (unit * x / deviation) ** 2) / np.sqrt(2 * np.pi)
+        spike *= unit / (deviation * mass)
+        mirrored(x, spike, canvas.ORANGE, "spike: the column is out")
+        for sign, name in ((1, "±δ"), (-1, None)):
+            ax.axvline(sign * delta, color=canvas.GREY, linestyle=":", label=name)
+        # The spike can be thousands of times narrower and taller than the slab.
+        ax.set_xscale("symlog", linthresh=delta)
+        ax.set_yscale("log")
+        ax.set_ylim(max(slab[-1], 1e-4 * slab.max()) / 2, 2 * max(spike.max(), slab.max()))
+        decades = np.arange(np.log10(reach / delta))
+        ticks = delta * 10 ** decades[:: -(-len(decades) // 4)]
+        ax.set_xticks([], minor=True)
+        ticks = np.r_[-ticks[::-1], 0, ticks]
+        ax.set_xticks(ticks, [f"{tick:.3g}".replace("-", "−") for tick in ticks])
+    ax.set_xlim(-reach, reach)
+    note = " (log scale beyond ±δ)" if delta else ""
+    ax.set(
+        title=f"Prior at δ = {canvas.delta_labels(results)[delta]}",
+        xlabel=f"Coefficient, in {canvas.delta_units(results)}{note}",
+        ylabel="Density",
+    )
+    canvas.legend_below(ax, 3)
+    return ax
+
+
+def _slab_density(x: np.ndarray, prior: Densities) -> np.ndarray:
+    """Average the cut normal over its variance, by a sum on a grid of log(χ²/2)."""
+    from scipy.stats import loggamma  # slow to import
+
+    law = loggamma(prior.slab_df / 2)
+    grid, step = np.linspace(max(law.ppf(1e-12), -100), law.isf(1e-12), 2000, retstep=True)
+    precision = 2 * np.exp(grid) / (prior.slab_df * prior.slab_scale)
+    kept = np.log(2) + special.log_ndtr(-prior.slab_cut * np.sqrt(precision))
+    normal = 0.5 * (np.log(precision / (2 * np.pi)) - np.outer(x**2, precision))
+    return step * np.exp(normal - kept + law.logpdf(grid)).sum(axis=1)

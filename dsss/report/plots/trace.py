@@ -1,0 +1,55 @@
+"""The chains' draws, one strip for each quantity."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsss.report import figures
+from dsss.report.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dsss.results.results import Results
+
+_MOST_NAMED_CHAINS = 10
+
+
+def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+    """Draw the noise s.d., the model's size and the leading coefficients, in the data's units."""
+    delta = results.delta if delta is None else delta
+    problem, sample = results._problem, results._path.samples[delta]
+    draws = sample.draws
+    shown = np.argsort(-sample.inclusion, kind="stable")[:top]
+    strips = [
+        np.sqrt(draws.noise) * problem.response_scale,
+        draws.included.sum(axis=-1),
+        *(draws.coefficients[..., j] * problem.coefficient_scale[j] for j in shown),
+    ]
+    ax = canvas.axes_for(ax, 2.6 * len(strips))
+    chains, count = draws.noise.shape
+    sweeps = draws.thinning * np.arange(1, count + 1)
+    ranges = []
+    for row, values in enumerate(strips):
+        low, high = values.min(), values.max()
+        share = (values - low) / (high - low) if high > low else np.full(values.shape, 0.5)
+        for chain in range(chains):
+            label = f"chain {chain}" if row == 0 else None
+            heights = row + 0.42 - 0.84 * share[chain]
+            ax.plot(sweeps, heights, color=f"C{chain}", linewidth=0.5, alpha=0.6, label=label)
+        ax.axhline(row + 0.5, color=canvas.GREY, linewidth=0.5)
+        ranges.append(f"{high:z.4g}\n\n\n{low:z.4g}" if high > low else f"{low:z.4g}")
+
+    canvas.label_rows(ax, ["noise s.d.", "model size", *canvas.column_labels(results, shown)])
+    canvas.label_right(ax, ranges, "Range, in the data's units")
+    ax.margins(x=0)
+    state = "converged" if sample.converged else "NOT converged"
+    ax.set(
+        title=f"Chains at δ = {canvas.delta_labels(results)[delta]}: {state}, "
+        f"largest R-hat {figures.ratio(sample.rhat).text}",
+        xlabel="Sweep" + (f" (1 in {draws.thinning:,} shown)" if draws.thinning > 1 else ""),
+    )
+    if 1 < chains <= _MOST_NAMED_CHAINS:
+        for key in canvas.legend_below(ax, 5).get_lines():
+            key.set(linewidth=2, alpha=1)
+    return ax
