@@ -148,5 +148,5 @@ cdef class Chain:
         # Spikes too narrow for the data to notice need redrawing only now and then.
         cdef double gain = self.spike_squares / (self.state.width * self.typical_noise)
         self.spike_period = LONGEST_SPIKE_WAIT
-        if gain * LONGEST_SPIKE_WAIT > 0.5:
-            self.spike_period = <Py_ssize_t> (1 + 0.5 / gain)
+        if gain * LONGEST_SPIKE_WAIT > 0.75:
+            self.spike_period = <Py_ssize_t> (1 + 0.75 / gain)

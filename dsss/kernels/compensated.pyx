@@ -21,7 +21,7 @@ cdef enum:
 
 # A flip is accepted with Metropolis's probability at 0 and Gibbs's at 1. The first flips more
 # often, which mixes faster, but at even odds it would alternate for ever.
-cdef double RELUCTANCE = 0.25
+cdef double RELUCTANCE = 0.1
 
 
 cdef inline bint slide(

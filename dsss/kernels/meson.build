@@ -4,6 +4,7 @@ numpy_include = run_command(
   py, '-c', 'import numpy; print(numpy.get_include())', check: true,
 ).stdout().strip()
 numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/lib')
+maths = cc.find_library('m', required: false)
 fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
 
 foreach name : [
@@ -20,7 +21,7 @@ foreach name : [
       '-X', 'initializedcheck=False,auto_pickle=False,binding=False',
     ],
     c_args: fast_arithmetic + ['-I' + numpy_include],
-    dependencies: [numpy_random, cc.find_library('m', required: false)],
+    dependencies: [numpy_random, maths],
     install: true,
     subdir: 'dsss/kernels',
   )
