@@ -241,3 +241,13 @@ def test_the_summary_states_constraints_and_terms(data):
         assert all(part in text for part in ("bs(x, 4) (4 columns)", "Always in", "Heredity"))
         assert "a (1 col" not in text
     assert "Not shown: 1 more" in " ".join(str(results.summary(top=1)).split())
+
+
+@pytest.mark.parametrize(("rows", "formula"), [(200, "y ~ .^2"), (20_000, "y ~ a*b")])
+def test_every_chain_finds_an_interaction_whose_parents_have_no_effect(rows, formula):
+    generator = np.random.default_rng(1)
+    table = pd.DataFrame(generator.standard_normal((rows, 6)), columns=list("abcdef"))
+    table["y"] = 2 * table.a * table.b + generator.standard_normal(rows)
+    results = dsss.fit(formula, table, heredity=True, deltas=0.05, seed=1)
+    assert results.converged
+    assert results.inclusion.loc["a:b"].min() > 0.99

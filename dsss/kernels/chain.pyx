@@ -4,6 +4,7 @@ from dsss.kernels.arena cimport Arena
 from dsss.kernels.compensated cimport Moves, compensated_sweep
 from dsss.kernels.coordinate cimport log_slab_mass, set_slab
 from dsss.kernels.factor cimport Factor, init_factor, rebuild
+from dsss.kernels.families cimport try_families
 from dsss.kernels.gibbs cimport plain_sweep
 from dsss.kernels.state cimport State, hold_slabs, init_state, recompute_residual, toggle
 from dsss.kernels.swaps cimport try_swaps
@@ -106,6 +107,8 @@ cdef class Chain:
         self.sweeps += 1
         if self.sweeps % RECOMPUTE_PERIOD == 0:
             recompute_residual(&self.state)
+        if self.state.odds.has_parents:
+            try_families(&self.state)
         update_noise(&self.state, &self.priors, self.sweep())
         update_slab(&self.state, &self.priors)
 

@@ -8,8 +8,8 @@ maths = cc.find_library('m', required: false)
 fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
 
 foreach name : [
-  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'gibbs', 'normal', 'residual',
-  'sequential', 'state', 'swaps', 'tally', 'truncated', 'variances', 'visits',
+  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'families', 'gibbs', 'normal',
+  'residual', 'sequential', 'state', 'swaps', 'tally', 'truncated', 'variances', 'visits',
 ]
   py.extension_module(
     name,

@@ -1,7 +1,6 @@
 """The prior on models, as the arrays that a chain reads."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -43,5 +42,7 @@ def pack_odds(
     starts = np.zeros(width + 1, np.intp)
     if parents is not None:
         starts[1:] = np.cumsum([len(each) for each in parents])
-    flat = np.fromiter(chain.from_iterable(parents or ()), np.intp)
+    # A parent's own parents come before it, so that a family can enter in this order.
+    depth = np.diff(starts).__getitem__
+    flat = np.fromiter((j for each in parents or () for j in sorted(each, key=depth)), np.intp)
     return Odds(selecting, own_odds, pooled, starts, flat)
