@@ -268,3 +268,9 @@ def test_a_problem_too_big_for_memory_is_refused_before_it_is_taken(monkeypatch,
     finally:
         tracemalloc.stop()
     assert peak < 5e7
+
+
+def test_swaps_mix_correlated_columns_whose_entry_is_dear(ozone35):
+    """In their raw units the columns are so large that a spare one is hardly ever in."""
+    results = dsss.fit("y ~ .", ozone35, scale="none", deltas=0, draws=20_000, seed=1)
+    assert results.converged

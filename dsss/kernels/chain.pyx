@@ -56,8 +56,7 @@ cdef class Chain:
         )
         self.spike_squares = densities.spike_variance * likelihood.squares.sum()
         self.compensated_run = self.plain_run = self.spike_period = 1
-        # Swaps pay where one more column is dear under the prior: among many columns.
-        self.swap_rate = min(0.5, likelihood.width / 4000)
+        self.swap_rate = 0.5
         empty = np.zeros(likelihood.width)
         self.move_to(empty, empty, densities.noise_scale, densities.slab_scale)
 
@@ -147,6 +146,10 @@ cdef class Chain:
             or 2 * self.moves.blocked > self.moves.tried
         ):
             self.compensated_run = LONGEST_RUN
+
+        # Swaps pay where one more column is dear: among many columns, or where flips are rare.
+        if self.moves.flips > 0.3 * self.sweeps:
+            self.swap_rate = min(self.swap_rate, self.state.width / 4000.0)
 
         # Spikes too narrow for the data to notice need redrawing only now and then.
         cdef double gain = self.spike_squares / (self.state.width * self.typical_noise)

@@ -1,9 +1,10 @@
 from dsss.kernels.factor cimport Factor
 from dsss.kernels.state cimport State
 
-ctypedef struct Moves:  # counts that tell how often the other columns' cuts are in the way
+ctypedef struct Moves:  # counts for tuning
     double tried
-    double blocked
+    double blocked  # by the other columns' cuts
+    double flips
 
 cdef double compensated_sweep(
     State* state, Factor* factor, Moves* moves, bint move_spikes

@@ -100,6 +100,7 @@ cdef inline void visit(
                 drop_member(state, factor, moves, j, new) if is_in
                 else move_outsider(state, factor, moves, j, line, new, True)
             ):
+                moves.flips += 1
                 return
             # The chance counted on a move that the cuts forbid. Taking it back, weighted by how
             # seldom it is tried, leaves the estimate unbiased.
