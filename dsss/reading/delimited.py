@@ -1,0 +1,96 @@
+"""CSV, TSV and tables set out with spaces."""
+
+import io
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any, TextIO
+
+from dsss.errors import DSSSError
+from dsss.reading.encoding import find_encoding
+from dsss.reading.fast import parse_regular
+from dsss.reading.grid import Block, Grid
+from dsss.reading.options import WHITESPACE, Options, chunk_rows
+from dsss.reading.records import find_separator, split_records
+from dsss.reading.source import Source
+
+_SAMPLE_CHARACTERS, _SAMPLE_LINES, _SNIFFED_LINES = 500_000, 30, 200
+_BLOCK_CHARACTERS = 32_000_000
+
+
+class Delimited(Grid):
+    """A text file, sniffed from its first lines and read in blocks of lines."""
+
+    streamable = True
+
+    def __init__(self, source: Source, options: Options) -> None:
+        self.source = source
+        self.encoding, self.errors = find_encoding(source, options.encoding)
+        with self._text(options.skip or 0) as stream:
+            lines = stream.readlines(_SAMPLE_CHARACTERS) + list(islice(stream, _SAMPLE_LINES))
+            first, declared = (options.skip or 0) + 1, None
+            if lines and (
+                found := re.fullmatch(r'"?sep=(.)"?[;,\t ]*\n?', lines[0], re.IGNORECASE)
+            ):
+                first, declared, lines = first + 1, found[1], lines[1:]
+            self.sep = options.sep or declared or find_separator(lines[:_SNIFFED_LINES])
+            if self.sep == '"':
+                raise DSSSError(f"Line 1 of {source.name} names no separator. Remove it.")
+            records, _ = split_records(
+                source.name, chain(lines, stream), self.sep, first, len(lines)
+            )
+        super().__init__(source.name, records, options)
+        self.usual_decimal = "." if self.sep in (",", WHITESPACE) else None
+        self.line_length = sum(map(len, lines)) / len(lines)
+        self.size = int(8 * len(self.names) * source.size / self.line_length)
+
+    def blocks(self, fields: Sequence[int], plain: dict[int, str]) -> Iterator[Block]:
+        """Generate `fields` in blocks. Those in `plain` may be parsed, with its decimal marks."""
+        first = self.sample[0].line
+        length = min(_BLOCK_CHARACTERS, int(chunk_rows(self.header.width) * self.line_length))
+        with self._text(first - 1) as stream:
+            while lines := stream.readlines(length):
+                taken = len(lines)
+                block = parse_regular(lines, first, self.sep, self.header, fields, plain)
+                if block is None:
+                    records, taken = split_records(
+                        self.file, chain(lines, stream), self.sep, first, taken
+                    )
+                    block = self.block(records, fields)
+                    del records
+                first += taken
+                del lines
+                if len(block.rows):
+                    yield block
+
+    def ragged(self, line: int, row: Sequence[Any]) -> DSSSError:
+        """Return the error for a row that does not fit the header."""
+        advice = (
+            "Fill in or remove the row; the file may be cut short"
+            if len(row) < self.header.width
+            else "Put quotes round a value that holds the separator"
+        )
+        return DSSSError(
+            f"Row {line} of {self.file} has {len(row)} field{'s' * (len(row) != 1)}, but the header "
+            f"has {self.header.width}: {self.sep.join(row)[:60]!r}. {advice}. The file was read "
+            f"with sep={self.sep!r} and skip={self.header_line - 1}."
+        )
+
+    @contextmanager
+    def _text(self, skip: int) -> Iterator[TextIO]:
+        """Open the text below its first `skip` lines, with every line ending as a newline."""
+        with self.source.open() as binary:
+            try:
+                with io.TextIOWrapper(binary, self.encoding, self.errors) as stream:
+                    if stream.read(1) != "\ufeff":
+                        stream.seek(0)
+                    deque(islice(stream, skip), maxlen=0)
+                    yield stream
+            except UnicodeError as error:
+                raise DSSSError(
+                    f"{self.source.name} is not all {self.encoding} text "
+                    f"({getattr(error, 'reason', error)}). It may be cut short; or name its "
+                    "encoding, as in encoding='cp1252'."
+                ) from None

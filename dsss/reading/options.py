@@ -1,0 +1,72 @@
+"""What the user says about a file, checked."""
+
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from dsss.errors import DSSSError
+
+WHITESPACE = " "
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "\\s+": " "}
+_CHUNK_ROWS, _CHUNK_CELLS = 100_000, 2_500_000
+
+
+def chunk_rows(width: int) -> int:
+    """Return how many rows of `width` columns make a chunk."""
+    return max(1, min(_CHUNK_ROWS, _CHUNK_CELLS // max(width, 1)))
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `read_table`; None leaves the matter to sniffing."""
+
+    sep: str | None
+    decimal: str | None
+    thousands: str | None
+    encoding: str | None
+    skip: int | None
+    na: frozenset[str]
+    text: frozenset[str]
+    sheet: str | int | None
+
+
+def check_options(
+    sep: Any, decimal: Any, thousands: Any, encoding: Any, skip: Any, na: Any, text: Any, sheet: Any
+) -> Options:
+    """Return the options in one form each, or raise an error that names the bad one."""
+    if sep is not None:
+        sep = _SEPARATORS.get(str(sep), sep)
+        if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n\0':
+            raise DSSSError(f"sep must be one character, 'tab' or 'space', not {sep!r}.")
+    if decimal not in (None, ".", ","):
+        raise DSSSError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if thousands not in (None, ".", ",", " ", "'"):
+        raise DSSSError(f"thousands must be ',', '.', ' ' or \"'\", not {thousands!r}.")
+    if decimal is not None and decimal == thousands:
+        raise DSSSError(f"decimal and thousands must differ, but both are {decimal!r}.")
+    decimal = decimal or {".": ",", ",": "."}.get(thousands)
+    if encoding is not None:
+        try:
+            io.TextIOWrapper(io.BytesIO(), encoding)
+        except (LookupError, TypeError, ValueError):
+            raise DSSSError(
+                f"encoding must be a name such as 'utf-8' or 'cp1252', not {encoding!r}."
+            ) from None
+    if skip is not None and not (_is_integer(skip) and 0 <= skip < 2**62):
+        raise DSSSError(f"skip must be the number of lines above the header, not {skip!r}.")
+    if not (sheet is None or isinstance(sheet, str) or _is_integer(sheet)):
+        raise DSSSError(f"sheet must be a name or a number from 1, not {sheet!r}.")
+    return Options(sep, decimal, thousands, encoding, skip, _texts(na), _texts(text), sheet)
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _texts(given: Any) -> frozenset[str]:
+    if given is None:
+        return frozenset()
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    return frozenset(str(item).strip() for item in (given if is_many else [given]))
