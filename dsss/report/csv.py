@@ -25,10 +25,13 @@ def render(report: Report) -> str:
     return buffer.getvalue()
 
 
-def _field(cell: Cell) -> float | str:
-    if cell.value is not None:
-        return cell.value
-    text = visible(cell.text)
+def inert(text: str) -> str:
+    """Return `text` with control characters spelled out, and an apostrophe before a formula."""
+    text = visible(text)
     # NFKC, because some spreadsheets read the full-width signs as the plain ones.
     starts_formula = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if starts_formula else text
+
+
+def _field(cell: Cell) -> float | str:
+    return inert(cell.text) if cell.value is None else cell.value

@@ -13,27 +13,29 @@ _NUMBER = 'style="text-align:right;white-space:nowrap;padding-left:1em"'
 
 def render(report: Report) -> str:
     """Return `report` as one ``div`` that needs no style sheet."""
-    lines = [f'<div class="{_CLASSES}">', "<table>", f"<caption>{_escape(report.title)}</caption>"]
+    lines = [f'<div class="{_CLASSES}">', "<table>", f"<caption>{escape(report.title)}</caption>"]
     facts = [
-        f'<th scope="row" {_TEXT}>{_escape(label)}:</th>'
-        f"<td {_TEXT}>{_escape(f'{cell.text} {cell.mark}'.rstrip())}</td>"
+        f'<th scope="row" {_TEXT}>{escape(label)}:</th>'
+        f"<td {_TEXT}>{escape(f'{cell.text} {cell.mark}'.rstrip())}</td>"
         for label, cell in report.facts
     ]
     lines += [f"<tr>{a}{b}</tr>" for a, b in zip(facts[::2], facts[1::2], strict=True)]
     lines.append("</table>")
     for table in report.tables:
-        lines += _table(table)
+        lines += table_lines(table)
     if report.notes:
-        notes = (f"<li>{_escape(note)}</li>" for note in report.notes)
+        notes = (f"<li>{escape(note)}</li>" for note in report.notes)
         lines += ["<p>Notes:</p>", "<ol>", *notes, "</ol>"]
     return "\n".join([*lines, "</div>"])
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
+    """Return `text` fit to stand in an element or a quoted attribute."""
     return html.escape(visible(text))
 
 
-def _table(table: Table) -> Iterator[str]:
+def table_lines(table: Table) -> Iterator[str]:
+    """Yield the markup of a table and its caption."""
     marked = [
         any(cell.mark for cell in column) for column in zip(table.header, *table.rows, strict=True)
     ]
@@ -41,9 +43,9 @@ def _table(table: Table) -> Iterator[str]:
     def row(cells: Sequence[Cell], tag: str) -> str:
         entries = []
         for index, cell in enumerate(cells):
-            content = _escape(cell.text)
+            content = escape(cell.text)
             if marked[index]:  # the same room with or without a mark keeps the digits in line
-                mark = _escape(cell.mark)
+                mark = escape(cell.mark)
                 content += f'<span style="display:inline-block;width:1ch">{mark}</span>'
             entries.append(f"<{tag} {_TEXT if index == table.names else _NUMBER}>{content}</{tag}>")
         return f"<tr>{''.join(entries)}</tr>"
@@ -52,4 +54,4 @@ def _table(table: Table) -> Iterator[str]:
     yield from (row(cells, "td") for cells in table.rows)
     yield "</tbody>\n</table>"
     if table.caption:
-        yield f"<p><small>{_escape(table.caption)}</small></p>"
+        yield f"<p><small>{escape(table.caption)}</small></p>"

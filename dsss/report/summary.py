@@ -69,6 +69,11 @@ def summarize(results: Any, top: int | None = 20) -> Summary:
     Summary
         Inclusion probabilities, the most probable model at each δ, and the selected model.
     """
+    return Summary(build_report(results, top))
+
+
+def build_report(results: Any, top: int | None) -> Report:
+    """Return what `summarize` shows, for any renderer."""
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise DSSSError(f"top must be a positive whole number, or None to show all; got {top!r}.")
     deltas = figures.thresholds(list(results.path.index))
@@ -79,7 +84,7 @@ def summarize(results: Any, top: int | None = 20) -> Summary:
         _coefficients(results, top),
     ]
     facts = _facts(results, deltas) + _constraints(results, top)
-    return Summary(Report(_TITLE, facts, tables, tuple(results.notes)))
+    return Report(_TITLE, facts, tables, tuple(results.notes))
 
 
 def _facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:

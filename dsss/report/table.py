@@ -9,6 +9,8 @@ _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in several scri
 
 def visible(text: str) -> str:
     """Spell out newlines and other control characters, as Python does in a string's repr."""
+    if text.isprintable():
+        return text
     return "".join(
         char
         if char.isprintable() or char in _JOINERS or unicodedata.category(char) == "Zs"

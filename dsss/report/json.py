@@ -1,0 +1,74 @@
+"""A fit as strict JSON, for other programs: every column, unrounded."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from dsss.results.results import Results
+
+
+def render(results: "Results", notes: Sequence[str], models: int | None) -> str:
+    """Return one ASCII object, which lists at most `models` models at each δ."""
+    # Most readers would round a seed of 128 bits if it were a number.
+    options = {**asdict(results.options), "seed": str(results.options.seed)}
+    document = {
+        "dsss_version": metadata.version("dsss"),
+        "formula": results._problem.design.formula,
+        "response": results.response,
+        "nobs": results.nobs,
+        "dropped": results.dropped,
+        "converged": results.converged,
+        "delta": results.delta,
+        "selected": results.selected,
+        "mse_increase": results.mse_increase,
+        "coefficients": _records(
+            "column", mean=results.params, sd=results.bse, **results.conf_int()
+        ),
+        "path": results.path.reset_index().to_dict("records"),
+        "candidates": results.candidates.to_dict("records"),
+        "diagnostics": results.diagnostics.reset_index().to_dict("records"),
+        "posteriors": _posteriors(results, models),
+        "options": options,
+        "notes": notes,
+    }
+    return json.dumps(_plain(document), indent=2, allow_nan=False)
+
+
+def _posteriors(results: "Results", models: int | None) -> list[dict[str, Any]]:
+    errors, terms = results.inclusion_se, results.term_inclusion
+    return [
+        {
+            "delta": posterior.delta,
+            "inclusion": _records(
+                "column", probability=posterior.inclusion, se=errors[posterior.delta]
+            ),
+            "term_inclusion": _records("term", probability=terms[posterior.delta]),
+            "median_model": posterior.median_model,
+            "models": posterior.models(models).to_dict("records"),
+            "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
+            "sigma2": posterior.sigma2,
+        }
+        for posterior in map(results.__getitem__, results)
+    ]
+
+
+def _records(label: str, **columns: pd.Series) -> list[dict[str, Any]]:
+    return pd.DataFrame(columns).rename_axis(label).reset_index().to_dict("records")
+
+
+def _plain(value: Any) -> Any:
+    """Turn NumPy's scalars into Python's, and NaN and infinity, which JSON lacks, into None."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
