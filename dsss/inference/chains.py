@@ -21,6 +21,7 @@ from dsss.memory import refuse_if_too_big
 __all__ = ["RHAT_LIMIT", "Effort", "sample", "sweep_cap", "thread_count"]
 
 _POLL_SECONDS = 0.1
+_WORKING_BYTES = 450_000_000  # no more runs start side by side than fit in this
 
 
 def thread_count(n_jobs: int) -> int:
@@ -39,9 +40,7 @@ def sample(
 ) -> list[Sample]:
     """Sample each target. Ctrl-C stops every chain within a sweep."""
     threads = thread_count(effort.n_jobs)
-    # One run more than fills the threads, so that they stay busy while a round is judged.
-    at_once = -(-threads // effort.chains) + (threads > 1)
-    _check_memory(targets, effort.chains, at_once)
+    at_once = _runs_at_once(targets, effort.chains, threads)
 
     samples: dict[int, Sample] = {}
     runs: dict[int, Run] = {}
@@ -80,8 +79,16 @@ def sample(
     return [samples[index] for index in range(len(targets))]
 
 
-def _check_memory(targets: Sequence[Target], chains: int, at_once: int) -> None:
-    needs = sorted((bytes_needed(target.likelihood, chains) for target in targets), reverse=True)
-    total = sum(working for working, _ in needs[:at_once]) + sum(kept for _, kept in needs)
+def _runs_at_once(targets: Sequence[Target], chains: int, threads: int) -> int:
+    """Return how many targets to run side by side, or refuse them if memory is too small."""
+    needs = [bytes_needed(target.likelihood, chains) for target in targets]
+    working = max((each for each, _ in needs), default=1)
+    # One run more than fills the threads keeps them busy while a round is judged.
+    spare = threads > 1 and working < _WORKING_BYTES / 4
+    at_once = max(min(-(-threads // chains) + spare, _WORKING_BYTES // working, len(needs)), 1)
     width = max((target.likelihood.width for target in targets), default=0)
-    refuse_if_too_big(total, f"Sampling {width:,} columns with {chains:,} chains at each delta")
+    refuse_if_too_big(
+        at_once * working + sum(kept for _, kept in needs),
+        f"Sampling {width:,} columns with {chains:,} chains at each delta",
+    )
+    return at_once

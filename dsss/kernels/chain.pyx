@@ -152,7 +152,8 @@ cdef class Chain:
             self.swap_rate = min(self.swap_rate, self.state.width / 4000.0)
 
         # Spikes too narrow for the data to notice need redrawing only now and then.
-        cdef double gain = self.spike_squares / (self.state.width * self.typical_noise)
+        cdef Py_ssize_t rank = min(self.state.width, self.state.residual.length)
+        cdef double gain = self.spike_squares / (rank * self.typical_noise)
         self.spike_period = LONGEST_SPIKE_WAIT
         if gain * LONGEST_SPIKE_WAIT > 0.75:
             self.spike_period = <Py_ssize_t> (1 + 0.75 / gain)
