@@ -1,0 +1,272 @@
+"""The command's flags. One that is not given is left out, so the library's default holds."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import fields
+from importlib import metadata
+from typing import Any, NoReturn
+
+from dsss.cli import values
+from dsss.errors import suggestion
+from dsss.inference.options import Options
+from dsss.prior import SUPPORTS, Prior
+
+FORMATS = ("text", "html", "latex", "csv", "json")
+FIT_OPTIONS = (*(each.name for each in fields(Options) if each.name != "prior"), "weights")
+PRIOR_OPTIONS = tuple(each.name for each in fields(Prior))
+READING_OPTIONS = ("sep", "decimal", "thousands", "encoding", "skip", "na", "text", "sheet")
+
+_EXAMPLES = """examples:
+  dsss fit crime "y ~ ." --seed 1
+  dsss fit data.csv "log(y) ~ . - id" --output report.html --save model.dsss
+  dsss predict model.dsss new.csv --keep id --output predictions.csv
+  dsss summary model.dsss --format json
+
+`dsss COMMAND --help` lists the flags of a command."""
+_DATA = (
+    "a CSV, TSV, whitespace, gzip, xlsx, Parquet or Stata file; - for standard input; or a name "
+    "from `dsss datasets`"
+)
+_MODEL = "a file from `dsss fit --save`, or - for standard input"
+
+
+class UsageError(Exception):
+    """The words on the command line do not make a command."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            allow_abbrev=False,  # an abbreviation would stop working when a flag is added
+            argument_default=argparse.SUPPRESS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, extra = super().parse_known_args(args, namespace)
+        if unknown := [word.partition("=")[0] for word in extra if word.startswith("--")]:
+            known = [name for action in self._actions for name in action.option_strings]
+            hint = suggestion(unknown[0], known) or f" See `{self.prog} --help`."
+            raise UsageError(f"`{self.prog}` has no flag {unknown[0]}.{hint}")
+        if extra:
+            self.error(
+                f"Did not expect {' '.join(extra)!r}. Put quotes round a formula or name that has "
+                "spaces, and commas between numbers"
+            )
+        return arguments, extra
+
+
+def flag(option: str) -> str:
+    """Return the flag for one of the library's options."""
+    return f"--{option.replace('_', '-')}"
+
+
+def given(arguments: argparse.Namespace, options: Sequence[str]) -> dict[str, Any]:
+    """Return those of `options` that are on the command line."""
+    return {name: value for name, value in vars(arguments).items() if name in options}
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Read the command line, or raise `UsageError`."""
+    parser = _Parser(
+        prog="dsss",
+        description="Bayesian variable selection for effects that are big enough to matter.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"dsss {metadata.version('dsss')}")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+
+    def command(name: str, words: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            usage=f"%(prog)s {words}",
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+        )
+
+    fit = command("fit", "DATA FORMULA [flags]", "select columns and print the summary")
+    fit.add_argument("data", metavar="DATA", help=_DATA)
+    fit.add_argument("formula", metavar="FORMULA", help='as in R, and in quotes: "y ~ . - id"')
+    _report_flags(fit).add_argument(
+        "--save", metavar="FILE", help="keep the fit, for `dsss predict` and `dsss summary`"
+    )
+    for add_flags in (_model_flags, _sampler_flags, _prior_flags, _reading_flags):
+        add_flags(fit)
+
+    predict = command("predict", "MODEL DATA [flags]", "write predictions for new rows, as CSV")
+    predict.add_argument("model", metavar="MODEL", help=_MODEL)
+    predict.add_argument("data", metavar="DATA", help=_DATA)
+    _prediction_flags(predict)
+    _reading_flags(predict)
+
+    summary = command("summary", "MODEL [flags]", "print the summary of a saved fit")
+    summary.add_argument("model", metavar="MODEL", help=_MODEL)
+    _report_flags(summary)
+
+    datasets = command("datasets", "[NAME]", "list the example data sets, or describe one")
+    datasets.add_argument(
+        "name", metavar="NAME", nargs="?", default=None, help="show its columns, source and licence"
+    )
+
+    arguments = parser.parse_args(argv)
+    if getattr(arguments, "command", None) is None:
+        parser.error(f"Name a command: {', '.join(commands.choices)}")
+    return arguments
+
+
+def _output_flag(group: Any) -> None:
+    group.add_argument(
+        "-o", "--output", metavar="FILE", default="-", help="write here, not to standard output"
+    )
+
+
+def _report_flags(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("output")
+    _output_flag(group)
+    group.add_argument(
+        "--format",
+        choices=FORMATS,
+        default=None,
+        help="html is one page with the plots (default: by the suffix of --output, or text)",
+    )
+    group.add_argument(
+        "--top",
+        metavar="N",
+        type=values.top,
+        default=20,
+        help="the most columns in a table, or 'all' (default: 20)",
+    )
+    return group
+
+
+def _adder(parser: argparse.ArgumentParser, title: str, defaults: type | None = None) -> Any:
+    """Return a function that adds a flag under `title`, with the library's default in its help."""
+    group = parser.add_argument_group(title)
+
+    def add(option: str, metavar: str | None, purpose: str, **settings: Any) -> None:
+        default = getattr(defaults, option, None)
+        if isinstance(default, tuple | float):
+            parts = default if isinstance(default, tuple) else (default,)
+            default = ",".join(f"{part:g}" for part in parts)
+        if default:
+            purpose += f" (default: {default})"
+        if metavar:
+            settings["metavar"] = metavar
+        group.add_argument(flag(option), help=purpose, **settings)
+
+    return add
+
+
+def _model_flags(parser: argparse.ArgumentParser) -> None:
+    add = _adder(parser, "model and selection", Options)
+    add(
+        "deltas",
+        "D,D,...",
+        "the sizes from which an effect matters; 0 is always added",
+        type=values.numbers,
+        action="extend",
+    )
+    add(
+        "scale",
+        None,
+        "the units of delta: 0.18 s.d. of the response per s.d. of a column, the response's units "
+        "per s.d. of a column, or the coefficient's own",
+        choices=("standard", "response", "none"),
+    )
+    add(
+        "max_mse_increase",
+        "F",
+        "how much the selected model may add to the mean squared error, as 0.05 or 5%%",
+        type=values.fraction,
+    )
+    add("candidates", "N", "models at each delta to weigh against that limit", type=values.whole)
+    add("always", "TERMS", 'terms in every model: "age + C(site)"', action="append")
+    add(
+        "heredity", None, "admit an interaction or power only with its parents", action="store_true"
+    )
+    add("weights", "COLUMN", "a column of precision weights")
+    add("missing", None, "drop a row that lacks a value, or stop", choices=("drop", "raise"))
+
+
+def _sampler_flags(parser: argparse.ArgumentParser) -> None:
+    add = _adder(parser, "sampling", Options)
+    add("seed", "N", "one seed gives one result (default: a new one)", type=values.whole)
+    add("tol", "F", "the largest Monte Carlo s.e. of a probability", type=values.number)
+    add("draws", "N", "kept sweeps in each chain (default: until --tol is met)", type=values.whole)
+    add("chains", "N", "chains at each delta", type=values.whole)
+    add("sampler", None, "gibbs mixes more slowly", choices=("compensated", "gibbs"))
+    add("n_jobs", "N", "threads; -1 is all cores, -2 all but one", type=values.whole)
+    add(
+        "progress",
+        None,
+        "a bar on standard error; auto is for long fits in a terminal",
+        action=argparse.BooleanOptionalAction,
+    )
+
+
+def _prior_flags(parser: argparse.ArgumentParser) -> None:
+    add = _adder(parser, "prior", Prior)
+    add(
+        "inclusion",
+        "PRIOR",
+        "A,B for a beta prior on the inclusion probability; P to fix it; or TERM=P, repeated for "
+        "each term",
+        type=values.inclusion,
+        action="append",
+    )
+    for part, variance in (("noise", "the noise variance"), ("slab", "the slab's variance")):
+        add(f"{part}_df", "F", f"degrees of freedom of the prior on {variance}", type=values.number)
+        add(f"{part}_scale", "F", "the scale of that prior", type=values.number)
+    add(
+        "spike_variance", "F", "(default: so that spike and slab meet at delta)", type=values.number
+    )
+    add("support", None, "whether spike and slab are cut at delta", choices=SUPPORTS)
+
+
+def _reading_flags(parser: argparse.ArgumentParser) -> None:
+    add = _adder(parser, "reading the data (worked out from the file unless given)")
+    add("sep", "CHAR", "what separates values: a character, tab or space")
+    add("decimal", "CHAR", "the decimal mark: . or ,")
+    add("thousands", "CHAR", "the mark between thousands")
+    add("encoding", "NAME", "such as utf-8 or cp1252")
+    add("skip", "N", "lines above the header", type=values.whole)
+    add("na", "VALUE", "one more value that means missing; may be repeated", action="append")
+    add("text", "COLUMN", "read this column as text; may be repeated", action="append")
+    add("sheet", "NAME", "the sheet of a workbook, by name or by number from 1")
+
+
+def _prediction_flags(parser: argparse.ArgumentParser) -> None:
+    _output_flag(parser)
+    add = _adder(parser, "predictions")
+    add(
+        "interval",
+        None,
+        "for one new observation, for the mean, or none (default: prediction)",
+        choices=("prediction", "mean", "none"),
+        default="prediction",
+    )
+    add(
+        "alpha",
+        "F",
+        "the probability outside an interval (default: 0.05)",
+        type=values.fraction,
+        default=0.05,
+    )
+    add(
+        "delta",
+        "D",
+        "average over all models at this delta (default: use the selected model)",
+        type=values.number,
+        default=None,
+    )
+    add(
+        "keep",
+        "COLUMN",
+        "copy this column, such as an id, to the output; may be repeated",
+        action="append",
+        default=[],
+    )

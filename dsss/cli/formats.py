@@ -1,0 +1,59 @@
+"""Choosing the form of a report, and rendering it in the command's words."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import PurePath
+
+from dsss.cli.arguments import FORMATS
+from dsss.cli.wording import with_flags
+from dsss.errors import DSSSError
+from dsss.report import csv, json, latex, page, text
+from dsss.report.summary import build_report
+from dsss.results.results import Results
+
+_BY_SUFFIX = {".html": "html", ".htm": "html", ".tex": "latex", ".csv": "csv", ".json": "json"}
+# Suffixes that promise a kind of file that the command does not write.
+_FOREIGN = (".pdf", ".png", ".svg", ".docx", ".xlsx", ".xls", ".parquet", ".dta", ".tsv", ".gz")
+_RENDERERS = {"text": text.render, "latex": latex.render, "csv": csv.render}
+
+
+def report_format(chosen: str | None, output: str) -> str:
+    """Return the format asked for, or else the one that the output's suffix implies."""
+    if chosen:
+        return chosen
+    suffix = PurePath(output).suffix.lower()
+    if suffix == ".dsss":
+        raise DSSSError("--output writes the summary. To keep the fit, use `dsss fit --save`.")
+    if suffix in _FOREIGN:
+        raise DSSSError(
+            f"--output cannot write a {suffix} file. The formats are {', '.join(FORMATS)}."
+        )
+    return _BY_SUFFIX.get(suffix, "text")
+
+
+def require_csv(output: str) -> None:
+    """Refuse a name for the predictions that promises anything but CSV."""
+    suffix = PurePath(output).suffix.lower()
+    if suffix != ".csv" and suffix in (*_FOREIGN, *_BY_SUFFIX, ".dsss"):
+        raise DSSSError(f"Predictions are written as CSV, not {suffix}. End --output in .csv.")
+
+
+def render(results: Results, form: str, top: int | None) -> str:
+    """Return the report, ending in a newline."""
+    report = build_report(results, top)
+    report = replace(
+        report,
+        tables=[replace(t, remarks=list(map(with_flags, t.remarks))) for t in report.tables],
+        notes=[with_flags(note, [results.response]) for note in report.notes],
+    )
+    if form == "json":
+        content = json.render(results, report.notes, top)
+    elif form == "html":
+        with suppress(ImportError):  # the page says so itself
+            import matplotlib
+
+            matplotlib.use("agg")  # needs no display
+        content = page.render(results, report)
+    else:
+        content = _RENDERERS[form](report)
+    return content.removesuffix("\n") + "\n"

@@ -1,0 +1,152 @@
+"""The predict command: new rows in, a chunk at a time, and one CSV row out for each."""
+
+import csv
+import io
+import re
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.cli.arguments import READING_OPTIONS, given
+from dsss.cli.formats import require_csv
+from dsss.cli.inputs import open_data, open_model
+from dsss.cli.streams import STANDARD, check_targets, write
+from dsss.design.factors import Factor
+from dsss.design.table import plain
+from dsss.design.tree import columns_in
+from dsss.errors import DSSSError, listing, suggestion, warn
+from dsss.report.csv import inert
+from dsss.results.coefficients import check_alpha
+from dsss.results.posterior import Posterior
+from dsss.results.results import Results
+
+_NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+def predict(arguments: Namespace) -> None:
+    """Write the predictions of a saved fit."""
+    if arguments.model == arguments.data == STANDARD:
+        raise DSSSError("Only one of the model and the data can come from standard input.")
+    check_alpha(arguments.alpha)
+    check_targets({"--output": arguments.output}, [arguments.model, arguments.data])
+    require_csv(arguments.output)
+    results = open_model(arguments.model)
+    model = results if arguments.delta is None else results[arguments.delta]
+    keep = list(dict.fromkeys(arguments.keep))
+    chunks = _chunks(arguments, _factors(model), keep)
+    if not keep:
+        chunks = _minding_gaps(chunks)
+    interval = None if arguments.interval == "none" else arguments.interval
+    write(_lines(model, chunks, keep, interval, arguments.alpha), arguments.output)
+
+
+def _factors(model: Results | Posterior) -> list[Factor]:
+    """Return the expressions that a prediction computes."""
+    design = model._problem.design
+    recipes = (design.recipes[j] for j in model._coefficients.positions)
+    used = dict.fromkeys(part.factor for recipe in recipes for part in recipe)
+    return [*(design.factors[j] for j in used), *design.offsets]
+
+
+def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Iterable[pd.DataFrame]:
+    needed = dict.fromkeys(name for each in factors for name in columns_in(each.tree))
+    # Levels such as "1" must not turn into numbers in a file that has no others, nor an id "007".
+    text = [
+        *(each.tree.value for each in factors if _is_text_column(each)),
+        *(name for name in keep if name not in needed),
+    ]
+    data = open_data(arguments.data, given(arguments, READING_OPTIONS), text)
+    present = dict.fromkeys(data.columns)
+    for name in keep:
+        if name not in present:
+            raise DSSSError(f"--keep: the data have no column {name!r}.{suggestion(name, present)}")
+    if absent := [name for name in needed if name not in present]:
+        raise DSSSError(
+            f"The model needs {listing(absent)}, which the data lack."
+            + suggestion(absent[0], (name for name in present if name not in needed))
+            + ("" if arguments.delta is None else " With --delta, it needs every predictor.")
+        )
+    if isinstance(data, pd.DataFrame):
+        return [data]
+    columns = list(dict.fromkeys([*needed, *keep]))
+    # An expression such as a rank must see all rows together.
+    return data.chunks(columns) if all(each.rowwise for each in factors) else [data.read(columns)]
+
+
+def _is_text_column(factor: Factor) -> bool:
+    levels = factor.levels or ()
+    return factor.tree.kind == "column" and any(isinstance(level, str) for level in levels)
+
+
+def _minding_gaps(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Pass `chunks` on, then warn if predictions pasted beside the data might not line up."""
+    last = np.empty(0, dtype=np.int64)
+    gap = None
+    for chunk in chunks:
+        rows = np.concatenate([last, chunk.index])
+        if gap is None and (jumps := np.diff(rows) > 1).any():
+            gap = rows[jumps.argmax()] + 1
+        last = rows[-1:]
+        yield chunk
+    if gap is not None:
+        warn(
+            f"Line {gap} of the data is empty or continues a cell, and has no prediction. "
+            "Match the rows by an id, with --keep, and not by position."
+        )
+
+
+def _lines(
+    model: Results | Posterior,
+    chunks: Iterable[pd.DataFrame],
+    keep: list[str],
+    interval: str | None,
+    alpha: float,
+) -> Iterator[str]:
+    """Yield the CSV. The header waits for the first chunk, where most bad input shows."""
+    header = _csv([_header(keep, interval)])
+    empty = 0
+    for chunk in chunks:
+        found = pd.DataFrame(model.predict(chunk, interval, alpha))
+        empty += int(found["mean"].isna().sum())
+        columns = [
+            *(list(map(_kept, _values(chunk[name]))) for name in keep),
+            *(_values(found[name]) for name in found),
+        ]
+        yield header + _csv(zip(*columns, strict=True))
+        header = ""
+    yield header
+    if empty:
+        rows, their = ("row lacks", "its") if empty == 1 else ("rows lack", "their")
+        warn(f"{empty:,} {rows} a value that the model needs, so {their} prediction is left empty.")
+
+
+def _header(keep: list[str], interval: str | None) -> list[str]:
+    own = ["mean", "lower", "upper"] if interval else ["mean"]
+    names: list[str] = []
+    for name in map(inert, keep):
+        while name in own or name in names:
+            name += "_"
+        names.append(name)
+    return names + own
+
+
+def _values(column: pd.Series) -> list[Any]:
+    return column.astype(object).where(column.notna(), None).tolist()
+
+
+def _kept(value: Any) -> Any:
+    if value is None:
+        return None
+    value = plain(value)
+    is_safe = not isinstance(value, str) or _NEGATIVE_NUMBER.fullmatch(value)
+    return value if is_safe else inert(value)
+
+
+def _csv(rows: Iterable[Sequence[Any]]) -> str:
+    buffer = io.StringIO()
+    # Quotes keep text whole in a spreadsheet that also splits at semicolons.
+    csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(rows)
+    return buffer.getvalue()

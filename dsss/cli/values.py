@@ -1,0 +1,64 @@
+"""Reading the values of flags. The library checks their ranges."""
+
+from argparse import ArgumentTypeError
+
+from dsss.errors import DSSSError
+from dsss.prior import Inclusion
+
+
+def number(text: str) -> float:
+    """Read a real number."""
+    try:
+        return float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a number, not {text!r}") from None
+
+
+def whole(text: str) -> int:
+    """Read a whole number, which may be written as 1e5."""
+    try:
+        return int(text)
+    except ValueError:
+        if not (value := number(text)).is_integer():
+            raise ArgumentTypeError(f"expected a whole number, not {text!r}") from None
+        return int(value)
+
+
+def numbers(text: str) -> list[float]:
+    """Read numbers with commas between them."""
+    return [number(part) for part in text.split(",")]
+
+
+def fraction(text: str) -> float:
+    """Read 0.05 or 5%."""
+    return number(text[:-1]) / 100 if text.endswith("%") else number(text)
+
+
+def top(text: str) -> int | None:
+    """Read a positive count, or "all" as None."""
+    if text == "all":
+        return None
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"expected a positive whole number or 'all', not {text!r}")
+    return int(text)
+
+
+def inclusion(text: str) -> Inclusion:
+    """Read A,B or P or TERM=P."""
+    term, equals, probability = text.rpartition("=")
+    if equals:
+        return {term.strip(): number(probability)}
+    first, *rest = numbers(text)
+    if len(rest) > 1:
+        raise ArgumentTypeError(f"expected A,B or P or TERM=P, not {text!r}")
+    return (first, rest[0]) if rest else first
+
+
+def merged_inclusion(given: list[Inclusion]) -> Inclusion:
+    """Join the uses of --inclusion."""
+    by_term = [each for each in given if isinstance(each, dict)]
+    if len(by_term) == len(given):
+        return {term: value for each in by_term for term, value in each.items()}
+    if len(given) > 1:
+        raise DSSSError("--inclusion may be repeated only in the form TERM=P.")
+    return given[0]
