@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import coverage, efficiency, scaling
+from benchmarks import coverage, efficiency, scaling, streaming
 
 PARTS = {
     "efficiency": efficiency.main,
@@ -12,6 +12,7 @@ PARTS = {
     "threads": scaling.threads,
     "tall": scaling.tall,
     "wide": scaling.wide,
+    "streaming": streaming.main,
     "coverage": coverage.main,
 }
 

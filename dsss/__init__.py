@@ -17,7 +17,8 @@ if util.find_spec("dsss.kernels.chain") is None:
     )
 
 from dsss import datasets
-from dsss.api import fit, fit_arrays, load
+from dsss.api import fit, fit_arrays, fit_moments, load
+from dsss.design.sources import read_table
 from dsss.errors import DSSSError, DSSSWarning
 from dsss.prior import Prior
 from dsss.results.posterior import Posterior
@@ -35,7 +36,9 @@ __all__ = [
     "datasets",
     "fit",
     "fit_arrays",
+    "fit_moments",
     "load",
+    "read_table",
 ]
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dsss.design.arrays import problem_from_arrays
-from dsss.design.build import build_design
-from dsss.design.problem import Problem, problem_from_rows
+from dsss.design.covariance import problem_from_covariance
+from dsss.design.problem import Problem
+from dsss.design.sources import problem_from_data
 from dsss.errors import DSSSError, warn
 from dsss.inference.options import Options
 from dsss.inference.path import trace_path
@@ -54,8 +55,9 @@ def fit(
     ----------
     formula : str
         As in R: ``"y ~ ."``, ``"log(y) ~ a*b + I(b^2)"``. It may call your own functions.
-    data : table
-        A pandas or polars DataFrame, an Arrow table, or a dict of columns. It is left as it is.
+    data : table or path
+        A pandas, polars or Dask DataFrame, an Arrow table, a dict of columns, or a file that
+        `read_table` reads; a long file is read in chunks. The data are left as they are.
     deltas : float or sequence of float
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
@@ -134,11 +136,15 @@ def fit(
             "The first argument must be a formula, as in fit('y ~ .', data). "
             "For X and y, use dsss.fit_arrays(X, y)."
         )
-    design, rows = build_design(
-        formula, data, always=always, weights=weights, missing=missing, namespace=_callers_names()
+    problem = problem_from_data(
+        formula,
+        data,
+        always=always,
+        weights=weights,
+        missing=missing,
+        scale=options.scale,
+        namespace=_callers_names(),
     )
-    problem = problem_from_rows(design, rows, options.scale)
-    del rows  # the design matrix can be large, and the chains do not need it
     return _solve(problem, options)
 
 
@@ -182,6 +188,71 @@ def fit_arrays(
         always=checked.always,
         weights=weights,
         missing=checked.missing,
+        scale=checked.scale,
+    )
+    return _solve(problem, checked)
+
+
+def fit_moments(
+    cov: Any,
+    means: Any,
+    n: int,
+    *,
+    response: str | int,
+    names: Sequence[str] | None = None,
+    ddof: int = 1,
+    intercept: bool = True,
+    **options: Any,
+) -> Results:
+    """Fit as `fit` does, from summary statistics alone.
+
+    Parameters
+    ----------
+    cov : DataFrame or array_like
+        The covariances of the predictors and the response together, as from ``data.cov()``.
+    means : Series, dict or array_like
+        Their means, matched to `cov` by name where both have names.
+    n : int
+        The number of rows that both were computed from.
+    response : str or int
+        The response's name, or its position in `cov`. All others are predictors.
+    names : sequence of str, optional
+        The names of all columns of `cov`, if it has none; by default x0, x1, … and y.
+    ddof : {1, 0}
+        The covariances are sums of products divided by ``n - ddof``.
+    intercept : bool
+        Whether the model has an intercept.
+    **options
+        The other options of `fit`, but for `weights`. Here `always` lists columns.
+
+    Returns
+    -------
+    Results
+        The same as from the rows themselves. It can predict and be saved.
+
+    Raises
+    ------
+    DSSSError
+        If no `n` rows could have these statistics, or their names do not match.
+
+    Examples
+    --------
+    >>> crime = dsss.datasets.load("crime")
+    >>> dsss.fit_moments(crime.cov(), crime.mean(), len(crime), response="y", seed=1).nobs
+    47
+    """
+    if options.pop("weights", None) is not None:
+        raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
+    checked = Options.from_keywords(options)
+    problem = problem_from_covariance(
+        cov,
+        means,
+        n,
+        response=response,
+        names=names,
+        ddof=ddof,
+        intercept=intercept,
+        always=checked.always,
         scale=checked.scale,
     )
     return _solve(problem, checked)

@@ -1,6 +1,6 @@
 """From a formula and a table to a design and its training rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsss.design.coding import code_terms
 from dsss.design.expressions import ExpressionReader
-from dsss.design.factors import learn_factor, learn_number
+from dsss.design.factors import Factor, learn_factor, learn_number
 from dsss.design.formula import RightSide, Term, distinct, expand, split_formula
 from dsss.design.limits import check_cells
 from dsss.design.rows import read_weights, select_rows, weight_column
@@ -44,6 +44,14 @@ class Rows:
     weightless: int = 0
 
 
+class Expression(NamedTuple):
+    """Something a formula computes; `role` is "response", "offset" or "predictor"."""
+
+    name: str
+    node: Node
+    role: str
+
+
 class Plan(NamedTuple):
     """A formula expanded against a table's columns, before anything is learned from rows."""
 
@@ -59,6 +67,17 @@ class Plan(NamedTuple):
         """Return the names of the table's columns that the formula uses."""
         nodes = dict.fromkeys(chain([self.response], *self.terms, self.offsets))
         return [name for node in nodes for name in columns_in(node)]
+
+    def expressions(self) -> list[Expression]:
+        """Return the response, then the offsets, then the factors of the terms."""
+        name = self.reader.name
+        found = [Expression(name(self.response), self.response, "response")]
+        for node in self.offsets:
+            if len(node.args) != 2:
+                raise DSSSError(f"{name(node)} must have one argument, as in offset(log(n)).")
+            found.append(Expression(name(node), node.args[1], "offset"))
+        factors = dict.fromkeys(chain(*self.terms))
+        return found + [Expression(name(node), node, "predictor") for node in factors]
 
 
 def build_design(
@@ -93,14 +112,31 @@ def build_design(
         The description that can be applied to new rows, and the training numbers.
     """
     table = Table(data)
-    row_weights = read_weights(weights, table)
+    return apply_plan(
+        make_plan(formula, table, always, weights, namespace), table, weights, missing
+    )
+
+
+def make_plan(
+    formula: str,
+    table: Table,
+    always: str | None,
+    weights: Any,
+    namespace: Mapping[str, Any] | None,
+) -> Plan:
+    """Expand a formula against a table's columns and the caller's variables."""
     reader = ExpressionReader(table, {} if namespace is None else namespace)
     try:
-        plan = plan_design(formula, reader, always, weight_column(weights))
+        return plan_design(formula, reader, always, weight_column(weights))
     except RecursionError:
         raise DSSSError(
             "The formula is nested too deeply. Compute its longest expression as a column first."
         ) from None
+
+
+def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[Design, Rows]:
+    """Learn a plan's design from all the rows, and compute its columns on them."""
+    row_weights = read_weights(weights, table)
     used = select_rows(table.frame(plan.columns()), row_weights, missing)
     design = learn_design(plan, used.frame)
     check_cells(len(used.frame), len(design.columns), len(table.labels))
@@ -166,15 +202,21 @@ def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[N
 
 def learn_design(plan: Plan, frame: Frame) -> Design:
     """Learn the levels and transform state of a plan from complete rows."""
-    name, functions = plan.reader.name, plan.reader.functions
-    outcome = learn_number(name(plan.response), plan.response, frame, functions, "response")
-    offsets = []
-    for node in plan.offsets:
-        if len(node.args) != 2:
-            raise DSSSError(f"{name(node)} must have one argument, as in offset(log(n)).")
-        offsets.append(learn_number(name(node), node.args[1], frame, functions, "offset"))
+    functions = plan.reader.functions
+    learned = [
+        learn_factor(name, node, frame, functions)
+        if role == "predictor"
+        else learn_number(name, node, frame, functions, role)
+        for name, node, role in plan.expressions()
+    ]
+    return assemble_design(plan, learned)
+
+
+def assemble_design(plan: Plan, learned: Sequence[Factor]) -> Design:
+    """Lay out the design, given a factor for each of the plan's expressions."""
+    outcome, *others = learned
+    offsets, factors = others[: len(plan.offsets)], tuple(others[len(plan.offsets) :])
     positions = {node: j for j, node in enumerate(dict.fromkeys(chain(*plan.terms)))}
-    factors = tuple(learn_factor(name(node), node, frame, functions) for node in positions)
     terms = [tuple(positions[node] for node in term) for term in plan.terms]
     coding = code_terms(terms, factors, plan.intercept)
     fixed = set(map(frozenset, plan.always))
@@ -190,5 +232,5 @@ def learn_design(plan: Plan, frame: Frame) -> Design:
         recipes=coding.recipes,
         outcome=outcome,
         offsets=tuple(offsets),
-        functions=dict(functions),
+        functions=dict(plan.reader.functions),
     )

@@ -53,6 +53,10 @@ def _surely_rowwise(node: Node) -> bool:
     """Tell whether a learned tree calls only the formula's own functions."""
     if node.kind == "call" and builtin_called(node) not in FUNCTIONS:
         return False
+    if node.kind == "attribute":  # such as x.size
+        return False
+    if node.kind == "operator" and node.value in ("In", "NotIn") and [*columns_in(node.args[1])]:
+        return False
     return all(map(_surely_rowwise, node.args))
 
 
@@ -132,7 +136,7 @@ class Evaluator:
             if len(node.args) < 2 or node.args[1].kind == "keyword":
                 raise ValueError("its first argument must be a column")
             args, keywords = self.arguments(node.args[2:])
-            state = TRANSFORMS[name].learn(self._vector(node.args[1]), *args, **keywords)
+            state = TRANSFORMS[name].learn(self.vector(node.args[1]), *args, **keywords)
             return Node("learned", (name, state), node.args[1:2])
         if node.kind == "call" and any(True for _ in columns_in(node)):
             # A summary such as mean(x) must keep its training value on new rows.
@@ -168,7 +172,7 @@ class Evaluator:
                 return self._evaluate(node.args[0])(*args, **keywords)
             case "learned":
                 name, state = node.value
-                return TRANSFORMS[name].apply(self._vector(node.args[0]), *state)
+                return TRANSFORMS[name].apply(self.vector(node.args[0]), *state)
         raise ValueError(f"{node.kind!r} is no kind of expression")
 
     def _builtin(self, name: str) -> Any:
@@ -188,7 +192,8 @@ class Evaluator:
                 self._require_finite(np.asarray(operand), source)
         return LOGIC[node.value](*operands)
 
-    def _vector(self, node: Node) -> np.ndarray:
+    def vector(self, node: Node) -> np.ndarray:
+        """Return the input of a transform: one finite number for each row."""
         x = np.asarray(self._evaluate(node))
         if x.dtype.kind not in "biuf" or x.shape != (len(self.frame),):
             raise TypeError("its first argument must be one column of numbers")

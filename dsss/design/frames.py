@@ -20,10 +20,17 @@ def is_table(data: Any) -> bool:
     )
 
 
+def is_dask_frame(data: Any) -> bool:
+    """Tell whether `data` is a Dask DataFrame."""
+    return _is(data, "dask", "DataFrame")
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """Return a pandas, polars or Arrow table, a dict of columns or a record array, in pandas."""
     if isinstance(data, pd.DataFrame):
         return data
+    if is_dask_frame(data):
+        raise DSSSError("Only dsss.fit takes a Dask DataFrame. Here, pass data.compute().")
     if not is_table(data):
         raise DSSSError(
             "data must be a pandas or polars DataFrame, an Arrow table or a dict of columns, "

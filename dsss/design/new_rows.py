@@ -11,7 +11,6 @@ from dsss.design.matrices import read_matrix
 from dsss.design.spec import Design
 from dsss.design.table import Table
 from dsss.design.tokens import as_typed
-from dsss.design.tree import columns_in
 from dsss.errors import DSSSError, listing
 
 _BLOCK_CELLS = 2**22
@@ -36,7 +35,7 @@ class NewRows:
         self._design, self._columns = design, columns
         used = dict.fromkeys(part.factor for j in columns for part in design.recipes[j])
         factors = [*(design.factors[j] for j in used), *design.offsets]
-        needed = list(dict.fromkeys(name for each in factors for name in columns_in(each.tree)))
+        needed = design.needed_columns(columns)
         self._rowwise = all(factor.rowwise for factor in factors)
         self._data = _read(data, design, needed)
         self.index = self._data.index

@@ -108,6 +108,16 @@ def check_size(rows: int, width: int) -> None:
     refuse_if_too_big(8 * cells, f"A fit of {rows:,} rows and {width:,} columns")
 
 
+def check_gram_size(width: int) -> None:
+    """Refuse a problem that is known by its moments alone, if they would not fit in memory."""
+    refuse_if_too_big(gram_bytes(width), f"The moments of {width:,} columns")
+
+
+def gram_bytes(width: int) -> int:
+    """Return the memory that a fit from the moments of `width` columns takes."""
+    return 8 * _GRAM_COPIES * width * width
+
+
 def problem_from_rows(design: Design, rows: Rows, scale: str) -> Problem:
     """Prepare complete, finite rows, which are left as they are."""
     count, width = rows.X.shape

@@ -1,5 +1,6 @@
 """Choosing the rows of a fit: those with no missing value and a positive weight."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,11 +61,17 @@ def _aligned(weights: Any, index: pd.Index) -> pd.Series:
 
 
 def select_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
+    """Return the usable rows of a whole table, which must have some."""
+    used = usable_rows(frame, weights, missing)
+    if not len(used.frame):
+        raise no_rows_left(len(frame), count_gaps(frame), used.weightless)
+    return used
+
+
+def usable_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
     """Drop the rows that are incomplete or weigh nothing, and check the rest."""
     if missing not in ("drop", "raise"):
         raise DSSSError(f"missing must be 'drop' or 'raise', not {missing!r}.")
-    if not len(frame):
-        raise DSSSError("The table has no rows.")
     incomplete = frame.incomplete()
     weightless = np.zeros(len(frame), dtype=bool)
     if weights is not None:
@@ -78,21 +85,26 @@ def select_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedR
             "Fill it in, or pass missing='drop' to leave such rows out."
         )
     keep = ~(incomplete | weightless)
-    if not keep.any():
-        raise _no_rows_left(frame, bool(weightless.any()))
     frame = frame.take(keep)
     frame.refuse_infinity()
     kept_weights = None if weights is None else weights[keep]
     return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()))
 
 
-def _no_rows_left(frame: Frame, some_weightless: bool) -> DSSSError:
-    gaps = {name: int(pd.isna(values).sum()) for name, values in frame.columns.items()}
+def count_gaps(frame: Frame) -> dict[str, int]:
+    """Count the missing values of each column."""
+    return {name: int(pd.isna(values).sum()) for name, values in frame.columns.items()}
+
+
+def no_rows_left(rows: int, gaps: Mapping[str, int], weightless: int) -> DSSSError:
+    """Return the error for a table of `rows` rows of which none can be used."""
+    if not rows:
+        return DSSSError("The table has no rows.")
     worst = sorted(filter(gaps.__getitem__, gaps), key=lambda name: -gaps[name])
-    if some_weightless or not worst:
+    if weightless or not worst:
         return DSSSError("No rows are left: the weights of all complete rows are zero or missing.")
     return DSSSError(
         f"No rows are left: each has a missing value. Most are in {listing(worst, 3)} "
-        f"({worst[0]!r} lacks {gaps[worst[0]]:,} of {len(frame):,}). "
+        f"({worst[0]!r} lacks {gaps[worst[0]]:,} of {rows:,}). "
         "Leave such columns out of the formula."
     )

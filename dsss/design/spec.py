@@ -83,6 +83,12 @@ class Design:
             outcome=Factor(response, Node("column", response)),
         )
 
+    def needed_columns(self, columns: Iterable[int]) -> list[str]:
+        """Name the table's columns from which these design columns and the offsets are made."""
+        used = dict.fromkeys(part.factor for j in columns for part in self.recipes[j])
+        factors = [*(self.factors[position] for position in used), *self.offsets]
+        return list(dict.fromkeys(name for each in factors for name in columns_in(each.tree)))
+
     def matrix(self, data: pd.DataFrame, columns: Iterable[int] | None = None) -> np.ndarray:
         """Compute design columns on new rows, with the training levels, centring and knots.
 

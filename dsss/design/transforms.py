@@ -58,15 +58,19 @@ def _learn_poly(x: np.ndarray, degree: int = 1, raw: bool = False) -> tuple:
     if degree >= (distinct := len(np.unique(x))):
         raise ValueError(f"the degree must be less than the number of distinct values, {distinct}")
     mean = float(x.mean())
-    x = x - mean
-    shifts, norms = [], [float(np.sqrt(len(x)))]
-    previous, current = np.zeros(len(x)), np.full(len(x), 1 / norms[0])
+    return degree, mean, *recurrence(x - mean, np.ones(len(x)), degree)
+
+
+def recurrence(x: np.ndarray, weights: np.ndarray, degree: int) -> tuple[Numbers, Numbers]:
+    """Return the shifts and norms that generate orthonormal polynomials on weighted points."""
+    shifts, norms = [], [float(np.sqrt(weights.sum()))]
+    previous, current = np.zeros(len(x)), np.sqrt(weights) / norms[0]
     for _ in range(degree):
         shifts.append(float(x @ current**2))
         following = (x - shifts[-1]) * current - norms[-1] * previous
         norms.append(float(np.linalg.norm(following)))
         previous, current = current, following / norms[-1]
-    return degree, mean, tuple(shifts), tuple(norms)
+    return tuple(shifts), tuple(norms)
 
 
 def _apply_poly(
