@@ -32,7 +32,7 @@ def test_partitions_give_the_problem_of_the_whole(text):
     for scheduler in ("synchronous", "threads"):
         with dask.config.set(scheduler=scheduler):
             problems.append(problem_from_data(FORMULA, frame, **OPTIONS))
-    whole = problem_from_data(FORMULA, data.drop(range(400, 450)), **OPTIONS)
+    whole = problem_from_data(FORMULA, frame.compute(), **OPTIONS)
     assert_same_problem(problems[0], whole)
     assert np.array_equal(problems[0].likelihood.matrix, problems[1].likelihood.matrix)
 
@@ -65,6 +65,10 @@ def test_errors_name_the_partition_and_the_row():
         dsss.fit("y ~ skw", frame)
     with pytest.raises(dsss.DSSSError, match="weights must be the name of a column"):
         dsss.fit("y ~ a", frame, weights=frame.w)
+    with pytest.raises(dsss.DSSSError, match="2 columns named 'a'"):
+        dsss.fit("y ~ a", dd.from_pandas(data.rename(columns={"b": "a"}), npartitions=2))
+    with pytest.raises(dsss.DSSSError, match=r"pass data\.compute\(\)"):
+        dsss.fit("y ~ a", frame, **QUICK).predict(frame)
 
 
 def test_columns_may_be_numbered():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.design.frames import as_frame, is_table
+from dsss.design.frames import as_frame, is_dask_frame, is_table
 from dsss.design.matrices import read_matrix
 from dsss.design.spec import Design
 from dsss.design.table import Table
@@ -67,7 +67,7 @@ def _read(data: Any, design: Design, needed: list[str]) -> pd.DataFrame:
             return data.to_frame().T.infer_objects()  # one row, as from data.iloc[0]
         if str(data.name) in design.columns or not _has_positions(design):
             return data.to_frame()
-    if not is_table(data):
+    if not (is_table(data) or is_dask_frame(data)):
         return _by_position(data, design)
     frame = as_frame(data)
     unnamed = all(name == f"x{j}" for j, name in enumerate(design.columns))

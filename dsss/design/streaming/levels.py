@@ -1,6 +1,5 @@
 """What kind of values an expression has, and its levels, gathered over chunks."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -59,8 +58,8 @@ class Shape:
         How many columns of numbers there are.
     levels : dict or None
         The levels in the order in which they appear; None for numbers.
-    order : int or None
-        A checksum of the categories; None if every chunk had them sorted, as text always has.
+    ascending : bool
+        Whether every chunk had its categories sorted, as text always has.
     """
 
     name: str
@@ -69,7 +68,7 @@ class Shape:
     row: str
     width: int = 1
     levels: dict[Any, Sighting] | None = field(default=None, repr=False)
-    order: int | None = None
+    ascending: bool = True
 
     @classmethod
     def of(cls, name: str, node: Node, values: Values, frame: Frame) -> "Shape":
@@ -93,10 +92,7 @@ class Shape:
         rows = np.sort(np.unique(codes, return_index=True)[1])[: MAX_COLUMNS + 1]
         sightings = map(Sighting, codes[rows].tolist(), frame.index[rows])
         levels = dict(zip(categories[codes[rows]], sightings, strict=True))
-        order = None
-        if not categories.is_monotonic_increasing:
-            order = zlib.crc32(pd.util.hash_pandas_object(categories).to_numpy().tobytes())
-        return cls(name, node, kind, row, 1, levels, order)._bounded()
+        return cls(name, node, kind, row, 1, levels, categories.is_monotonic_increasing)._bounded()
 
     @property
     def final(self) -> bool:
@@ -112,21 +108,20 @@ class Shape:
             )
         if self.levels is None or later.levels is None:
             return self
-        # Levels from another list of categories go last, as when pandas or Arrow joins such lists.
-        after = 0 if self.order == later.order else 1 + max(s.rank for s in self.levels.values())
-        new = {
-            level: Sighting(after + seen.rank, seen.row)
-            for level, seen in later.levels.items()
-            if level not in self.levels
-        }
-        order = later.order if self.order is None else self.order
-        return replace(self, levels=self.levels | new, order=order)._bounded()
+        new = {level: seen for level, seen in later.levels.items() if level not in self.levels}
+        ascending = self.ascending and later.ascending
+        return replace(self, levels=self.levels | new, ascending=ascending)._bounded()
 
-    def factor(self, rows: int, functions: Mapping[str, Any]) -> Factor:
-        """Return the factor that learning from all `rows` rows at once would give."""
+    def factor(
+        self, rows: int, functions: Mapping[str, Any], declared: pd.Index | None = None
+    ) -> Factor:
+        """Return what all `rows` rows at once would give; `declared` is a column's categories."""
         if self.levels is None:
             return Factor(self.name, self.node, self.width)
         order = self._sorted(self.levels)
+        if declared is not None:
+            places = declared.get_indexer(order)
+            order = [order[j] for j in np.lexsort([places, places < 0])]
         if self.node.kind != "column" and not _is_declared(self.node):
             return Factor(self.name, self.node, len(order), tuple(map(plain, order)))
         # A row for each level, and enough repeats to tell a factor from an id.
@@ -143,7 +138,7 @@ class Shape:
         return factor._replace(tree=undeclared(self.node))
 
     def _sorted(self, levels: dict[Any, Sighting]) -> list[Any]:
-        if self.order is not None:
+        if not self.ascending:
             return sorted(levels, key=lambda level: levels[level].rank)
         try:
             return sorted(levels)

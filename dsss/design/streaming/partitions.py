@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dsss.design.streaming.tally import Tally
+from dsss.design.table import Table
 from dsss.errors import DSSSError
 
 _FAN_IN = 4
@@ -17,7 +18,6 @@ class Partitions:
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame
-        self.columns = frame.columns
         self._labels = {str(label): label for label in frame.columns}
 
     def is_numeric(self, name: str) -> bool:
@@ -28,6 +28,7 @@ class Partitions:
         """Merge in a tree of fixed shape, so that the rounding is the same on any scheduler."""
         from dask import delayed
 
+        Table(pd.DataFrame(columns=self._frame.columns)).frame(columns)  # refuses a repeated name
         parts = self._frame[[self._labels[name] for name in columns]].to_delayed()
         # Inside a partial, the survey is not searched for Dask collections.
         task = delayed(partial(_survey_partition, survey), name="dsss-survey", pure=False)

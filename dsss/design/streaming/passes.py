@@ -25,7 +25,7 @@ from dsss.design.streaming.levels import Shape, undeclared, with_inside
 from dsss.design.streaming.sketch import Sketch
 from dsss.design.streaming.states import Call, NotStreamable, refusal, require_rowwise, settle
 from dsss.design.streaming.tally import Tally
-from dsss.design.table import Frame, Table
+from dsss.design.table import Frame, Table, is_boolean
 from dsss.design.tree import Node, columns_in
 from dsss.errors import DSSSError
 
@@ -84,7 +84,8 @@ def stream_design(plan: Plan, source: Source, weights: Any, missing: str) -> Str
             )
         rows = tally.used
         learned |= {call.node: call.learned(tally.sketches[call.node]) for call in calls}
-        factors |= {j: shape.factor(rows, functions) for j, shape in tally.shapes.items()}
+        for j, shape in tally.shapes.items():
+            factors[j] = shape.factor(rows, functions, tally.categories.get(j))
         if len(factors) == len(expressions):
             design = _design(plan, factors)
             if tally.moments is not None:
@@ -148,7 +149,7 @@ class _Survey:
         frame, weights, *dropped = usable_rows(
             whole, read_weights(self.weights, table), self.missing
         )
-        tally = Tally(len(frame), dropped[0], dropped[1])
+        tally = Tally(len(frame), dropped[0], dropped[1], categories=self._categories(table))
         if not len(frame):
             return replace(tally, gaps=Counter(count_gaps(whole)))
         shapes = {j: self._shape(expression, frame) for j, expression in self.ready.items()}
@@ -161,6 +162,17 @@ class _Survey:
         unit = 1.0 if weights is None else float(weights.max())
         moments = _moments(design, frame, None if weights is None else weights / unit)
         return replace(tally, moments=moments, unit=unit)
+
+    def _categories(self, table: Table) -> dict[int, pd.Index]:
+        found = {}
+        for position, expression in self.ready.items():
+            if (node := undeclared(expression.node)).kind == "column":
+                dtype = table.data[table.labels[node.value]].dtype
+                if isinstance(dtype, pd.CategoricalDtype) and not is_boolean(
+                    table.column(node.value)
+                ):
+                    found[position] = dtype.categories.astype(object)
+        return found
 
     def _shape(self, expression: Expression, frame: Frame) -> Shape:
         name, node, role = expression

@@ -5,10 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
+
+from dsss.design.limits import MAX_COLUMNS
 from dsss.design.moments import Moments
 from dsss.design.streaming.levels import Shape
 from dsss.design.streaming.sketch import Sketch
 from dsss.design.tree import Node
+
+_MOST_CATEGORIES = 10 * MAX_COLUMNS  # unused ones count too
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Tally:
         Those of the design, if there was nothing left to learn from other chunks.
     unit : float
         The largest weight. The moments count it as 1, so that no scale of weights overflows.
+    categories : mapping
+        For the expressions that are categorical columns, all their categories, used or not.
     """
 
     used: int = 0
@@ -39,6 +46,7 @@ class Tally:
     shapes: Mapping[int, Shape] = field(default_factory=dict)
     moments: Moments | None = None
     unit: float = 0.0
+    categories: Mapping[int, pd.Index] = field(default_factory=dict)
 
     def merge(self, later: "Tally") -> "Tally":
         """Return the tally of both sets of rows together."""
@@ -54,6 +62,7 @@ class Tally:
             shapes,
             first.merge(second) if first and second else first or second,
             unit,
+            _joined(self.categories, later.categories),
         )
 
     def _moments_in(self, unit: float) -> Moments | None:
@@ -67,3 +76,12 @@ def _merged(first: Mapping[Any, Any], second: Mapping[Any, Any]) -> Mapping[Any,
     if not (first and second):
         return first or second
     return {key: value.merge(second[key]) for key, value in first.items()}
+
+
+def _joined(first: Mapping[int, pd.Index], second: Mapping[int, pd.Index]) -> dict[int, pd.Index]:
+    """Put new categories last, as Dask and Arrow do when they join chunks."""
+    joined = {**second, **first}
+    for key in first.keys() & second.keys():
+        if len(known := first[key]) < _MOST_CATEGORIES and not known.equals(second[key]):
+            joined[key] = known.append(second[key]).unique()
+    return joined
