@@ -1,5 +1,6 @@
 """Factors, the expressions that terms multiply: learning their levels, and computing them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,10 +10,11 @@ import pandas as pd
 from dsss.design.evaluation import Evaluator
 from dsss.design.functions import CONTRASTS
 from dsss.design.limits import MAX_COLUMNS, too_many_columns
+from dsss.design.lookalikes import looks_like_date, quantity_unit, respelt_levels
 from dsss.design.table import Frame, Values, is_boolean, plain
 from dsss.design.tokens import as_typed
 from dsss.design.tree import Node, builtin_called
-from dsss.errors import DSSSError, listing, suggestion
+from dsss.errors import DSSSError, listing, suggestion, warn
 
 # Text is taken for an identifier with this many levels, and this share of a level per row.
 _ID_LEVELS, _ID_SHARE = 5, 0.8
@@ -65,7 +67,10 @@ def learn_factor(name: str, node: Node, frame: Frame, functions: Mapping[str, An
         return Factor(name, tree, 1 if values.ndim == 1 else values.shape[1], rowwise=rowwise)
     levels = _levels(values)
     if node.kind == "column":
+        _refuse_dates(name, values, levels, frame)
         _refuse_false_factor(name, values, levels, frame)
+        _refuse_quantities(name, values, levels, frame)
+        _warn_of_respelling(name, levels)
     return Factor(name, tree, len(levels), levels, rowwise=rowwise)
 
 
@@ -148,6 +153,41 @@ def _refuse_false_factor(name: str, values: pd.Categorical, levels: tuple, frame
         )
 
 
+def _refuse_dates(name: str, values: pd.Categorical, levels: tuple, frame: Frame) -> None:
+    """Refuse text of which most levels are dates."""
+    dates = [level for level in levels if isinstance(level, str) and looks_like_date(level)]
+    if 2 * len(dates) > len(levels):
+        row, typed = values.isin(dates).argmax(), as_typed(name)
+        raise DSSSError(
+            f"Column {name!r} holds dates or times ({frame.row(row)} holds {values[row]!r}). "
+            f"Leave it out, as in 'y ~ . - {typed}', or convert it to a number (days since a "
+            f"start, the year), or write C({typed}) for one level per date."
+        )
+
+
+def _refuse_quantities(name: str, values: pd.Categorical, levels: tuple, frame: Frame) -> None:
+    """Refuse text such as "12 kg" or "1,5" in many levels. Digits alone may well be codes."""
+    texts = (level for level in levels if isinstance(level, str) and not level.strip().isdigit())
+    units = {text: unit for text in texts if (unit := quantity_unit(text)) is not None}
+    commonest = max(Counter(units.values()).values(), default=0)
+    if commonest >= max(_NUMERIC_LEVELS, len(levels) / 2):
+        row = values.isin(list(units)).argmax()
+        raise DSSSError(
+            f"Column {name!r} is numbers written as text ({frame.row(row)} holds "
+            f"{values[row]!r}). Make them plain numbers, or write C({as_typed(name)}) to have a "
+            f"column for each of its {len(levels):,} values."
+        )
+
+
+def _warn_of_respelling(name: str, levels: tuple) -> None:
+    if groups := respelt_levels(levels):
+        shown = "; ".join(listing(group, 4) for group in groups[:3]) + "; …" * (len(groups) > 3)
+        warn(
+            f"{name!r} has levels that differ only by case or spaces: {shown}. They count as "
+            "different levels; spell them alike if they are the same."
+        )
+
+
 def _declaration(node: Node, evaluator: Evaluator) -> tuple[Node, dict[str, Any]]:
     """Split C(g, ...) or relevel(g, ...) into g and its contrast, reference and levels."""
     function = builtin_called(node)
@@ -186,6 +226,7 @@ def _learn_declared(node: Node, evaluator: Evaluator) -> Factor:
     levels = _levels(evaluator.values(tree))
     if len(levels) > MAX_COLUMNS:
         raise too_many_columns(evaluator.name)
+    _warn_of_respelling(evaluator.name, levels)
     if "levels" in options:
         ordered, seen = dict.fromkeys(map(plain, options["levels"])), set(levels)
         if unlisted := [level for level in levels if level not in ordered]:

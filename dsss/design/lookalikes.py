@@ -19,7 +19,7 @@ _DATE = re.compile(
     r"|\d\d?:\d\d:\d\d(?:\.\d+)?|\d\d?:\d\d ?[ap]m|\d\d:[0-5]\d",
     re.IGNORECASE,
 )
-_QUANTITY = re.compile(r"[-+−<>~$€£¥ ]{0,3}\d[\d.,' ]{0,30}([^\d]{0,8})")
+_QUANTITY = re.compile(r"[-+−<>~($€£¥ ]{0,3}\d[\d.,' ]{0,30}([^\d]{0,8})")
 
 
 def looks_like_date(text: str) -> bool:

@@ -54,9 +54,11 @@ def read_values(series: pd.Series, what: str) -> Values:
         codes[present], levels = pd.factorize(cells, sort=True)
         return pd.Categorical.from_codes(codes, list(levels))
     if kind in _TIMES:
+        first = str(cells[0]).removesuffix(" 00:00:00")
         raise DSSSError(
-            f"{what} holds dates or times. Convert it to a number (days since a start, the "
-            "year) or to text for one level per date, or leave it out of the formula."
+            f"{what} holds dates or times (row {plain(series.index[present][0])!r} holds "
+            f"{first!r}). Leave it out of the formula, or convert it to a number (days since a "
+            "start, the year), or to text and put it in C() for one level per date."
         )
     is_text = np.array([isinstance(cell, str) for cell in cells])
     odd = int(np.argmax(is_text if is_text.mean() <= 0.5 else ~is_text))

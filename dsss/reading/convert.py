@@ -47,7 +47,8 @@ class Column:
             cell, rest = misfit.args
             row = rows[np.argmax(codes == distinct.index(cell))]
             raise DSSSError(
-                f"Column {self.name!r} of {self.file} holds {plain(cell)!r:.60} in row {row}, {rest}"
+                f"Column {self.name!r} of {self.file} holds {plain(cell)!r:.60} in row {row}, "
+                + rest
             ) from None
         if holds != "booleans":
             return self._without_marks(values)

@@ -73,9 +73,9 @@ class Delimited(Grid):
             else "Put quotes round a value that holds the separator"
         )
         return DSSSError(
-            f"Row {line} of {self.file} has {len(row)} field{'s' * (len(row) != 1)}, but the header "
-            f"has {self.header.width}: {self.sep.join(row)[:60]!r}. {advice}. The file was read "
-            f"with sep={self.sep!r} and skip={self.header_line - 1}."
+            f"Row {line} of {self.file} has {len(row)} field{'s' * (len(row) != 1)}, but the "
+            f"header has {self.header.width}: {self.sep.join(row)[:60]!r}. {advice}. The file "
+            f"was read with sep={self.sep!r} and skip={self.header_line - 1}."
         )
 
     @contextmanager

@@ -54,11 +54,6 @@ def _code_page(source: Source, position: int) -> str:
 
     head = source.head
     line = len(head[: position + 1].splitlines())
-    if re.search(rb"\xc3[\x80-\xbf]", head) and not head[:position].isascii():
-        raise DSSSError(
-            f"{source.name} starts as UTF-8, but line {line} is not. Correct that line, or name "
-            "the encoding, as in encoding='cp1252'."
-        )
     # Western words have an accent here and there; other scripts are all high bytes.
     runs = re.findall(rb"[\x80-\xff]+", head)
     if sum(len(run) > 2 for run in runs) > len(runs) / 4 or re.search(
@@ -69,6 +64,11 @@ def _code_page(source: Source, position: int) -> str:
         raise DSSSError(
             f"Line {line} of {source.name} is neither UTF-8 nor Windows-1252. Name the encoding: "
             f"it may be encoding={guess.encoding if guess else 'cp1251'!r}."
+        )
+    if re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}", head):
+        raise DSSSError(
+            f"{source.name} has UTF-8 text, but line {line} is in another encoding. Correct that "
+            "line, or read the whole file in one, as in encoding='cp1252'."
         )
     before = re.split(rb'[\s,;"|]', head[max(0, position - 20) : position])[-1]
     after = re.split(rb'[\s,;"|]', head[position : position + 20])[0]

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from typing import Any
 
-from dsss.errors import DSSSError, listing
+from dsss.errors import DSSSError, listing, warn
 from dsss.extras import require
 from dsss.reading.grid import Grid
-from dsss.reading.header import Record, is_blank
+from dsss.reading.header import Record, count_numbers, is_blank
 from dsss.reading.options import Options
 from dsss.reading.source import Source
 
@@ -56,6 +57,13 @@ def _choose(file: str, book: Any, wanted: str | int | None) -> str:
             if sheet.sheet_state == "visible"
             and any(cell is not None for row in _rows(sheet) for cell in row)
         ]
+        tables = [title for title in filled if len(filled) > 1 and _has_numbers(book[title])]
+        if len(tables) == 1:
+            warn(
+                f"Of the sheets {listing(filled)} in {file}, only {tables[0]!r} has rows of "
+                f"numbers, so it is read. Pass sheet={tables[0]!r} to confirm, or another."
+            )
+            return tables[0]
         if len(filled) > 1:
             raise DSSSError(
                 f"{file} has the sheets {listing(filled)}. Choose one, as in sheet={filled[0]!r}."
@@ -69,6 +77,11 @@ def _choose(file: str, book: Any, wanted: str | int | None) -> str:
             f"{file} has no sheet {wanted!r}. Its sheets, numbered from 1, are {listing(titles)}."
         )
     return by_number[str(wanted)]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    rows = islice(_rows(sheet), 200)
+    return sum(count_numbers([*map(_cell, row)]) > 0 for row in rows) > 1
 
 
 def _refuse_uncomputed(source: Source, title: str) -> None:

@@ -13,6 +13,10 @@ from dsss.reading.header import Header
 from dsss.reading.kinds import MISSING
 from dsss.reading.options import WHITESPACE
 
+# From 3.1 pandas rounds correctly by default, and the argument is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
 
 def parse_regular(
     lines: list[str],
@@ -28,7 +32,8 @@ def parse_regular(
     """
     rows = np.arange(first, first + len(lines))
     padding = sep + " \t\n\u00a0\x1a"
-    filled = [bool(line.lstrip(padding + '"')) for line in lines]
+    blank = padding + '"'
+    filled = [line[0] not in blank or bool(line.lstrip(blank)) for line in lines]
     if not all(filled):
         if any('"' in line for line, keep in zip(lines, filled, strict=True) if not keep):
             return None
@@ -106,7 +111,7 @@ def _with_pandas(
         keep_default_na=False,
         na_values={j: sorted(MISSING) for j in floats},
         decimal=decimal,
-        float_precision="round_trip",
+        **_EXACT,
         low_memory=False,
     )
     if any(table[j].dtype.kind not in "iuf" for j in floats):

@@ -109,14 +109,16 @@ def _below_titles(records: list[Record]) -> int:
         is_odd = len(filled) < len(_filled(below)) or len(record.cells) > len(below.cells)
         is_apart = is_odd or is_comment or below.line > record.line + 1
         rest = records[position + 2 :]
-        if not (is_apart and _is_words(below) and any(count_numbers(r.cells) for r in rest)):
+        if not (is_apart and _is_words(below, used) and any(count_numbers(r.cells) for r in rest)):
             return position
     return 0
 
 
-def _is_words(record: Record) -> bool:
+def _is_words(record: Record, used: int) -> bool:
+    """Tell whether a row could be a title, or the names of `used` columns."""
     cells = [tidy(cell) for cell in record.cells if not is_blank(cell)]
-    return len(cells) == 1 or not (count_numbers(cells) or any(map(is_missing, cells)))
+    has_values = count_numbers(cells) or any(map(is_missing, cells))
+    return len(cells) == 1 or (len(cells) >= used - 1 and not has_values)
 
 
 def _is_data(first: Record, body: list[Record]) -> bool:
@@ -158,7 +160,8 @@ def _are_labels(cells: list[Any]) -> bool:
 
 
 def _name_columns(file: str, names: list[str], body: list[Record], start: int) -> Header:
-    columns, unused, unnamed = {}, [], []
+    columns: dict[int, str] = {}
+    unused, unnamed = [], []
     width = 0
     for j, name in enumerate(names):
         if name and not (name == "Unnamed: 0" and not columns):

@@ -4,12 +4,16 @@ import re
 from typing import NamedTuple
 
 _SPACES = "\u00a0\u202f\u2009"
-_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(_SPACES, " "))
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．，－＋％", "0123456789.,-+%", strict=True))
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys(_SPACES, " ") | _FULL_WIDTH)
 _MONEY = r"(?:US|R|A|C)?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF"
 _PARTS = re.compile(
     rf"([-+]?)(?:({_MONEY}) ?)?([-+]?)([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]{{1,4}})? ?(%|{_MONEY})?"
 )
-_ACCOUNTING = re.compile(rf"\(((?:{_MONEY}).+|.+(?:{_MONEY}))\)|((?:{_MONEY}) ?)\((.+)\)")
+# Accountants' negatives. With no point, comma or currency, (1) and 5- may well be labels.
+_AMOUNT = rf"(?=.*(?:[.,]|{_MONEY}))"
+_ACCOUNTING = re.compile(rf"{_AMOUNT}(?:((?:{_MONEY}) ?)?\((.+)\)|(.+)-)")
+_DECIMAL = re.compile(r"-?[0-9]+\.(?:[0-9]{4,}|[0-9]{1,2})")
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 
 
@@ -57,8 +61,10 @@ def parse_number(cell: str | float) -> Number | None:
         return Number(cell, cell)
     if len(cell) > 400:
         return None
+    if _DECIMAL.fullmatch(cell):  # the commonest case, taken early for speed
+        return Number(float(cell), None)
     text = cell.strip() if cell.isascii() else cell.translate(_PLAIN).strip()
-    if text.endswith(")") and (owed := _ACCOUNTING.fullmatch(text)):
+    if text.endswith((")", "-")) and (owed := _ACCOUNTING.fullmatch(text)):
         text = "-" + "".join(owed.groups(""))
     parts = _PARTS.fullmatch(text)
     if parts is None:

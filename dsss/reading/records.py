@@ -5,12 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from dsss.errors import DSSSError
 from dsss.reading.header import Record, count_numbers
+from dsss.reading.numbers import parse_number
 from dsss.reading.options import WHITESPACE
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+
+
+class _Score(NamedTuple):
+    """The signs of the right separator, the weightiest first."""
+
+    is_even: bool
+    has_header: bool
+    has_numbers: bool
 
 
 def split_records(
@@ -57,30 +67,43 @@ def find_separator(lines: list[str]) -> str:
 
     `csv.Sniffer` goes by the first alone, so titles and decimal commas mislead it.
     """
-    scores = {}
+    filled = [line.strip() for line in lines if line.strip()]
+    if _is_one_column(filled):
+        return "\t" if any("," in line for line in filled) else ","
+    scores: dict[str, _Score] = {}
     for sep in _SEPARATORS:
         rows = []
-        fed = (line.replace("\t", " ").strip() for line in lines) if sep == WHITESPACE else lines
+        fed = [line.replace("\t", " ") for line in filled] if sep == WHITESPACE else lines
         with suppress(csv.Error):
             for cells in csv.reader(fed, delimiter=sep, skipinitialspace=True):
                 if "".join(cells).strip():
                     rows.append(cells)
-        if not (later := rows[len(rows) // 2 :]):
-            continue
-        width, alike = Counter(map(len, later)).most_common(1)[0]
-        if width > 1:
-            has_header = any(
-                len(row) >= max(2, width - 1) and not count_numbers(row) for row in rows[:50]
-            )
-            has_numbers = any(map(count_numbers, later[:20]))
-            is_even = 2 * alike >= len(later)
-            # Spaces are in any prose, so they count only in rows that nothing else splits.
-            if sep != WHITESPACE or (is_even and not any(map(all, scores.values()))):
-                is_clear = sep != WHITESPACE or has_numbers
-                scores[sep] = (
-                    is_even,
-                    is_clear,
-                    has_header or (sep in "\t;|" and width > 2),
-                    has_numbers,
-                )
+        if score := _score(rows, sep):
+            scores[sep] = score
+    # Of equal scores the first wins, and spaces are last, because any prose has them.
     return max(scores, key=scores.__getitem__, default=",")
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Tell whether one name stands above numbers, whose commas and spaces separate nothing."""
+    if len(lines) < 2 or re.search(r"[\s;|,]", lines[0]):
+        return False
+    return bool(parse_number(lines[1])) and 2 * count_numbers(lines[1:21]) > len(lines[1:21])
+
+
+def _score(rows: list[list[str]], sep: str) -> _Score | None:
+    if not (later := rows[len(rows) // 2 :]):
+        return None
+    width, alike = Counter(map(len, later)).most_common(1)[0]
+    is_even = 2 * alike >= len(later)
+    has_numbers = any(map(count_numbers, later[:20]))
+    has_header = any(len(row) >= max(2, width - 1) and not count_numbers(row) for row in rows[:50])
+    if width < 2:
+        return None
+    if sep == WHITESPACE:
+        if not (is_even and has_header and has_numbers) and any(len(r) != width for r in rows):
+            return None
+        # "a, b" and "1, 2" split at spaces too, but leave the commas behind.
+        if any(cell.endswith((",", ";", "|")) for cell in later[0]):
+            return None
+    return _Score(is_even, has_header or (sep in "\t;|" and width > 2), has_numbers)

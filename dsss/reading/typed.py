@@ -72,11 +72,14 @@ class Stata:
 
     def __init__(self, source: Source, options: Options) -> None:
         self.file, self.options = source.name, options
-        with source.open() as stream, source.parsing("Stata"):
-            with pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader:
-                self.data, labels = reader.read(), reader.value_labels()
-                # pandas has no public way to tell which set of labels a variable uses.
-                sets = getattr(reader, "_lbllist", self.data.columns)
+        with (
+            source.open() as stream,
+            source.parsing("Stata"),
+            pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader,
+        ):
+            self.data, labels = reader.read(), reader.value_labels()
+            # pandas has no public way to tell which set of labels a variable uses.
+            sets = getattr(reader, "_lbllist", self.data.columns)
         if self.data.empty:
             raise DSSSError(f"{source.name} has no rows of data.")
         self.labels = [labels.get(name, {}) for name in sets]
