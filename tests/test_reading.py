@@ -86,6 +86,8 @@ FORMS = {
     "title with commas": "Pay, towns, 2024\n" + CLEAN,
     "padded title": "Survey,,,\nYear,2024,,\n,,,\n" + CLEAN,
     "comments": "# a, b, c, d\n# more\n" + CLEAN,
+    "savetxt": "# " + SPACED,
+    "savetxt with commas": "# " + CLEAN,
     "empty rows": each_line("\n{}\n,,,"),
     "empty columns": each_line(",{},,")
     .replace(",Oslo", ",,Oslo")
@@ -143,6 +145,7 @@ def test_the_option_named_settles_the_doubt(content, message, options, values):
         ("x;z\n-1,50 €;1\n(2 €);1", [-1.5, -2]),
         ("x,z\n(1.5),1\n2.5-,1\n１２,1", [-1.5, -2.5, 12]),
         ("x,g,a,b\n\nOslo,NO,,\nRome,IT,1,2\nBern,CH,3,4", ["Oslo", "Rome", "Bern"]),
+        ("x\ninf\nsup", ["inf", "sup"]),
         ("x\nNone\nMild\nNA", ["None", "Mild", None]),
         ("x\ntrue\nNA\nFALSE", [True, None, False]),
         ("x\nNew York\nLos Angeles\nRome", ["New York", "Los Angeles", "Rome"]),
@@ -175,6 +178,7 @@ def test_dates(spelling):
     [
         (CLEAN.encode("cp1252"), "Windows-1252.*'Zürich'", EXPECTED),
         ("1,a\n2,b", "no header.*skip=0", {"V1": [1, 2], "V2": ["a", "b"]}),
+        ("g,x\na,1\nTotal,1", "Row 3 .*'Total'", {"g": ["a", "Total"], "x": [1, 1]}),
         ("x,,z\n1,2,3", "no name.*V2", {"x": [1], "V2": [2], "z": [3]}),
         (",x\n0.5,1\n0.7,2", "no name.*V1", {"V1": [0.5, 0.7], "x": [1, 2]}),
         ("zip\n01067\n80331", "leading zeros", {"zip": ["01067", "80331"]}),
@@ -204,6 +208,7 @@ def test_a_guess_is_announced(content, message, expected):
         ("a,b,c\n1,2,3,4\n3,4,5\n6,7,8\n9,1,2", "Row 2 .* 4 fields"),
         ('a,b\n1,x\n2,"y\n3,z\n', "Row 3 .* quote"),
         ('a,b\n1,x\n2,"y\n3,"z\n4,w', "Row 3 .* quote"),
+        ("a,b,c\nx,y\n1,2,3\n4,5,6\n7,8,9", "Row 2 .* 2 fields"),
         ("a,a\n1,2", "2 columns named 'a'"),
         ("a\n5%\n12\n7%", "'12' in row 3.*in %"),
         ("a\n$5\n€12\n$7", "'€12' in row 3"),

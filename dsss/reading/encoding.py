@@ -37,7 +37,11 @@ def find_encoding(source: Source, given: str | None) -> tuple[str, str]:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return ("utf-16-be" if even > odd else "utf-16-le"), "strict"
     if b"\0" in head or len(re.findall(rb"[\x02-\x08\x0e-\x19]", head)) > len(head) / 50:
-        raise DSSSError(f"{source.name} is binary, not a table of text. {FORMATS_ADVICE}")
+        line = len(re.split(rb"[\x00\x02-\x08\x0e-\x19]", head, maxsplit=1)[0].split(b"\n"))
+        raise DSSSError(
+            f"{source.name} is binary or damaged: line {line} has a control character. "
+            + FORMATS_ADVICE
+        )
     if head.isascii():
         # The first accent may come late, in either encoding.
         return "utf-8", _WESTERN

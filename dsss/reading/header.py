@@ -11,6 +11,7 @@ from dsss.reading.kinds import is_missing, tidy
 from dsss.reading.numbers import parse_number
 
 _LOOK = 60  # rows
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 class Record(NamedTuple):
@@ -75,9 +76,26 @@ def find_header(file: str, records: list[Record], is_first: bool) -> Header:
         filled = {j for record in records for j in _filled(record)}
         names = [f"V{j + 1}" if j in filled else "" for j in range(len(names))]
         return _name_columns(file, names, records, 0)
+    # np.savetxt writes its header as a comment.
+    if names[0] == "#" and len(names) == len(body[0].cells) + 1:
+        del names[0]
+    elif names[0].startswith("# ") and " " not in names[0][2:]:
+        names[0] = names[0][2:]
+    _warn_of_total(file, body)
     if _lacks_corner(file, header, body):
         names.insert(0, "")
     return _name_columns(file, names, body, position + 1)
+
+
+def _warn_of_total(file: str, body: list[Record]) -> None:
+    line, cells = body[-1]
+    j = _filled(body[-1])[0]
+    label = str(cells[j]).strip()
+    if _TOTAL.fullmatch(label) and not any(r.cells[j : j + 1] == [cells[j]] for r in body[:-1]):
+        warn(
+            f"Row {line} of {file} starts with {label!r}, but is read as data. "
+            "Remove it if it is not."
+        )
 
 
 def _filled(record: Record) -> list[int]:
@@ -106,7 +124,7 @@ def _below_titles(records: list[Record]) -> int:
         if len(record.cells) < width - 1 or (filled[-1] >= width and position + 1 < len(later)):
             continue
         # A title may be about as wide as the table. Then the names are the row of words below.
-        is_odd = len(filled) < len(_filled(below)) or len(record.cells) > len(below.cells)
+        is_odd = len(filled) < len(_filled(below)) or len(record.cells) > width
         is_apart = is_odd or is_comment or below.line > record.line + 1
         rest = records[position + 2 :]
         if not (is_apart and _is_words(below, used) and any(count_numbers(r.cells) for r in rest)):

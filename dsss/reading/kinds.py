@@ -56,6 +56,8 @@ def learn_kind(cells: Iterable[Any], options: Options, as_text: bool = False) ->
         return Kind("nothing", form="level" if is_level else "")
     total = sum(counts.values())
     numbers = {cell: number for cell in counts if (number := parse_number(cell))}
+    if all(str(cell).isalpha() for cell in counts) and len(numbers) < len(counts):
+        numbers = {}  # inf among words is a word
     if 2 * sum(map(counts.__getitem__, numbers)) >= total or (
         len(numbers) >= max(_MANY_NUMBERS, len(counts) / 2)
     ):
