@@ -1,8 +1,12 @@
 """The example data, loaded once. A test that changes a table must copy it first."""
 
+import numpy as np
 import pytest
 
 from dsss import datasets
+from dsss.baselines.task import Task
+from dsss.design.arrays import problem_from_arrays
+from dsss.inference.options import Options
 
 
 @pytest.fixture(scope="session")
@@ -28,3 +32,22 @@ def sdm():
             "run `make sdm`, or set DSSS_DATA to a folder that holds it."
         )
     return datasets.load("sdm")
+
+
+@pytest.fixture(scope="session")
+def make_task():
+    """Return a function that turns X and y into the task of a rival method."""
+
+    def make(X, y, seed=1, intercept=True, **keywords):
+        options = Options(seed=seed, **keywords)
+        X, y = np.asarray(X, float), np.asarray(y, float)
+        problem = problem_from_arrays(
+            X, y, names=None, intercept=intercept, always=None, weights=None, missing="raise",
+            scale=options.scale,
+        )  # fmt: skip
+        if intercept:
+            X, y = X - X.mean(axis=0), y - y.mean()
+        X = X[:, problem.candidates] * problem.coefficient_scale / problem.response_scale
+        return Task(problem, X, y / problem.response_scale, options, np.random.default_rng(seed))
+
+    return make
