@@ -7,7 +7,7 @@ Start with `fit`::
 """
 
 from importlib import import_module, metadata, util
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 if util.find_spec("dsss.kernels.chain") is None:
     raise ImportError(
@@ -16,13 +16,16 @@ if util.find_spec("dsss.kernels.chain") is None:
         "start Python in another folder: here the source hides the installed package."
     )
 
-from dsss import datasets
-from dsss.api import fit, fit_arrays, fit_moments, load
-from dsss.design.sources import read_table
-from dsss.errors import DSSSError, DSSSWarning
-from dsss.prior import Prior
-from dsss.results.posterior import Posterior
-from dsss.results.results import Results
+if TYPE_CHECKING:
+    from dsss import datasets
+    from dsss.api import fit, fit_arrays, fit_moments, load
+    from dsss.comparison import compare
+    from dsss.errors import DSSSError, DSSSWarning
+    from dsss.prior import Prior
+    from dsss.reading import read_table
+    from dsss.results.posterior import Posterior
+    from dsss.results.results import Results
+    from dsss.simulation import simulate
 
 __version__ = metadata.version("dsss")
 
@@ -33,16 +36,41 @@ __all__ = [
     "Prior",
     "Results",
     "__version__",
+    "compare",
     "datasets",
     "fit",
     "fit_arrays",
     "fit_moments",
     "load",
     "read_table",
+    "simulate",
 ]
 
+# Names load on first use, so that the command is running, and can take Ctrl-C, before pandas is.
+_MODULES = ("datasets", "sklearn")
+_HOMES = {
+    "DSSSError": "errors",
+    "DSSSWarning": "errors",
+    "Posterior": "results.posterior",
+    "Prior": "prior",
+    "Results": "results.results",
+    "compare": "comparison",
+    "fit": "api",
+    "fit_arrays": "api",
+    "fit_moments": "api",
+    "load": "api",
+    "read_table": "reading",
+    "simulate": "simulation",
+}
 
-def __getattr__(name: str) -> ModuleType:
-    if name == "sklearn":  # scikit-learn is optional, and slow to import
-        return import_module("dsss.sklearn")
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"dsss.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"dsss.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'dsss' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

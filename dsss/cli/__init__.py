@@ -1,28 +1,11 @@
-"""The ``dsss`` command: run it, and end every failure with one line and a status."""
+"""The ``dsss`` command."""
 
-import os
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import Any
-
-from dsss.cli import commands
-from dsss.cli.arguments import UsageError, parse
-from dsss.cli.predictions import predict
-from dsss.cli.streams import tell, write
-from dsss.cli.wording import with_flags
-from dsss.errors import DSSSError, DSSSWarning
 
 __all__ = ["main"]
 
-_COMMANDS = {
-    "fit": commands.fit,
-    "predict": predict,
-    "summary": commands.summary,
-    "datasets": commands.list_datasets,
-}
-_BAD_INPUT, _BAD_USAGE, _UNEXPECTED = 1, 2, 70
-_INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_INTERRUPTED = 130  # as a shell reports SIGINT
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,46 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status.
     """
     try:
-        _run(sys.argv[1:] if argv is None else argv)
+        from dsss.cli.running import run  # slow enough for a Ctrl-C to arrive meanwhile
+
+        return run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        return _CLOSED_PIPE
-    except UsageError as error:
-        tell("error", str(error))
-        return _BAD_USAGE
-    except (DSSSError, ImportError, OSError) as error:
-        tell("error", with_flags(str(error)))
-        return _BAD_INPUT
-    except MemoryError:
-        tell("error", "There is not enough memory. Use fewer columns or terms.")
-        return _BAD_INPUT
-    except Exception as error:
-        if os.environ.get("DSSS_TRACEBACK"):
-            raise
-        tell(
-            "error",
-            f"Unexpected {type(error).__name__}: {str(error).rstrip('.'):.300}. This is a fault "
-            "in dsss; to report it, run again with DSSS_TRACEBACK=1.",
-        )
-        return _UNEXPECTED
-    return 0
-
-
-def _run(argv: Sequence[str]) -> None:
-    try:
-        arguments = parse(argv)
-    except SystemExit:  # after --help and --version
-        write([""])  # flush now, while a closed pipe can still be handled
-        return
-    told = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := str(message)) not in told:  # every chunk of a file may raise the same one
-            told.add(text)
-            tell("warning", with_flags(text))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", DSSSWarning)
-        warnings.showwarning = show
-        _COMMANDS[arguments.command](arguments)

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce, wraps
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dsss import reading
 from dsss.design.build import Plan, apply_plan, build_design, make_plan
 from dsss.design.frames import is_dask_frame
 from dsss.design.problem import Problem, gram_bytes, problem_from_moments, problem_from_rows
@@ -22,15 +21,6 @@ from dsss.reading import TableFile
 
 STREAM_ABOVE = 100e6  # bytes that the formula's columns would take in memory
 _COPIES = 4  # of those columns, in a fit that holds them all
-
-
-class ChunkedFile(TableFile):
-    """A file that a fit reads in chunks, whatever its size."""
-
-
-@wraps(reading.read_table, assigned=("__doc__",))
-def read_table(path: Any, *, chunked: bool = False, **options: Any) -> Any:  # noqa: D103
-    return ChunkedFile(path, **options) if chunked else reading.read_table(path, **options)
 
 
 def problem_from_data(
@@ -65,7 +55,7 @@ def problem_from_data(
 
 
 def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str, scale: str) -> Problem:
-    if isinstance(file, ChunkedFile):
+    if file.always_chunked:
         return _streamed(plan, _Chunks(file), weights, missing, scale)
     columns = table_columns(plan, weights)
     size = file.size * len(columns) / len(file.columns)

@@ -37,7 +37,11 @@ class TableFile:
         Roughly how many bytes the table takes in memory.
     streamable : bool
         Whether `chunks` works in bounded memory.
+    always_chunked : bool
+        Whether a fit reads it in chunks however small it is.
     """
+
+    always_chunked = False
 
     def __init__(
         self,
@@ -153,4 +157,5 @@ def read_table(
         text=text,
         sheet=sheet,
     )
+    file.always_chunked = chunked
     return file if chunked else file.read()
