@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint bench sdm install
+.PHONY: demo test lint bench vignettes sdm install
 
 # Fit the crime and ozone data and print the summaries.
 demo: install
@@ -27,6 +27,10 @@ lint: install $(VENV)/.group-lint
 # Measure speed, memory and the error bars; for some parts, make bench ARGS="threads wide".
 bench: install $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Rewrite the pages in vignettes/; for some of them, make vignettes ARGS="crime ozone".
+vignettes: install $(VENV)/.group-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python vignettes/build.py $(ARGS)
 
 # Write datasets/sdm.csv, so that builds from this checkout bundle it.
 sdm: install
