@@ -8,8 +8,9 @@ maths = cc.find_library('m', required: false)
 fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
 
 foreach name : [
-  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'families', 'gibbs', 'normal',
-  'residual', 'sequential', 'state', 'swaps', 'tally', 'truncated', 'variances', 'visits',
+  'arena', 'chain', 'compensated', 'coordinate', 'factor', 'families', 'gibbs', 'horseshoe',
+  'normal', 'residual', 'sequential', 'sslasso', 'state', 'swaps', 'tally', 'truncated',
+  'variances', 'visits',
 ]
   py.extension_module(
     name,
@@ -29,6 +30,7 @@ endforeach
 
 py.install_sources(
   '__init__.py', 'odds.py',
-  'chain.pyi', 'coordinate.pyi', 'normal.pyi', 'sequential.pyi', 'tally.pyi', 'truncated.pyi',
+  'chain.pyi', 'coordinate.pyi', 'horseshoe.pyi', 'normal.pyi', 'sequential.pyi', 'sslasso.pyi',
+  'tally.pyi', 'truncated.pyi',
   subdir: 'dsss/kernels',
 )
