@@ -1,6 +1,6 @@
 """The lasso path by least angle regression (Efron et al., 2004), and the best model along it.
 
-A model on the path is scored by its least-squares refit: n·log(RSS/n) plus a penalty on its size.
+The model at each knot is scored by its least-squares refit: n·log(RSS/n) plus a size penalty.
 When the columns could fit the response exactly, that score falls without bound as the model fills
 up, whatever the penalty. The search then ends at m/log(m) columns, for m degrees of freedom: the
 screening size of Fan and Lv (2008). The setting `max_size` moves that limit.
@@ -20,7 +20,7 @@ from dsss.inference.options import is_whole
 _lars_path = require("sklearn.linear_model", "sklearn").lars_path
 _ConvergenceWarning = require("sklearn.exceptions", "sklearn").ConvergenceWarning
 
-ZERO = 1e-12  # what rounding leaves of a standardized coefficient that has left the path
+ZERO = 1e-10  # what rounding leaves of a standardized coefficient that has left the path
 _PERFECT = 1e-12  # below this share of y'y, a residual sum of squares is rounding
 
 
@@ -88,14 +88,15 @@ def _size_limit(width: int, df: int, max_size: int | None) -> int:
 
 
 def _refits(penalties: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the members and least-squares coefficients of each model, the empty one first.
+    """Return the members and least-squares coefficients of each knot's model, empty first.
 
     Between two knots the path is a line, which meets its model's least-squares fit at penalty 0.
     """
     moving = np.flatnonzero(np.diff(penalties) < 0)
     start, end = knots[:, moving], knots[:, moving + 1]
-    members = abs(start + end) > ZERO
     stretch = penalties[moving] / (penalties[moving] - penalties[moving + 1])
-    refits = np.where(members, start + (end - start) * stretch, 0)
-    first = ((0, 0), (1, 0))
-    return np.pad(members, first), np.pad(refits, first)
+    refits = start + (end - start) * stretch
+    members = (abs(start + end) > ZERO) & (abs(refits) > ZERO)
+    at_start, at_end = ((members == (abs(knot) > ZERO)).all(axis=0) for knot in (start, end))
+    kept, first = at_start | at_end, ((0, 0), (1, 0))
+    return np.pad(members[:, kept], first), np.pad((refits * members)[:, kept], first)

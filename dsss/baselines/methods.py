@@ -114,5 +114,5 @@ def _read_entry(entry: Any) -> list[Method]:
                 hint = suggestion(key, known) or f" It has {listing(known, 20) or 'none'}."
                 raise DSSSError(f"The method {name!r} has no setting {key!r}.{hint}")
     if name == "ebic" and "gamma" not in settings:
-        return [Method(name, {"gamma": gamma, **settings}) for gamma in _EBIC_GAMMAS]
+        return [Method(name, {"gamma": gamma, **method.settings}) for gamma in _EBIC_GAMMAS]
     return [method]

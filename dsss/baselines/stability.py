@@ -3,6 +3,7 @@
 The lasso takes `q` steps on each half of 50 random splits of the rows. A column is selected if its
 share of the 100 halves reaches a cutoff: the lowest at which the unimodal bound of Shah and
 Samworth (2013) expects under one false selection. By default q is √(2d), but at most d/2.
+The bound is proved for q ≤ d/√3; a larger q is accepted, as the paper uses 0.8d.
 
 The shares are not posterior probabilities, so they are ``details["frequency"]``. The method only
 ranks columns against each other: a lone candidate is always selected.
