@@ -5,6 +5,8 @@ Moran, Ročková and George (2019), "Variance prior forms for high-dimensional B
 selection", Bayesian Analysis 14. The penalty adapts to the sparsity through θ ~ Beta(1, d). The
 slab penalty is 1, and the spike penalty climbs from there to n in 100 even steps, each starting at
 the mode of the last, as in the R package SSLASSO. The final mode is the answer.
+As there, a noise estimate below var(y) / n gives way to the starting value, about 0.12 var(y). A
+nearly perfect fit can therefore lose its smaller effects, unless `variance` is given.
 
 Penalties apply to columns of mean square 1 and a response of variance 30, whatever their units.
 """
