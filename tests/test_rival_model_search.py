@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from dsss import DSSSError
+from dsss import DSSSError, DSSSWarning
 from dsss.baselines import g_prior, mom, product_moments, robust
 
 RIVALS = json.loads((Path(__file__).parent / "reference" / "rivals.json").read_text())
@@ -194,6 +194,18 @@ def test_collinear_columns_never_enter_together(method, moves, make_task):
     models = dict(method.select(make_task(X, y), moves=moves).details["models"])
     assert (0, 1, 2) not in models
     assert models[0, 1] == pytest.approx(models[0, 2])
+
+
+@METHODS
+def test_wide_data_keeps_models_to_half_the_degrees_of_freedom(method, make_task):
+    found = method.select(make_task(*regression(7, [0.0] * 9)))
+    assert found.inclusion.sum() <= 3
+    assert max(len(model) for model, _ in found.details["models"]) <= 3
+
+
+def test_search_that_is_too_short_warns(make_task):
+    with pytest.warns(DSSSWarning, match="Raise `moves`"):
+        g_prior.select(make_task(*regression(200, [1.0] * 30)), moves=2)
 
 
 def test_bad_settings_are_named(crime_task):

@@ -4,6 +4,9 @@ Up to ten columns, every model is scored. Past that, a random-scan Gibbs sampler
 empty model. It skips the updates that would change nothing: it scores all single flips at once,
 makes one of them, and weights each model by the time that the plain sampler would stay there.
 Where a flip's odds are only approximate, a Metropolis step on the full scores corrects for that.
+
+If the columns could fit the response exactly, a model may use at most half the degrees of freedom.
+Nearly saturated models fit anything, and are so many that a search would not find its way back.
 """
 
 import heapq
@@ -17,7 +20,7 @@ from scipy.special import betaln, expit, logsumexp
 
 from dsss.baselines.subset_fits import CACHED_CELLS, Fit, Flips, Model, SubsetFits
 from dsss.baselines.task import Selection, Task
-from dsss.errors import DSSSError
+from dsss.errors import DSSSError, warn
 from dsss.inference.options import is_whole
 
 _ENUMERATED = 10
@@ -32,8 +35,6 @@ class Evidence(ABC):
     ----------
     fits : SubsetFits
         The fits that its scores are made from.
-    largest : int
-        The most columns that a model may have.
     exact_flips : bool
         Whether `log_inclusion_factors` agrees exactly with `log_marginal`.
     default_moves : int
@@ -41,7 +42,6 @@ class Evidence(ABC):
     """
 
     fits: SubsetFits
-    largest: int
     exact_flips: bool
     default_moves: int
 
@@ -65,7 +65,7 @@ def search(task: Task, evidence: Evidence, moves: int | None) -> Selection:
             f"moves must be None or a whole number from 1 to {_MOST_MOVES:,}; got {moves!r}."
         )
     space = _Space(evidence)
-    if evidence.largest < 1 or (moves is None and space.width <= _ENUMERATED):
+    if space.largest == 0 or (moves is None and space.width <= _ENUMERATED):
         inclusion, log_total = _enumerate(space)
     else:
         inclusion, log_total = _sample(space, moves or evidence.default_moves, task.generator)
@@ -84,6 +84,8 @@ class _Space:
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         self.width = evidence.fits.likelihood.width
+        df = int(evidence.fits.likelihood.df)
+        self.largest = self.width if self.width < df else df // 2
         self.scores: dict[Model, float] = {}
         sizes = np.arange(self.width + 1)
         self._log_prior = betaln(sizes + 1, self.width - sizes + 1)
@@ -91,7 +93,7 @@ class _Space:
 
     def score(self, model: Model) -> float:
         if model not in self.scores:
-            fit = self._fit(model) if len(model) <= max(self.evidence.largest, 0) else None
+            fit = self._fit(model) if len(model) <= self.largest else None
             marginal = -math.inf if fit is None else self.evidence.log_marginal(fit)
             self.scores[model] = marginal + float(self._log_prior[len(model)])
         return self.scores[model]
@@ -103,7 +105,7 @@ class _Space:
         flips = self.evidence.fits.flips(fit)
         factors = self.evidence.log_inclusion_factors(fit, flips)
         prior = self._log_prior
-        grown = prior[size + 1] if size < min(self.evidence.largest, self.width) else -np.inf
+        grown = prior[size + 1] if size < self.largest else -np.inf
         odds = np.where(flips.inside, prior[size - 1] - factors, grown + factors) - prior[size]
         return np.where(flips.allowed, odds, -np.inf)
 
@@ -118,7 +120,7 @@ def _flipped(model: Model, column: int) -> Model:
 
 def _enumerate(space: _Space) -> tuple[np.ndarray, float]:
     """Return the inclusion probabilities and the log of the scores' total, exactly."""
-    for size in range(min(space.width, max(space.evidence.largest, 0)) + 1):
+    for size in range(space.largest + 1):
         for model in itertools.combinations(range(space.width), size):
             space.score(model)
     log_total = float(logsumexp(list(space.scores.values())))
@@ -162,6 +164,11 @@ def _sample(space: _Space, moves: int, generator: np.random.Generator) -> tuple[
             model = proposal
 
     _climb(space)
+    if log_stays.keys().isdisjoint(space.best(_REPORTED)):
+        warn(
+            "The search over models did not come back to the best ones that it found, so its "
+            "probabilities are unreliable. Raise `moves`."
+        )
     # The best visited models' scores, over their share of the time, estimate the total.
     anchors = heapq.nlargest(200, log_stays, key=space.score)
     log_share = logsumexp([log_stays[model] for model in anchors]) - log_time

@@ -97,7 +97,6 @@ class ProductMoment(Evidence):
         quantile = 2 * gammaincinv(1.5, _NEGLIGIBLE_MASS)
         self.tau = float((delta * problem.delta_scale / noise_sd) ** 2 / quantile)
         self.fits = SubsetFits(problem.likelihood, ridge=1 / self.tau)
-        self.largest = int(problem.likelihood.df)
         self._df = problem.likelihood.df + _NOISE_DF
         self._constant = (
             math.lgamma(self._df / 2)

@@ -12,7 +12,7 @@ from dsss.design.problem import Problem
 class Zellner(Evidence):
     """β ~ N(0, gσ²(X'X)⁻¹), with flat priors on the fixed coefficients and on log σ.
 
-    A model with collinear columns, or with no residual degree of freedom, has probability 0.
+    A model with collinear columns has probability 0.
     """
 
     exact_flips = True
@@ -21,7 +21,6 @@ class Zellner(Evidence):
         likelihood = problem.likelihood
         self.nobs, self.df, self._total = problem.nobs, likelihood.df, likelihood.total
         self.fits = SubsetFits(likelihood)
-        self.largest = int(self.df) - 1
         self.default_moves = 20_000 if likelihood.width <= 100 else 5_000
 
     @abstractmethod
