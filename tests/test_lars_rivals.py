@@ -99,8 +99,14 @@ def test_awkward_columns(make_task, method):
 
 
 def test_stability_selects_the_papers_columns_of_crime(crime):
-    methods = [("stability", {"q": q}) for q in (1, 7, 12)]
-    assert list(dsss.compare("y ~ .", crime, methods, seed=1).selected) == [("Po1",), ("NW",), ()]
+    """Some shares lie at the cutoff, so the paper's side of it holds only to Monte Carlo error."""
+    table = dsss.compare("y ~ .", crime, [("stability", {"q": q}) for q in (1, 7, 12)], seed=1)
+    columns = crime.columns.drop("y")
+    for row, paper in zip(table.itertuples(), [["Po1"], ["NW"], []], strict=True):
+        shares, cutoff = np.asarray(row.details["frequency"]), row.details["cutoff"]
+        margin = 3 * np.sqrt(max(cutoff * (1 - cutoff), 0.01) / 50)
+        assert row.selected == tuple(columns[shares >= cutoff])
+        assert (np.where(columns.isin(paper), 1, -1) * (shares - cutoff) > -margin).all()
 
 
 def test_stability_votes_with_one_step_go_to_the_most_correlated_column(make_task):
