@@ -1,0 +1,123 @@
+"""A first fit: reading the summary, choosing δ, predicting and plotting."""
+
+# %% [markdown]
+# # Getting started
+#
+# dsss asks which columns have an effect of at least δ, not which have any effect at all. The
+# example is crime in 47 US states, with 15 candidate columns and nearly everything in logs;
+# `dsss.datasets.describe("crime")` explains each column. Any DataFrame will do in its place.
+#
+# ## Fit
+#
+# `y ~ .` makes every other column a candidate. The fit covers six values of δ, and samples until
+# each inclusion probability has a Monte Carlo standard error of 0.01 or less.
+
+# %%
+import dsss
+
+crime = dsss.datasets.load("crime")
+results = dsss.fit("y ~ .", crime, seed=1)
+print(results.summary())
+
+# %% [markdown]
+# ## Read the summary
+#
+# 1. **The header** says whether the chains converged, and which δ was selected.
+# 2. **The first table** gives the probability that each effect is at least δ. Read along a row.
+#    Ineq stays near 1, so its effect is large. U2 falls from about a half at δ = 0 to 0.3 at 0.8:
+#    it may have an effect, but probably not a large one.
+# 3. **The second table** gives the most probable model at each δ, and the mean squared error that
+#    you add by keeping only its columns. `>` marks the smallest model within the limit of 5%. No
+#    model has more than a few percent of the posterior, so none of them is "the" model.
+# 4. **The third table** gives the selected model's coefficients in the data's units.
+# 5. **The notes** put δ in the response's units, and say what needs your attention.
+#
+# The MSE increase compares posterior means of the noise variance on the rows that were fitted. It
+# can be negative, and it is not a held-out error; [the crime vignette](crime.md) measures that.
+#
+# The tables are also attributes: `inclusion`, `path`, `selected`, `params` and `conf_int()`.
+
+# %%
+results.plot("inclusion")
+
+# %% [markdown]
+# ## Choose δ
+#
+# If you know what size of effect matters, say so. By default the columns are scaled to variance 1
+# and the response to variance 30, so δ = 0.5 is about 0.09 standard deviations of the response for
+# each standard deviation of a column. With `scale="response"`, δ is in the response's own units.
+#
+# Suppose that a column matters if one standard deviation of it moves the crime rate by 5%. The
+# response is a logarithm, so that is δ = 0.05. δ = 0 is always fitted too.
+
+# %%
+mine = dsss.fit("y ~ .", crime, deltas=0.05, scale="response", seed=1)
+print(mine.inclusion.sort_values(0.05, ascending=False).head(9).round(2))
+print("\nMore likely than not:", ", ".join(mine[0.05].median_model))
+mine.plot("prior", delta=0.05)
+
+# %% [markdown]
+# The prior shows what δ does. A column that is out may still have a small coefficient (the spike);
+# a column that is in must have a large one (the slab). The two do not overlap.
+#
+# If you have no such size in mind, keep the default grid and state instead how much error you would
+# trade for a smaller model.
+
+# %%
+import os
+
+quick = {"deltas": 0.5} if "DSSS_QUICK" in os.environ else {}  # only for this page's test
+
+for limit in (0.05, 0.25):
+    fit = dsss.fit("y ~ .", crime, max_mse_increase=limit, seed=1, **quick)
+    print(f"limit {limit:.0%}: delta {fit.delta}, {', '.join(fit.selected)}")
+
+# %% [markdown]
+# ## Weigh more candidates
+#
+# The rule sees one model at each δ, and here it jumps from 4 columns to all 15. `candidates=10`
+# lets the ten most probable models at each δ compete, and finds six columns within the limit.
+
+# %%
+wider = dsss.fit("y ~ .", crime, candidates=10, seed=1, **quick)
+print(wider.conf_int().assign(mean=wider.params).round(2))
+wider.plot("path")
+
+# %% [markdown]
+# Several models of six columns qualify. The next plot shows why there is no clear winner: the
+# leading models are nearly equally probable, and Po1 and Po2, police spending in two successive
+# years, stand in for each other.
+
+# %%
+wider.plot("models")
+
+# %% [markdown]
+# ## Predict
+#
+# `predict` takes rows with the original columns, and uses the selected model. Indexing by δ gives
+# the average over all models at that δ, whose intervals also allow for doubt about the model.
+
+# %%
+states = crime.head(3)
+print("Selected model", wider.predict(states, interval="prediction").round(2), sep="\n")
+print("\nAll models", wider[0].predict(states, interval="prediction").round(2), sep="\n")
+
+# %% [markdown]
+# The coefficients show the same contrast. Po1 is well determined in the selected model, which
+# lacks Po2, but not in the average over models.
+
+# %%
+wider.plot("coefficients")
+
+# %% [markdown]
+# ## Check the sampler
+#
+# dsss warns if the chains have not converged. For smaller Monte Carlo errors, lower `tol`.
+
+# %%
+print(results.diagnostics.round({"rhat": 3, "ess": 0, "se": 4}))
+results.plot("trace")
+
+# %% [markdown]
+# Next: [formulas](../docs/formulas.md) for factors and interactions, and
+# [the method](../docs/method.md) for the model behind these figures.
