@@ -33,7 +33,7 @@ def row(figures: str, text: str) -> None:
 def path(paper: Paper, default: dsss.Results, like_paper: dsss.Results) -> None:
     """Print the most probable model at each δ, and its MSE increase in percent."""
     print(f"{'delta':>5}  {'':<12}{'MSE increase':>14}  most probable model")
-    for delta, theirs in paper.path().iterrows():
+    for delta, theirs in paper.path().loc[default.path.index].iterrows():
         figures = f"{delta:>5g}  {'paper':<12}{theirs['mse_increase']:>7.2f}{'':7}"
         row(figures, spell(theirs["model"], paper.columns))
         for label, results in [("df = n", like_paper), ("default", default)]:
