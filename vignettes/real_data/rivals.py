@@ -37,9 +37,10 @@ def _published(paper: Paper) -> list[tuple[Request, frozenset[str] | None]]:
 
 
 def methods(paper: Paper, quick: bool = False) -> list[Request]:
-    """Return the paper's methods and settings; for a quick run, only three of them."""
-    requests = [request for request, _ in _published(paper)]
-    return [each for each in requests if not quick or each[0] in ("dsss", "horseshoe", "bic")]
+    """Return the paper's methods and settings; for a quick run, two cheap ones."""
+    if quick:
+        return [("horseshoe", {"draws": 200}), ("sslasso", {})]
+    return [request for request, _ in _published(paper)]
 
 
 def selections(paper: Paper, table: pd.DataFrame) -> None:
@@ -53,7 +54,7 @@ def selections(paper: Paper, table: pd.DataFrame) -> None:
         if ours["selected"] is None:
             row(f"{label:<49}", "could not run")
             continue
-        theirs = published[label]
+        theirs = published.get(label)
         same = "-" if theirs is None else "yes" if theirs == set(ours["selected"]) else "no"
         error = f"{ours['cv_mse']:#.3g} ± {ours['cv_mse_se']:#.2g}"
         figures = f"{label:<17}{error:>16}{ours['size']:>6}{same:>10}"
@@ -65,7 +66,8 @@ def selections(paper: Paper, table: pd.DataFrame) -> None:
 def horseshoe(paper: Paper, table: pd.DataFrame) -> None:
     """Print the thresholded horseshoe at each δ, and how its columns differ from the paper's."""
     print("            size     MSE increase\ndelta  paper  ours   paper    ours  our columns")
-    for delta, places, increase in table.loc["horseshoe", "details"]["path"]:
+    details = table["details"].filter(like="horseshoe").item()
+    for delta, places, increase in details["path"]:
         theirs = paper.path("horseshoe").loc[delta]
         ours = {paper.columns[place] for place in places}
         changes = [f"+{name}" for name in sorted(ours - theirs["model"])]
