@@ -40,6 +40,7 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "inclusion": inclusion,
         "inclusion_se": inclusion / 100,
         "path": pd.DataFrame(path, deltas).assign(mse_increase=-0.021),
+        "candidates": pd.DataFrame({"delta": [0.05], "model": [("c",)], "probability": [0.125]}),
         "mse_increase": -0.021,
         "params": params,
         "bse": bse,
@@ -98,7 +99,7 @@ def test_failure_to_converge_is_plain():
 
 def test_a_selected_runner_up_gets_its_own_row():
     lines = lines_of(fitted(selected=["c"], mse_increase=0.04))
-    assert [line for line in lines if line.startswith(">")] == ["> 0.05 1 4.0% c"]
+    assert [line for line in lines if line.startswith(">")] == ["> 0.05 1 0.125 4.0% c"]
     assert "0.05 2 0.250 -2.1% a, b" in lines
 
 

@@ -204,7 +204,10 @@ def _path(results: Any, deltas: dict[float, Cell], top: int | None) -> Table:
             row(">" if is_selected else "", delta, step["model"], chance, step["mse_increase"])
         )
         if delta == results.delta and not is_selected:
-            rows.append(row(">", delta, results.selected, Cell(""), results.mse_increase))
+            weighed = results.candidates[results.candidates["delta"] == delta]
+            chances = dict(zip(weighed["model"], weighed["probability"], strict=True))
+            chance = figures.probability(chances[tuple(results.selected)])
+            rows.append(row(">", delta, results.selected, chance, results.mse_increase))
             remarks.append("The selected model is not the most probable one at its delta.")
     header = ["", "delta", "size", "prob", "MSE incr.", "most probable model"]
     return Table([Cell(label) for label in header], rows, names=len(header) - 1, remarks=remarks)
