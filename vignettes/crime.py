@@ -89,8 +89,21 @@ spread.plot(published, runs)
 
 # %% [markdown]
 # At δ = 0 the paper's figures are an ordinary run of its sampler. At δ = 0.5 they are not: its
-# largest error is twice that of the worst of ten runs, and it favours smaller models throughout. We
-# have not found the cause of that difference.
+# largest error is twice that of the worst of ten runs, and it favours smaller models throughout. A
+# wider spike has that effect, and the paper does not print its variance. Ours is 0.029.
+
+# %%
+for variance in (0.015, 0.029, 0.06, 0.12):
+    prior = dsss.Prior(spike_variance=variance)
+    varied = dsss.fit("y ~ . - 1", scaled, scale="none", prior=prior, seed=1, **effort)
+    gap = varied[0.5].inclusion - published.inclusion[0.5]
+    print(
+        f"variance {variance:<5}: mean difference {gap.mean():+.3f}, largest {gap.abs().max():.3f}"
+    )
+
+# %% [markdown]
+# Twice our variance would bring the table within the error of the paper's sampler. That is a fit
+# after the fact, and does not prove that it is the cause.
 #
 # ## The rivals
 #
