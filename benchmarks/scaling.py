@@ -45,12 +45,11 @@ def sweep_cost() -> None:
 
 def threads() -> None:
     """Compare whole fits on two threads and on one."""
-    for name, options in [("ozone35", {}), ("sdm", {}), ("sdm", {"tol": 0.003})]:
-        fit = partial(
-            dsss.fit, "y ~ .", dsss.datasets.load(name), seed=1, progress=False, **options
-        )
-        one, two = median_seconds(partial(fit, n_jobs=1), partial(fit, n_jobs=2), repeats=5)
-        what = f"{name}, tol {options.get('tol', 0.01)}: two threads over one"
+    # A fit of about a second needs many repeats to even out the machine's noise.
+    for name, tol, repeats in [("ozone35", 0.01, 25), ("sdm", 0.01, 25), ("sdm", 0.003, 5)]:
+        fit = partial(dsss.fit, "y ~ .", dsss.datasets.load(name), tol=tol, seed=1, progress=False)
+        one, two = median_seconds(partial(fit, n_jobs=1), partial(fit, n_jobs=2), repeats=repeats)
+        what = f"{name}, tol {tol}: two threads over one"
         report(what, one / two, "≥", 1.7, f"{one:.2f} s / {two:.2f} s")
 
 
