@@ -199,7 +199,7 @@ def test_a_guess_is_announced(content, message, expected):
         ("a,b\n", "no rows"),
         (bytes(range(256)), "binary"),
         (b"\xd0\xcf\x11\xe0", r"\.xls"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
         (b"x,g\n1,\xe9\n" + "2,Zürich".encode(), "line 2 is in another encoding"),
         (CLEAN + "1,2", "Row 5 .* 2 fields, but the header has 4"),
