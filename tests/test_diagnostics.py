@@ -34,7 +34,9 @@ def autoregression(correlation, shape):
 
 
 def by_quantity(function, values, method):
-    return [function(values[..., k].astype(float), method=method) for k in range(values.shape[2])]
+    return [
+        float(function(each, method=method)) for each in np.moveaxis(values, 2, 0).astype(float)
+    ]
 
 
 @pytest.mark.parametrize("offset", [0, 2], ids=["mixed", "apart"])

@@ -119,7 +119,7 @@ class Column:
         gaps = np.array([is_missing(cell, self.options.na) for cell in cells], dtype=bool)
         if (strays := np.isnat(dates) & ~gaps).any():
             raise self._stray(cells[strays.argmax()])
-        dates[gaps] = np.datetime64("NaT")
+        dates[gaps] = np.datetime64("NaT", "s")
         return dates
 
     def _text(self, cell: Any) -> Any:
