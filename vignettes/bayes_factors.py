@@ -38,7 +38,7 @@ print(f"\nlog BF against adding x4: {value:.3f} ± {se:.3f}")
 # which only propose rivals, run 10,000 sweeps in the low design and 1,000 in the high one.
 #
 # The code is in [studies/evidence.py](studies/evidence.py). Results are kept in `build/studies`
-# until a method's source or settings change; delete that folder to start afresh.
+# until the code changes; delete that folder to start afresh.
 
 # %%
 from studies.evidence import against_best_rival, limiting_rate

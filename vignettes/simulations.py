@@ -16,19 +16,15 @@
 # paper's tables are other draws, so its figures differ from ours by chance as well.
 #
 # The paper runs 10,000 sweeps at each δ. So does the low design here; the high one runs 4,000.
-# The loops are in [studies/](studies). They keep each result in `build/studies` until its method's
-# source or settings change; delete that folder to start afresh.
+# The loops are in [studies/](studies). They keep each result in `build/studies` until the code
+# changes; delete that folder to start afresh.
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import pandas as pd
 from studies.repeat import QUICK, Setting
 from studies.selections import run
 from studies.tables import show, summarise
-
-import dsss
 
 LOW = [Setting("low", eta, n) for eta in (0.0, 0.2, 0.5) for n in (10, 50, 100, 1000, 100_000)]
 HIGH = [Setting("high", eta, n) for eta in (0.0, 0.2) for n in (100, 1000)]
@@ -50,9 +46,14 @@ runs["mom"] = pd.concat(
     run("mom", EVERY, delta=delta).assign(delta=delta) for delta in (0.8, 0.5, 0.05, 0.01, 0.001)
 )
 
+
+def choices(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep each method's own choice. MOM has no rule for choosing δ, so it enters at δ = 0.5."""
+    return rows[rows["delta"].isna() | ((rows["method"] == "mom") & (rows["delta"] == 0.5))]
+
+
 cells = summarise(runs)
-# MOM has no rule for choosing δ, so it enters the main tables at δ = 0.5.
-chosen = cells[cells["delta"].isna() | ((cells["method"] == "mom") & (cells["delta"] == 0.5))]
+chosen = choices(cells)
 
 # %% [markdown]
 # ## Does dsss match the paper?
@@ -70,19 +71,9 @@ print(f"\n{ours['passes'].sum()} of {len(ours)} cells pass")
 # The steadiest gap is at n = 50, where we are below the paper at every η. Two hundred tables show
 # where the mean lies:
 
-
 # %%
-def f1_of(eta: float, seed: int) -> float:
-    """Score dsss on one more table of 50 rows."""
-    table = dsss.simulate("low", 50, eta=eta, seed=seed)
-    found = dsss.fit("y ~ . - 1", table.data, scale="none", seed=seed).selected
-    return 2 * len(set(found) & set(table.relevant)) / (len(found) + len(table.relevant))
-
-
-seeds = range(2 if QUICK else 200)
-with warnings.catch_warnings(action="ignore", category=dsss.DSSSWarning):
-    more = pd.DataFrame({f"η = {e:g}": [f1_of(e, seed) for seed in seeds] for e in (0, 0.2, 0.5)})
-print(more.agg(["mean", "sem"]).round(3))
+more = run("dsss", [each for each in LOW if each.n == 50], repetitions=2 if QUICK else 200)
+print(more[more["delta"].isna()].groupby("eta")["f1"].agg(["mean", "sem"]).round(3))
 
 # %% [markdown]
 # At η = 0 that is the paper's figure. At the other two it is 0.08 and 0.09 below. A mean of only
@@ -139,10 +130,8 @@ show(chosen, "high", ["method"])
 # ten tables. It is the best of many, so its lead is overstated.
 
 # %%
-scores = pd.concat(
-    rows[rows["delta"] == 0.5 if method == "mom" else rows["delta"].isna()].assign(method=method)
-    for method, rows in runs.items()
-).pivot(index=["design", "eta", "n", "seed"], columns="method", values="f1")
+scores = choices(pd.concat(rows.assign(method=method) for method, rows in runs.items()))
+scores = scores.pivot(index=["design", "eta", "n", "seed"], columns="method", values="f1")
 leads = scores.sub(scores.pop("dsss"), axis=0).groupby(["design", "eta", "n"])
 best = leads.mean().idxmax(axis=1)
 errors = [leads.sem().loc[cell, method] for cell, method in best.items()]
@@ -177,7 +166,7 @@ print(counts.query("above + below > 0").sort_index().round(2).to_string())
 #   why. The horseshoe mixes slowly with 1,000 columns and 100 rows.
 # - **The criteria** are better in the high design because ours stop before a model that fits
 #   exactly, and the paper's do not. That makes EBIC a strong rival, where the paper shows it
-#   failing. Without the stop, we get the paper's figures:
+#   failing. Without the stop, BIC at n = 100 gives the paper's figures:
 
 # %%
 uncapped = {"bic": run("bic", [each for each in HIGH if each.n == 100], max_size=99)}

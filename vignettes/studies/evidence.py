@@ -9,6 +9,7 @@ import pandas as pd
 
 import dsss
 from dsss.baselines import mom
+from dsss.inference.target import ModelPrior
 from dsss.simulation import Simulation
 from studies.repeat import Setting, repeat
 from studies.selections import task_of
@@ -19,18 +20,12 @@ _FEW_COLUMNS = 20
 
 
 def against_best_rival(prior: str, settings: list[Setting], draws: int) -> pd.DataFrame:
-    """Return each repetition's rival, log BF and log odds; `prior` is a support, or "mom"."""
+    """Return each repetition's log BF and log odds; `prior` is a support, or "mom"."""
     if prior == "mom":
-        rows = repeat(_moment, settings, "dsss.baselines.mom")
+        rows = repeat(_moment, settings)
     else:
-        rows = repeat(_spike_and_slab, settings, "dsss.inference.path", support=prior, draws=draws)
-    truths = {each.design: each._replace(n=1).simulate(0) for each in settings}
-    log_prior_odds = [
-        math.log(math.comb(len(truth.coefficients), len(rival)))
-        - math.log(math.comb(len(truth.coefficients), len(truth.relevant)))
-        for truth, rival in zip(map(truths.get, rows["design"]), rows["rival"], strict=True)
-    ]
-    return rows.assign(prior=prior, log_odds=rows["log_bf"] + log_prior_odds)
+        rows = repeat(_spike_and_slab, settings, support=prior, draws=draws)
+    return rows.assign(prior=prior)
 
 
 def limiting_rate(simulation: Simulation, correlation: float) -> float:
@@ -71,7 +66,7 @@ def _moment(simulation: Simulation, seed: int) -> list[dict]:
 
 
 def _best(relevant: list[str], visited: Iterable, strength: pd.Series, weigh: Callable) -> dict:
-    """Find the most probable wrong model, among those visited and the true one's neighbours."""
+    """Weigh the truth against the most probable of the visited models and its own neighbours."""
     truth, width = frozenset(relevant), len(strength)
     others = {frozenset(model): p for model, p in visited if frozenset(model) != truth}
     if width <= _FEW_COLUMNS:
@@ -81,8 +76,12 @@ def _best(relevant: list[str], visited: Iterable, strength: pd.Series, weigh: Ca
     else:
         weakest, strongest = strength[relevant].idxmin(), strength.drop(relevant).idxmax()
         rivals = [truth - {weakest}, truth | {strongest}]
-    factors = {model: weigh(sorted(model)) for model in dict.fromkeys(rivals)}
-    # A model's prior probability is proportional to 1 / C(width, size).
-    best = min(factors, key=lambda m: factors[m][0] + math.log(math.comb(width, len(m))))
-    value, se = factors[best]
-    return {"rival": sorted(best), "log_bf": value, "se": se, "visited": best in others}
+
+    def log_prior(model: frozenset[str]) -> float:
+        return ModelPrior().log_weight(strength.index.get_indexer(list(model)), width)
+
+    def against(model: frozenset[str]) -> dict:
+        value, se = weigh(sorted(model))
+        return {"log_bf": value, "se": se, "log_odds": value + log_prior(truth) - log_prior(model)}
+
+    return min(map(against, dict.fromkeys(rivals)), key=lambda row: row["log_odds"])

@@ -19,9 +19,9 @@ def run(method: str, settings: Iterable[Setting], **options: Any) -> pd.DataFram
     """Return F1 and size for each repetition: of the method's choice, and at each fixed δ."""
     if method in ("dsss", "full_support"):
         support = "disjunct" if method == "dsss" else "full"
-        rows = repeat(_fit, settings, "dsss.inference.path", support=support, **options)
+        rows = repeat(_fit, settings, support=support, **options)
     else:
-        rows = repeat(_rival, settings, f"dsss.baselines.{method}", method=method, **options)
+        rows = repeat(_rival, settings, method=method, **options)
     found = [len(set(a) & set(b)) for a, b in zip(rows["model"], rows["truth"], strict=True)]
     rows["size"] = rows["model"].map(len)
     rows["f1"] = 2 * np.array(found) / (rows["size"] + rows["truth"].map(len))
