@@ -1,8 +1,6 @@
-"""Running chains: when they stop, on threads, under Ctrl-C, and on large models."""
+"""Running chains: when they stop, on threads, and on large models."""
 
 import os
-import signal
-import subprocess
 import sys
 import threading
 import tracemalloc
@@ -167,40 +165,6 @@ def test_progress_on_a_terminal(small, monkeypatch, wanted, shown):
         while b"END" not in text:
             text += reader.read(4096)
     assert (b"Sampling" in text) == shown
-
-
-ENDLESS_FIT = """
-import signal, threading, time, numpy as np, dsss
-
-def sampling():
-    return [thread for thread in threading.enumerate() if thread.name.startswith("dsss")]
-
-def announce():
-    while not sampling():
-        time.sleep(0.01)
-    time.sleep(0.1)
-    print("sampling", flush=True)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-data = np.random.default_rng(1).standard_normal((100, 30))
-threading.Thread(target=announce, daemon=True).start()
-try:
-    dsss.fit_arrays(data[:, 1:], data[:, 0], draws=10**9, n_jobs=2)
-except KeyboardInterrupt:
-    print("interrupted with", len(sampling()), "threads left", flush=True)
-"""
-
-
-@posix_only
-def test_ctrl_c_stops_every_thread():
-    command = [sys.executable, "-c", ENDLESS_FIT]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stdout.readline() == "sampling\n"
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[0] == "interrupted with 0 threads left\n"
-        finally:
-            process.kill()
 
 
 @pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")

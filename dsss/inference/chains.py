@@ -11,6 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
+from dsss.inference.interrupts import deferred_interrupt
 from dsss.inference.progress import Progress
 from dsss.inference.run import RHAT_LIMIT, Effort, Run, bytes_needed, sweep_cap
 from dsss.inference.sample import Sample
@@ -38,7 +39,7 @@ def sample(
     effort: Effort,
     label: str = "Sampling",
 ) -> list[Sample]:
-    """Sample each target. Ctrl-C stops every chain within a sweep."""
+    """Sample each target. Ctrl-C stops every chain within a poll and a sweep."""
     threads = thread_count(effort.n_jobs)
     at_once = _runs_at_once(targets, effort.chains, threads)
 
@@ -51,16 +52,20 @@ def sample(
 
     def start_round(index: int) -> None:
         unfinished[index] = effort.chains
-        for number in range(effort.chains):
-            tasks[pool.submit(runs[index].advance, number, stop)] = index
+        with deferred_interrupt():
+            for number in range(effort.chains):
+                tasks[pool.submit(runs[index].advance, number, stop)] = index
 
     try:
         while len(samples) < len(targets):
             while len(runs) < at_once and (index := len(samples) + len(runs)) < len(targets):
                 runs[index] = Run(targets[index], seeds[index], effort)
                 start_round(index)
-            for task in wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done:
-                task.result()
+            with deferred_interrupt():
+                done = wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done
+                for task in done:
+                    task.result()
+            for task in done:
                 index = tasks.pop(task)
                 unfinished[index] -= 1
                 if unfinished[index]:
@@ -74,8 +79,9 @@ def sample(
             progress.show((len(samples) + 0.9 * running) / len(targets))
     finally:
         stop.is_set = True
-        pool.shutdown(cancel_futures=True)
-        progress.close()
+        with deferred_interrupt():
+            pool.shutdown(cancel_futures=True)
+            progress.close()
     return [samples[index] for index in range(len(targets))]
 
 

@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Any
 
+from dsss.inference.interrupts import deferred_interrupt
+
 _PATIENCE = 1.0  # seconds before a bar appears unasked
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 
@@ -27,12 +29,13 @@ class Progress:
         """Move the bar to this share of the work. It never moves back."""
         if not self._wanted or time.monotonic() < self._from:
             return
-        if self._bar is None:
-            from tqdm import tqdm
+        with deferred_interrupt():
+            if self._bar is None:
+                from tqdm import tqdm
 
-            self._bar = tqdm(desc=self._label, total=1.0, bar_format=_FORMAT, leave=False)
-        self._bar.n = max(self._bar.n, min(share, 1.0))
-        self._bar.refresh()
+                self._bar = tqdm(desc=self._label, total=1.0, bar_format=_FORMAT, leave=False)
+            self._bar.n = max(self._bar.n, min(share, 1.0))
+            self._bar.refresh()
 
     def close(self) -> None:
         """Clear the bar."""
