@@ -1,0 +1,77 @@
+"""Record a release: its interface, its manual's examples with their figures, and saved fits.
+
+Run it once for each release, and never edit what it writes:
+
+    python tests/released/record.py PYTHON SOURCE
+
+PYTHON has the release installed, with all its extras. SOURCE is a checkout of that release.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from contextlib import chdir
+from pathlib import Path
+
+TESTS = Path(__file__).resolve().parent.parent
+SEEDS = range(1, 9)
+
+
+def write(path, content, depth):
+    """Write JSON that is broken into lines only down to `depth`."""
+
+    def text(value, level):
+        if not isinstance(value, dict) or level == depth:
+            return json.dumps(value, ensure_ascii=False, allow_nan=False)
+        lines = [f"{json.dumps(key)}: {text(each, level + 1)}" for key, each in value.items()]
+        return "{\n" + ",\n".join(" " * (level + 1) + line for line in lines) + f"\n{' ' * level}}}"
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text(content, 0) + "\n", "utf-8")
+
+
+def record(source):
+    """Record the dsss that this Python imports. A file that exists is left as it is."""
+    import dsss
+    from released import examples, figures, interface, saved
+
+    warnings.simplefilter("ignore", dsss.DSSSWarning)
+    folder = TESTS / "released" / dsss.__version__
+    if not (folder / "interface.json").exists():
+        write(folder / "interface.json", interface.describe(), 1)
+
+    for name, results, data in saved.fits():
+        path = TESTS / "saved" / dsss.__version__ / f"{name}.json"
+        if not path.exists():
+            rows = data[:3].to_dict("list") if hasattr(data, "to_dict") else data[:3].tolist()
+            write(path, {"rows": rows, "figures": saved.measure(results, rows)}, 2)
+            results.save(path.with_suffix(".dsss"))
+
+    for page in [source / "README.md", *sorted(source.glob("docs/*.md"))]:
+        path, example = folder / "examples" / f"{page.stem}.json", examples.extract(page)
+        if any(example.values()) and not path.exists():
+            with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+                runs = [examples.run(example, seed) for seed in SEEDS]
+            write(path, {**example, "figures": figures.pool(runs)}, 2)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("python", metavar="PYTHON")
+    parser.add_argument("source", metavar="SOURCE", type=Path)
+    arguments = parser.parse_args()
+    if not (arguments.source / "README.md").exists():
+        parser.error(f"{arguments.source} is no checkout of dsss")
+    # -I keeps a checkout in the current folder from hiding the installed release.
+    program = (
+        "import pathlib, sys; sys.path.insert(0, sys.argv[1]); "
+        "from released.record import record; record(pathlib.Path(sys.argv[2]))"
+    )
+    words = [arguments.python, "-I", "-c", program, TESTS, arguments.source.resolve()]
+    sys.exit(subprocess.run(words, env={**os.environ, "MPLBACKEND": "Agg"}).returncode)

@@ -1,0 +1,114 @@
+"""The two promises: a program for any release keeps working, and so does a file that it saved.
+
+`released/record.py` wrote the expected values, with the release itself. If a test here fails, mend
+the code: the records stay for good.
+"""
+
+import argparse
+import inspect
+import json
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from released import examples, figures, interface, saved
+
+import dsss
+
+matplotlib.use("Agg")
+pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
+
+TESTS = Path(__file__).parent
+FIRST = TESTS / "released" / "0.1.0"
+
+
+def read(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def each(pattern):
+    paths = sorted(TESTS.glob(pattern))
+    assert paths, pattern
+    names = [str(path.relative_to(TESTS).with_suffix("")) for path in paths]
+    return pytest.mark.parametrize("path", paths, ids=names)
+
+
+@each("released/*/interface.json")
+def test_the_released_interface_is_whole(path):
+    assert interface.breaks(read(path), interface.describe()) == []
+
+
+def test_planted_changes_to_the_interface_are_caught_and_additions_are_not(monkeypatch):
+    def conf_int(self, level=0.95, alpha=0.05):
+        return intervals(self, alpha)
+
+    intervals, signature = dsss.Results.conf_int, inspect.signature(dsss.load)
+    needed = inspect.Parameter("key", inspect.Parameter.KEYWORD_ONLY)
+    signature = signature.replace(parameters=[*signature.parameters.values(), needed])
+    monkeypatch.setattr(dsss.load, "__signature__", signature, raising=False)
+    monkeypatch.setattr(dsss.Results, "conf_int", conf_int)
+    monkeypatch.setattr(dsss.Posterior.models, "__defaults__", (5,))
+    monkeypatch.delattr(dsss.Results, "save")
+    monkeypatch.setattr(dsss.Results, "novelty", 1, raising=False)
+    flags = argparse._ActionsContainer
+    add = flags.add_argument
+
+    def add_renamed(self, *names, **settings):
+        return add(self, *(name.replace("--keep", "--copy") for name in names), **settings)
+
+    monkeypatch.setattr(flags, "add_argument", add_renamed)
+    lines = interface.breaks(read(FIRST / "interface.json"), interface.describe())
+    assert {line.partition(":")[0] for line in lines} == {
+        "dsss.load requires",
+        "Results.conf_int(alpha)",
+        "Posterior.models(n)",
+        "Results.save(path)",
+        "Results.save requires",
+        "dsss predict --keep",
+        "dsss predict --keep default",
+    }
+
+
+@each("released/*/examples/*.json")
+def test_a_released_example_gives_the_released_figures(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = read(path)
+    assert example["figures"]
+    assert figures.differences(example["figures"], examples.run(example)) == []
+
+
+def test_a_planted_change_to_the_prior_is_caught_by_the_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = read(FIRST / "examples" / "README.json")
+    planted = "prior=dsss.Prior(slab_scale=50), seed="
+    example["python"] = [line.replace("seed=", planted) for line in example["python"]]
+    lines = figures.differences(example["figures"], examples.run({**example, "commands": []}))
+    assert any("inclusion" in line and "gone" not in line for line in lines)
+
+
+@each("saved/*/*.dsss")
+def test_a_released_file_opens_whole(path, tmp_path):
+    expected, results = read(path.with_suffix(".json")), dsss.load(path)
+    found = saved.measure(results, expected["rows"])
+    assert figures.differences(expected["figures"], found) == []
+
+    summary = results.summary(top=None)
+    assert all(name in summary.as_text() for name in results.inclusion.index)
+    assert all([summary.as_html(), summary.as_latex(), summary.as_csv()])
+    for kind in interface.PLOTS:
+        assert results.plot(kind).has_data(), kind
+        plt.close()
+
+    results.save(tmp_path / "again.dsss")
+    again = dsss.load(tmp_path / "again.dsss")
+    assert again.inclusion.equals(results.inclusion) and again.params.equals(results.params)
+
+
+def test_a_planted_misreading_of_a_file_is_caught(monkeypatch):
+    path = TESTS / "saved" / "0.1.0" / "weights.dsss"
+    expected, sigma2 = read(path.with_suffix(".json")), dsss.Posterior.sigma2
+    monkeypatch.setattr(dsss.Posterior, "sigma2", property(lambda p: 1.00001 * sigma2.fget(p)))
+    found = saved.measure(dsss.load(path), expected["rows"])
+    lines = figures.differences(expected["figures"], found)
+    assert [line.partition("[")[0] for line in lines] == ["0.5 sigma2", "0.0 sigma2"]
