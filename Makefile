@@ -23,6 +23,7 @@ lint: install $(VENV)/.group-lint
 	$(BIN)/ruff format --check .
 	find dsss \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) -exec $(BIN)/cython-lint {} +
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Measure speed, memory and the error bars; for some parts, make bench ARGS="threads wide".
 bench: install $(VENV)/.group-bench

@@ -1,16 +1,59 @@
 project('dsss', 'c', 'cython', default_options: ['buildtype=release', 'c_std=c11'])
 
 py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
 
-install_subdir(
-  'dsss',
-  install_dir: py.get_install_dir(),
-  exclude_directories: ['kernels'],
-)
+install_subdir('dsss', install_dir: py.get_install_dir())
 install_subdir(
   'datasets',
-  install_dir: py.get_install_dir() / 'dsss' / 'data',
+  install_dir: py.get_install_dir() / 'dsss' / 'bundled',
   strip_directory: true,
 )
 
-subdir('dsss/kernels')
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/lib')
+maths = cc.find_library('m', required: false)
+fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
+
+# They are built in one folder, so no two may share a name.
+kernels = [
+  'baselines/kernels/horseshoe',
+  'baselines/kernels/sslasso',
+  'kernels/arena',
+  'kernels/chain',
+  'kernels/coordinate',
+  'kernels/draws/normal',
+  'kernels/draws/truncated',
+  'kernels/inverse_root',
+  'kernels/moves/compensated',
+  'kernels/moves/gibbs',
+  'kernels/moves/heredity',
+  'kernels/moves/swaps',
+  'kernels/moves/variances',
+  'kernels/residual',
+  'kernels/sequential',
+  'kernels/state',
+  'kernels/tally',
+  'kernels/visits',
+]
+
+fs = import('fs')
+foreach kernel : kernels
+  py.extension_module(
+    fs.name(kernel),
+    'dsss' / kernel + '.pyx',
+    cython_args: [
+      '--module-name', 'dsss.' + kernel.replace('/', '.'),
+      '-I', meson.project_source_root(),
+      '-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True',
+      '-X', 'initializedcheck=False,auto_pickle=False,binding=False',
+    ],
+    c_args: fast_arithmetic + ['-I' + numpy_include],
+    include_directories: 'dsss/kernels',
+    dependencies: [numpy_random, maths],
+    install: true,
+    subdir: 'dsss' / fs.parent(kernel),
+  )
+endforeach

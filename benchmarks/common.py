@@ -7,10 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 import dsss
-from dsss.design.arrays import problem_from_arrays
-from dsss.design.build import build_design
-from dsss.design.problem import Problem, problem_from_rows
-from dsss.inference.target import ModelPrior, Target
+from dsss.data.arrays import observe_arrays
+from dsss.data.sources import observe_data
+from dsss.inference.target import Target
+from dsss.model.model_prior import ModelPrior
+from dsss.model.prepare import prepare
+from dsss.model.problem import Problem
+from dsss.options import Options
 
 warnings.simplefilter("ignore", dsss.DSSSWarning)
 
@@ -19,7 +22,7 @@ DATA = ("crime", "ozone35", "sdm")
 
 def bundled_problem(name: str) -> Problem:
     """Return ``y ~ .`` on a bundled data set."""
-    return problem_from_rows(*build_design("y ~ .", dsss.datasets.load(name)), "standard")
+    return prepare(observe_data("y ~ .", dsss.datasets.load(name)), Options())
 
 
 def simulated(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
@@ -31,16 +34,7 @@ def simulated(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
 
 def array_problem(X: np.ndarray, y: np.ndarray) -> Problem:
     """Do all that `dsss.fit_arrays` does before it samples."""
-    return problem_from_arrays(
-        X,
-        y,
-        names=None,
-        intercept=True,
-        always=None,
-        weights=None,
-        missing="drop",
-        scale="standard",
-    )
+    return prepare(observe_arrays(X, y), Options())
 
 
 def target_at(problem: Problem, delta: float) -> Target:

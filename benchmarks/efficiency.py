@@ -18,8 +18,8 @@ import pandas as pd
 
 import dsss
 from benchmarks.common import DATA, bundled_problem, report, target_at
-from dsss.design.problem import Problem
 from dsss.inference.chains import Effort, sample
+from dsss.model.problem import Problem
 
 RUNS, RUNS_A_TURN = 40, 4
 DRAWS = 10_000

@@ -24,7 +24,9 @@ def sweeper(rows: int, columns: int, sweeps: int) -> Callable[[], None]:
     sizes = Sizes.of(columns, 4)
     chain = new_chain(target, "compensated", 0, np.random.SeedSequence(0))
     chain.warm_up(sizes.warm_up, Flag())
-    tally = Tally(np.arange(columns), sizes.batches, sizes.draws, sizes.models, 128)
+    tally = Tally(
+        np.arange(columns), chain.scalar_names, sizes.batches, sizes.draws, sizes.models, 128
+    )
     return partial(chain.run, sweeps, tally, Flag())
 
 

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from dsss.api import fit, fit_arrays, fit_moments, load
     from dsss.comparison import compare
     from dsss.errors import DSSSError, DSSSWarning
+    from dsss.fitted import Results
     from dsss.prior import Prior
     from dsss.reading import read_table
     from dsss.results.posterior import Posterior
-    from dsss.results.results import Results
     from dsss.simulation import simulate
 
 __version__ = metadata.version("dsss")
@@ -53,7 +53,7 @@ _HOMES = {
     "DSSSWarning": "errors",
     "Posterior": "results.posterior",
     "Prior": "prior",
-    "Results": "results.results",
+    "Results": "fitted",
     "compare": "comparison",
     "fit": "api",
     "fit_arrays": "api",

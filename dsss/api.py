@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.design.arrays import problem_from_arrays
-from dsss.design.covariance import problem_from_covariance
-from dsss.design.problem import Problem
-from dsss.design.sources import problem_from_data
-from dsss.errors import DSSSError, warn
-from dsss.inference.options import Options
-from dsss.inference.path import trace_path
+from dsss.data.arrays import observe_arrays
+from dsss.data.covariance import observe_covariance
+from dsss.data.sources import observe_data
+from dsss.errors import DSSSError
+from dsss.fitted import Results
+from dsss.model.prepare import prepare
+from dsss.options import DECLARED, Options
 from dsss.prior import Prior
-from dsss.results.notes import write_notes
-from dsss.results.results import Results
-
-_DEFAULT_PRIOR = Prior()
+from dsss.solving import solve
+from dsss.storage import file
 
 
 def fit(
@@ -31,7 +29,7 @@ def fit(
     max_mse_increase: float = Options.max_mse_increase,
     candidates: int = 1,
     scale: str = Options.scale,
-    prior: Prior = _DEFAULT_PRIOR,
+    prior: Prior = Options.prior,
     always: str | None = None,
     heredity: bool = False,
     weights: Any = None,
@@ -111,41 +109,22 @@ def fit(
     >>> results.inclusion.shape
     (35, 6)
     """
-    options = Options.from_keywords(
-        {
-            "deltas": deltas,
-            "max_mse_increase": max_mse_increase,
-            "candidates": candidates,
-            "scale": scale,
-            "prior": prior,
-            "always": always,
-            "heredity": heredity,
-            "missing": missing,
-            "sampler": sampler,
-            "draws": draws,
-            "tol": tol,
-            "chains": chains,
-            "seed": seed,
-            "n_jobs": n_jobs,
-            "progress": progress,
-            **unknown,
-        }
-    )
+    passed = {name: value for name, value in locals().items() if name in DECLARED}
+    options = Options.from_keywords(passed | unknown)
     if isinstance(formula, np.ndarray | pd.DataFrame):
         raise DSSSError(
             "The first argument must be a formula, as in fit('y ~ .', data). "
             "For X and y, use dsss.fit_arrays(X, y)."
         )
-    problem = problem_from_data(
+    observed = observe_data(
         formula,
         data,
         always=always,
         weights=weights,
         missing=missing,
-        scale=options.scale,
         namespace=_callers_names(),
     )
-    return _solve(problem, options)
+    return solve(prepare(observed, options), options)
 
 
 def fit_arrays(
@@ -180,7 +159,7 @@ def fit_arrays(
         Start with ``print(results.summary())``.
     """
     checked = Options.from_keywords(options)
-    problem = problem_from_arrays(
+    observed = observe_arrays(
         X,
         y,
         names=names,
@@ -188,9 +167,8 @@ def fit_arrays(
         always=checked.always,
         weights=weights,
         missing=checked.missing,
-        scale=checked.scale,
     )
-    return _solve(problem, checked)
+    return solve(prepare(observed, checked), checked)
 
 
 def fit_moments(
@@ -244,7 +222,7 @@ def fit_moments(
     if options.pop("weights", None) is not None:
         raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
     checked = Options.from_keywords(options)
-    problem = problem_from_covariance(
+    observed = observe_covariance(
         cov,
         means,
         n,
@@ -253,9 +231,8 @@ def fit_moments(
         ddof=ddof,
         intercept=intercept,
         always=checked.always,
-        scale=checked.scale,
     )
-    return _solve(problem, checked)
+    return solve(prepare(observed, checked), checked)
 
 
 def load(
@@ -280,17 +257,7 @@ def load(
     DSSSError
         If the file is cut short, is no saved fit, or is from a newer version of dsss.
     """
-    from dsss.results import storage
-
-    return Results(*storage.read(path, functions))
-
-
-def _solve(problem: Problem, options: Options) -> Results:
-    path = trace_path(problem, options)
-    for note in write_notes(problem, options, path):
-        if note.urgent:
-            warn(note.text)
-    return Results(problem, options, path)
+    return Results(file.read(path, functions))
 
 
 def _callers_names() -> Mapping[str, Any]:

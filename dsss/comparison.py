@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,15 @@ import pandas as pd
 from dsss.api import _callers_names
 from dsss.baselines.methods import Method, Outcome, read_methods
 from dsss.baselines.task import Selection, Task
-from dsss.design.build import Rows, build_design
-from dsss.design.problem import Problem, problem_from_rows
-from dsss.design.spec import Design
+from dsss.checks import is_whole
+from dsss.data.build import build_design
+from dsss.data.observed import Observed
+from dsss.data.rows import Rows
 from dsss.errors import DSSSError, DSSSWarning, warn
-from dsss.inference.options import Options, is_whole
+from dsss.formula.design import Design
+from dsss.model.prepare import prepare
+from dsss.model.problem import Problem
+from dsss.options import Options
 from dsss.reading import TableFile
 from dsss.report.comparison import Comparison
 
@@ -114,7 +117,7 @@ def compare(
 
 
 def _make_task(design: Design, rows: Rows, options: Options) -> Task:
-    problem = problem_from_rows(design, rows, options.scale)
+    problem = prepare(Observed.of_rows(design, rows), options)
     fixed = _fixed_columns(problem, rows.X)
     roots = np.sqrt(_relative_weights(rows)) / problem.response_scale
     X = rows.X[:, problem.candidates] - fixed @ problem.conditional.slopes
@@ -169,11 +172,11 @@ def _cross_validate(
             with warnings.catch_warnings():
                 # A column may well be constant in one training set; it is left out there.
                 warnings.simplefilter("ignore", DSSSWarning)
-                task = _make_task(design, _take(rows, folds != fold), options)
+                task = _make_task(design, rows.take(folds != fold), options)
         except DSSSError as error:
             warn(f"There is no cv_mse, as the rows outside fold {fold + 1} cannot be fit: {error}")
             break
-        held_out = _take(rows, folds == fold)
+        held_out = rows.take(folds == fold)
         for place, method in enumerate(methods):
             if method.label in failed:
                 continue
@@ -188,11 +191,6 @@ def _cross_validate(
         if said:
             warn(f"{label} warned in {len(said)} of {count} folds, first: {said[0]}")
     return pd.DataFrame(errors, list(remarks))
-
-
-def _take(rows: Rows, marked: np.ndarray) -> Rows:
-    weights = None if rows.weights is None else rows.weights[marked]
-    return replace(rows, X=rows.X[marked], y=rows.y[marked], weights=weights)
 
 
 def _squared_error(problem: Problem, selection: Selection, rows: Rows) -> float:

@@ -102,7 +102,7 @@ def _check_name(name: str) -> None:
 
 
 def _bundled() -> Traversable:
-    return resources.files("dsss") / "data"
+    return resources.files("dsss") / "bundled"
 
 
 def _cache() -> Path:

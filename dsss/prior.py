@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dsss.checks import is_number
 from dsss.errors import DSSSError, suggestion
 from dsss.spike import disjunct_spike_variance, full_spike_variance
 
@@ -105,7 +105,7 @@ class Prior:
             The cuts, the spike's variance and the four hyperparameters.
         """
         shared = (self.noise_df, self.noise_scale, self.slab_df, self.slab_scale)
-        if not _is_number(delta) or not 0 <= delta < math.inf:
+        if not is_number(delta) or not 0 <= delta < math.inf:
             raise DSSSError(f"delta must be a finite number, 0 or more, not {delta!r}.")
         if delta == 0:
             return Densities(0.0, 0.0, 0.0, *shared)
@@ -117,12 +117,8 @@ class Prior:
         return Densities(*cuts, variance, *shared)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def _positive(value: Any, name: str) -> float:
-    if not _is_number(value) or not value > 0:
+    if not is_number(value) or not value > 0:
         raise DSSSError(f"{name} must be a positive number, not {value!r}.")
     if not _SMALLEST <= (value if isinstance(value, int) else float(value)) <= _LARGEST:
         raise DSSSError(f"{name} must lie between {_SMALLEST:g} and {_LARGEST:g}, not {value!r}.")
@@ -130,7 +126,7 @@ def _positive(value: Any, name: str) -> float:
 
 
 def _probability(value: Any, name: str, advice: str) -> float:
-    if not _is_number(value) or not 0 < value < 1:
+    if not is_number(value) or not 0 < value < 1:
         raise DSSSError(
             f"{name} must be a probability strictly between 0 and 1, not {value!r}. {advice}"
         )
@@ -146,7 +142,7 @@ def _read_inclusion(value: Any) -> Inclusion:
         }
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if _is_number(value):
+    if is_number(value):
         return _probability(value, "inclusion", advice)
     if isinstance(value, tuple | list) and len(value) == 2:
         first, second = (_positive(part, "Each beta parameter in inclusion") for part in value)

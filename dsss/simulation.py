@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsss.checks import is_number, is_whole
 from dsss.errors import DSSSError, suggestion
-from dsss.inference.options import Options, is_number, is_whole
 from dsss.memory import refuse_if_too_big
+from dsss.options import Options
 
 
 class Simulation(NamedTuple):

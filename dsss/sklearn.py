@@ -8,8 +8,9 @@ import pandas as pd
 
 from dsss.api import fit_arrays
 from dsss.extras import require
-from dsss.inference.options import Options
+from dsss.options import DECLARED, Options
 from dsss.prior import Prior
+from dsss.results.view import record_of
 
 require("sklearn", "sklearn")
 
@@ -68,6 +69,8 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
     (15,)
     """
 
+    fit_intercept: bool
+
     def __init__(
         self,
         *,
@@ -85,19 +88,9 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.deltas = deltas
-        self.max_mse_increase = max_mse_increase
-        self.candidates = candidates
-        self.scale = scale
-        self.prior = prior
-        self.always = always
-        self.fit_intercept = fit_intercept
-        self.sampler = sampler
-        self.draws = draws
-        self.tol = tol
-        self.chains = chains
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+        for name, value in dict(locals()).items():
+            if name != "self":
+                setattr(self, name, value)
 
     def fit(self, X: Any, y: Any, weights: Any = None) -> "DSSSRegressor":
         """Select features and estimate their coefficients.
@@ -125,22 +118,9 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             names=getattr(self, "feature_names_in_", None),
             intercept=self.fit_intercept,
             weights=weights,
-            deltas=self.deltas,
-            max_mse_increase=self.max_mse_increase,
-            candidates=self.candidates,
-            scale=self.scale,
-            prior=Prior() if self.prior is None else self.prior,
-            always=self.always,
-            missing="raise",
-            sampler=self.sampler,
-            draws=self.draws,
-            tol=self.tol,
-            chains=self.chains,
-            seed=self.random_state,
-            n_jobs=self.n_jobs,
-            progress=False,
+            **self._options(),
         )
-        names, params = pd.Index(results._problem.design.columns), results.params
+        names, params = pd.Index(record_of(results).problem.design.columns), results.params
         self.results_, self.delta_ = results, results.delta
         self.coef_ = params.reindex(names, fill_value=0.0).to_numpy(copy=True)
         self.intercept_ = float(params["Intercept"]) if self.fit_intercept else 0.0
@@ -149,6 +129,14 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         inclusion = results[results.delta].inclusion.reindex(names)
         self.inclusion_ = np.where(inclusion.isna(), self.support_, inclusion)
         return self
+
+    def _options(self) -> dict[str, Any]:
+        """Return the parameters under the names that `dsss.fit` has for them."""
+        given = self.get_params()
+        options = {name: value for name, value in given.items() if name in DECLARED}
+        if options["prior"] is None:
+            del options["prior"]
+        return options | {"seed": given["random_state"], "missing": "raise", "progress": False}
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the selected model's posterior mean for each sample of `X`."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from problems import problem_from_arrays
 
 from dsss import datasets
 from dsss.baselines.task import Task
-from dsss.design.arrays import problem_from_arrays
-from dsss.inference.options import Options
+from dsss.options import Options
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,10 @@ import pytest
 from scipy import special, stats
 
 import dsss
-from dsss.design.likelihood import Likelihood
 from dsss.inference.evidence.marginal import Marginal
+from dsss.model.likelihood import Likelihood
 from dsss.prior import Densities
+from dsss.results.view import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 
@@ -82,7 +83,7 @@ def test_bayes_factors_agree_with_visits(rows, prior):
     X = generator.standard_normal((rows, 20)) + generator.standard_normal((rows, 1))
     y = X[:, :3] @ [2, 0.6, -0.5] + generator.standard_normal(rows)
     results = dsss.fit_arrays(X, y, deltas=0.5, prior=prior, draws=15_000, seed=1)
-    sample, models = results._path.samples[0.5], results[0.5].models(8)
+    sample, models = record_of(results).path.samples[0.5], results[0.5].models(8)
     errors = sample.model_se[:8] / sample.model_probability[:8]
     visits = np.log(models.probability * special.comb(20, models["size"]))
     for place in range(1, 8):
@@ -92,7 +93,7 @@ def test_bayes_factors_agree_with_visits(rows, prior):
 
 
 def test_the_standard_error_is_the_spread_over_seeds(ozone35):
-    likelihood = dsss.fit("y ~ .", ozone35, deltas=0, draws=10, seed=1)._problem.likelihood
+    likelihood = dsss.fit("y ~ .", ozone35, deltas=0, draws=10, seed=1)._record.problem.likelihood
     densities = dsss.Prior().densities(0.8)
     values, errors = np.array(
         [

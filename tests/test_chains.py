@@ -12,10 +12,11 @@ import pytest
 from scipy import special, stats
 
 import dsss
-from dsss.design.likelihood import Likelihood
 from dsss.inference import progress
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample, sweep_cap
-from dsss.inference.target import ModelPrior, Target
+from dsss.inference.target import Target
+from dsss.model.likelihood import Likelihood
+from dsss.model.model_prior import ModelPrior
 from dsss.prior import Prior
 
 POOLED = ModelPrior()
@@ -55,10 +56,10 @@ def test_a_run_lasts_until_its_error_is_within_tol(small):
 
 
 def test_a_run_lasts_until_the_noise_variance_is_known(small):
-    target = Target(small, Prior().densities(0.5), None, noise_tol=2e-3)
+    target = Target(small, Prior().densities(0.5), None, loss_tol=2e-3)
     (found,) = sample([target], [np.random.SeedSequence(1)], Effort())
     assert found.converged and (found.inclusion == 1).all()
-    assert 1e-3 < found.noise_se / found.noise <= 2e-3
+    assert 1e-3 < found.loss_se / found.loss <= 2e-3
 
 
 def test_an_unreachable_tol_stops_at_the_cap(small):
@@ -71,7 +72,7 @@ def test_an_unreachable_tol_stops_at_the_cap(small):
 def test_too_few_draws_are_run_as_asked_and_not_converged(small, draws):
     found = run(small, draws=draws, tol=0.002)
     assert found.sweeps == draws and not found.converged
-    assert np.isfinite([*found.inclusion, *found.inclusion_se, found.noise, found.ess]).all()
+    assert np.isfinite([*found.inclusion, *found.inclusion_se, found.loss, found.ess]).all()
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +119,7 @@ def test_one_seed_gives_one_result_whatever_n_jobs(small):
     alone = run_path(small, 1, n_jobs=1, tol=0.005)
     for n_jobs in (2, 9, -1):
         np.testing.assert_equal(run_path(small, 1, n_jobs=n_jobs, tol=0.005), alone)
-    assert run_path(small, 2, tol=0.005)[0]["noise"] != alone[0]["noise"]
+    assert run_path(small, 2, tol=0.005)[0]["loss"] != alone[0]["loss"]
 
 
 def test_calls_from_two_threads_equal_the_calls_alone(small):
@@ -194,7 +195,7 @@ def test_a_model_of_hundreds_of_columns(delta):
     assert found.inclusion[300:].mean() < 0.2
     # The standard errors are 0.04 for a coefficient and 5% for the noise variance.
     assert np.sqrt(np.mean((found.coefficients[:300] - least_squares) ** 2)) < 0.02
-    assert found.noise == pytest.approx(squares / 700, rel=0.05)
+    assert found.loss == pytest.approx(squares / 700, rel=0.05)
 
 
 @pytest.mark.parametrize("width", [30, 400], ids=["compensated", "past the capacity"])

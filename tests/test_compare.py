@@ -9,8 +9,8 @@ import dsss
 from dsss import comparison
 from dsss.baselines import dsss_default
 from dsss.baselines.methods import NAMES
-from dsss.design.build import build_design
-from dsss.inference.options import Options
+from dsss.data.build import build_design
+from dsss.options import Options
 
 pytest.importorskip("sklearn")
 

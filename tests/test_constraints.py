@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from problems import problem_from_rows
 from scipy import optimize, special, stats
 
 import dsss
 from dsss import DSSSError, DSSSWarning, Prior
-from dsss.design.build import build_design
-from dsss.design.problem import problem_from_rows
-from dsss.inference.terms import model_prior
+from dsss.data.build import build_design
+from dsss.model.terms import model_prior
 
 
 @pytest.fixture(scope="module")

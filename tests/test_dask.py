@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from problems import problem_from_data
 from test_streaming import QUICK, assert_same_problem, messy
 
 import dsss
-from dsss.design.sources import problem_from_data
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from dsss.design.likelihood import Likelihood
 from dsss.inference import diagnostics
 from dsss.inference.estimates import collect, estimate
 from dsss.inference.run import new_chain
-from dsss.inference.target import ModelPrior, Target
+from dsss.inference.target import Target
 from dsss.kernels.chain import Flag
 from dsss.kernels.tally import Tally
+from dsss.model.likelihood import Likelihood
+from dsss.model.model_prior import ModelPrior
 from dsss.prior import Prior
 
 WIDTH = 14
@@ -73,7 +74,7 @@ def tallied(sweeps, *, number=0, delta=0.0, batches=16, draws=None, models=2**14
     likelihood = Likelihood.from_gram(X.T @ X, y @ X, y @ y, 40)
     target = Target(likelihood, Prior(slab_scale=1).densities(delta), ModelPrior())
     chain = new_chain(target, "gibbs", number, np.random.SeedSequence(1))
-    tally = Tally(GROUPS, batches, draws or sweeps, models, 100)
+    tally = Tally(GROUPS, chain.scalar_names, batches, draws or sweeps, models, 100)
     chain.warm_up(50, Flag())
     chain.run(sweeps, tally, Flag())
     return tally
@@ -95,7 +96,7 @@ def test_streamed_rhat_equals_arviz_on_every_draw(arviz, delta, effect):
 
     streamed = estimate([tallied(256, draws=4, **each) for each in options])
     assert streamed.rhat == pytest.approx(max(by_quantity(arviz.rhat, values, "split")), rel=1e-8)
-    assert streamed.noise == pytest.approx(noise.mean())
+    assert streamed.loss == pytest.approx(noise.mean())
 
 
 @pytest.mark.parametrize("sweeps", [6, 16, 18, 1000, 1024, 1026])

@@ -64,6 +64,6 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_interface_page_has_every_public_name():
     words = set(re.findall(r"\w+", (ROOT / "docs" / "interface.md").read_text("utf-8")))
-    names = {*dsss.__all__, *vars(dsss.Results), *vars(dsss.Posterior)}
+    names = {*dsss.__all__, *dir(dsss.Results), *dir(dsss.Posterior)}
     names |= {*inspect.signature(dsss.fit).parameters, *inspect.signature(dsss.Prior).parameters}
     assert {name for name in names if name[0] != "_"} - words == {"unknown"}

@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dsss import DSSSWarning
-from dsss.design.build import build_design
-from dsss.design.spec import Design
+from dsss.data.build import build_design
+from dsss.formula.design import Design
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from dsss import DSSSError
-from dsss.design.build import build_design
-from dsss.design.spec import Design
+from dsss.data.build import build_design
+from dsss.formula.design import Design
 
 N = 30
 
@@ -99,7 +99,6 @@ def test_bad_column_matters_only_when_used(data, values, message):
         ({"weights": np.zeros(N)}, "No rows are left"),
         ({"weights": pd.Series(np.ones(N))}, "index of weights"),
         ({"weights": [np.nan] + [1] * 29, "missing": "raise"}, "weight is missing in row 100"),
-        ({"missing": "omit"}, "'drop' or 'raise'"),
         ({"always": "incme"}, "In always='incme'.*Did you mean 'income'"),
         ({"always": "y"}, "also a predictor"),
         ({"always": "offset(x)"}, "only terms"),

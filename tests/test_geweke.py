@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsss.design.likelihood import Likelihood
 from dsss.inference.chains import Effort, sample
-from dsss.inference.target import ModelPrior, Target
+from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.tally import Tally
+from dsss.model.likelihood import Likelihood
+from dsss.model.model_prior import ModelPrior
 from dsss.prior import Densities
 
 REPLICATES = 4_000
@@ -81,7 +82,7 @@ def correlated_columns(generator, rows, width=WIDTH, correlation=0.8):
 def draw_models(generator, prior):
     if prior is None:
         return np.ones((REPLICATES, WIDTH), bool)
-    chance = generator.beta(*prior.beta, (10 * REPLICATES, 1))
+    chance = generator.beta(*prior.beta_shapes, (10 * REPLICATES, 1))
     if prior.own is not None:
         chance = np.where(np.isnan(prior.own), chance, prior.own)
     models = generator.random((len(chance), WIDTH)) < chance
@@ -135,7 +136,7 @@ def scores(case, told=None, extra_df=0):
     before = beta, included, noise, _ = draw_prior(generator, case.densities, case.prior)
     y = beta @ X.T + np.sqrt(noise)[:, None] * generator.standard_normal((REPLICATES, case.rows))
     prior = told.prior or ModelPrior()
-    odds = pack_odds(WIDTH, prior.beta, prior.own, prior.parents, told.prior is not None)
+    odds = pack_odds(WIDTH, prior.beta_shapes, prior.own, prior.parents, told.prior is not None)
     df, positions, estimates = case.rows + extra_df, [], []
     for response, *start in zip(y, *before, strict=True):
         if case.rows < WIDTH:
@@ -146,7 +147,7 @@ def scores(case, told=None, extra_df=0):
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
         chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
         chain.move_to(*start)
-        tally = Tally(np.arange(WIDTH), 2, 2, 2, 1)
+        tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())
         positions.append(chain.position())
         sums = tally.batch_sums().sum(axis=0) / case.sweeps
@@ -196,7 +197,7 @@ def assert_agree(first, second):
     assert ((first.inclusion > 0.1) & (first.inclusion < 0.9)).sum() >= 3
     error = np.hypot(first.inclusion_se, second.inclusion_se)
     assert (np.abs(first.inclusion - second.inclusion) <= LIMIT * error).all()
-    assert abs(first.noise - second.noise) < LIMIT * np.hypot(first.noise_se, second.noise_se)
+    assert abs(first.loss - second.loss) < LIMIT * np.hypot(first.loss_se, second.loss_se)
 
 
 def test_samplers_agree_where_cuts_block_compensated_moves():

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from dsss.design.moments import Moments
+from dsss.data.moments import Moments
 
 
 def two_pass(X, y, weights):

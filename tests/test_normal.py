@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from dsss.kernels import truncated
 from dsss.kernels.coordinate import slab_evidence
-from dsss.kernels.normal import log_inside, log_outside, log_tail
+from dsss.kernels.draws import truncated
+from dsss.kernels.draws.normal import log_inside, log_outside, log_tail
 from dsss.prior import Densities
 
 DRAWS = 20_000

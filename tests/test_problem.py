@@ -6,12 +6,11 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from problems import problem_from_arrays, problem_from_rows
 from scipy import sparse
 
 from dsss import DSSSError, DSSSWarning, memory
-from dsss.design.arrays import problem_from_arrays
-from dsss.design.build import build_design
-from dsss.design.problem import problem_from_rows
+from dsss.data.build import build_design
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_shapes = pytest.mark.parametrize("shape", [(60, 7), (12, 30)], ids=["long", "wide"])
@@ -51,7 +50,7 @@ def test_against_weighted_least_squares(shape, scale, intercept, always):
     np.testing.assert_allclose(cross_products(problem), left.T @ left, atol=1e-8)
     assert (problem.candidates, problem.fixed) == (tuple(free), tuple(always))
     assert problem.likelihood.df == len(y) - fixed.shape[1]
-    assert (problem.likelihood.response is None) == (shape[0] >= shape[1])
+    assert problem.likelihood.holds_rows == (shape[0] < shape[1])
     assert problem.response_sd == pytest.approx(sd[-1])
     assert problem.response_scale == pytest.approx(units[-1])
     assert problem.delta_scale == pytest.approx(30**0.5 / sd[-1] if scale == "response" else 1)

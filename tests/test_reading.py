@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import dsss
 from dsss import DSSSError, DSSSWarning
-from dsss.design.build import build_design
+from dsss.data.build import build_design
 from dsss.reading import TableFile, delimited, fast, read_table
 
 pytestmark = pytest.mark.filterwarnings("error::dsss.DSSSWarning")

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsss import DSSSError, Prior
+from dsss.model.families.gaussian import Gaussian
 from dsss.report.summary import summarize
 
 AWKWARD = [
@@ -50,7 +51,11 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "options": SimpleNamespace(
             max_mse_increase=0.05, chains=4, scale="standard", heredity=False, prior=Prior()
         ),
-        "_problem": SimpleNamespace(design=SimpleNamespace(terms={}), candidates=(), fixed=()),
+        "_record": SimpleNamespace(
+            problem=SimpleNamespace(
+                design=SimpleNamespace(terms={}), candidates=(), fixed=(), family=Gaussian()
+            )
+        ),
         "notes": ("A first note.", "A second, longer note. " * 6),
     }
     return SimpleNamespace(**attributes | changes)

@@ -4,13 +4,13 @@ from itertools import permutations
 
 import pytest
 
-from dsss.inference.selection import Candidate, borderline, choose
+from dsss.inference.selection import Contender, borderline, choose
 
 LIMIT = 0.05
 
 
 def model(delta, columns, increase, se=0.001):
-    return Candidate(delta, columns, 0.1, 1 + increase, increase, se)
+    return Contender(delta, columns, 0.1, 1 + increase, increase, se)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 from dsss import DSSSError
 from dsss.baselines import emvs, horseshoe, sslasso
 from dsss.baselines.compact import Compact
-from dsss.kernels.horseshoe import Sampler
+from dsss.baselines.kernels.horseshoe import Sampler
 
 REFERENCE = json.loads((Path(__file__).parent / "reference" / "rivals.json").read_text())
 METHODS = {
@@ -46,7 +46,7 @@ def test_horseshoe_means_match_r(crime_task):
     margin = 4 * np.sqrt(2)
     expected = np.array(list(reference["coefficients"].values()))
     assert (abs(fit.coefficients - expected) < margin * fit.coefficients_se).all()
-    assert abs(fit.noise - reference["noise_variance"]) < margin * fit.noise_se
+    assert abs(fit.noise_variance - reference["noise_variance"]) < margin * fit.noise_variance_se
 
 
 @pytest.mark.parametrize("block", [1, 2])
@@ -143,7 +143,7 @@ def test_em_climbs_to_where_a_general_optimiser_stays(rows, width):
     def after(steps):
         ridge = emvs.Ridge(Compact.from_rows(X, y))
         mode = emvs.find_mode(ridge, rows, np.ones(width), v0, v1, 1e-20, steps)
-        return np.append(mode.beta, [np.log(mode.noise) / 2, special.logit(mode.theta)])
+        return np.append(mode.beta, [np.log(mode.noise_variance) / 2, special.logit(mode.theta)])
 
     costs = [cost(after(steps)) for steps in (1, 2, 3, 4, 5, 200)]
     assert costs[0] > costs[-1]

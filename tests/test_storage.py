@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import dsss
 from dsss import DSSSError
-from dsss.results import schema
+from dsss.storage import schema
 
 SAVED = Path(__file__).parent / "saved"
 QUICK = {"deltas": [0.5], "draws": 40, "chains": 2, "seed": 2**100, "n_jobs": 1}
@@ -54,9 +54,7 @@ def assert_same(left, right):
 
 
 def assert_same_fit(left, right, data):
-    assert_same(
-        *((each._problem, each.options, each._path) for each in (left, right)),
-    )
+    assert_same(left._record, right._record)
     assert left.summary().as_text() == right.summary().as_text()
     assert_frame_equal(left[0].draws, right[0].draws, check_exact=True)
     np.testing.assert_array_equal(left.predict(data), right.predict(data))

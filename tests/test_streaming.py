@@ -7,17 +7,17 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 import pytest
+from problems import problem_from_data, problem_from_moments
 
 import dsss
-from dsss.design import sources
-from dsss.design.build import build_design, make_plan
-from dsss.design.limits import MAX_COLUMNS
-from dsss.design.problem import problem_from_moments
-from dsss.design.sources import problem_from_data
-from dsss.design.streaming.passes import stream_design
-from dsss.design.streaming.sketch import Sketch
-from dsss.design.table import Table
+from dsss.data import sources
+from dsss.data.build import build_design
+from dsss.data.streaming.passes import stream_design
+from dsss.data.streaming.sketch import Sketch
+from dsss.formula.limits import MAX_COLUMNS
+from dsss.formula.plan import make_plan
 from dsss.reading import TableFile
+from dsss.tables.table import Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 QUICK = {"seed": 1, "draws": 50, "deltas": 0.5, "n_jobs": 1}
@@ -46,7 +46,7 @@ class Slices:
     def __init__(self, data, step=100):
         self.data, self.step, self.passes, self.chunks = data, step, 0, 0
 
-    def tally(self, columns, survey):
+    def gather(self, columns, survey, merge, empty):
         self.passes += 1
         total = survey(self.data[columns].iloc[:0])
         for start in range(0, len(self.data), self.step):
@@ -211,9 +211,9 @@ def test_a_column_must_keep_its_kind():
 
 def test_data_that_change_between_passes_are_refused():
     class Shrinking(Slices):
-        def tally(self, columns, survey):
+        def gather(self, columns, survey, merge, empty):
             self.data = self.data.iloc[1:]
-            return super().tally(columns, survey)
+            return super().gather(columns, survey, merge, empty)
 
     with pytest.raises(dsss.DSSSError, match="changed while they were read"):
         stream("y ~ g", Shrinking(messy()))

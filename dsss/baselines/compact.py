@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dsss.baselines.task import Task
-from dsss.design.scaling import RESPONSE_VARIANCE
+from dsss.checks import is_number, is_whole
 from dsss.errors import DSSSError
-from dsss.inference.options import is_number, is_whole
+from dsss.model.families.base import RESPONSE_VARIANCE
 
 
 @dataclass(frozen=True)

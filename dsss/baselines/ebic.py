@@ -8,8 +8,8 @@ import math
 
 from dsss.baselines.lars import best_on_path
 from dsss.baselines.task import Selection, Task
+from dsss.checks import is_number
 from dsss.errors import DSSSError
-from dsss.inference.options import is_number
 
 
 def select(task: Task, *, gamma: float = 1.0, max_size: int | None = None) -> Selection:

@@ -30,7 +30,7 @@ class Mode:
     """Where EM stopped. `slab` holds each column's probability of the slab, given the rest."""
 
     beta: np.ndarray
-    noise: float
+    noise_variance: float
     theta: float
     slab: np.ndarray
     converged: bool

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsss.baselines.compact import Compact, check_count
+from dsss.baselines.kernels.horseshoe import Sampler
 from dsss.baselines.task import Selection, Task
 from dsss.errors import DSSSError
-from dsss.inference.selection import Candidate, choose
-from dsss.kernels.horseshoe import Sampler
+from dsss.inference.selection import Contender, choose
 
 _BATCHES = 20
 # Up to this many columns are drawn jointly; of more, only those with the largest scales are.
@@ -29,8 +29,8 @@ class Means:
 
     coefficients: np.ndarray
     coefficients_se: np.ndarray
-    noise: float
-    noise_se: float
+    noise_variance: float
+    noise_variance_se: float
 
 
 def select(task: Task, *, draws: int | None = None) -> Selection:
@@ -70,7 +70,7 @@ def select(task: Task, *, draws: int | None = None) -> Selection:
         if model not in fits:
             reduced = Compact.from_rows(data.columns[kept].T, data.response)
             fits[model] = posterior_means(reduced, df, draws, task.generator)
-        path.append(_candidate(delta, model, fits[model], full))
+        path.append(_contender(delta, model, fits[model], full))
     chosen = choose(path, task.options.max_mse_increase)
     coefficients = np.zeros(width)
     coefficients[list(chosen.model)] = fits[chosen.model].coefficients
@@ -80,7 +80,7 @@ def select(task: Task, *, draws: int | None = None) -> Selection:
         "increase_se": tuple(each.increase_se for each in path),
         "posterior_mean": full.coefficients,
         "posterior_mean_se": full.coefficients_se,
-        "noise_variance": full.noise,
+        "noise_variance": full.noise_variance,
     }
     return Selection(chosen.model, coefficients, details=details)
 
@@ -100,8 +100,12 @@ def posterior_means(data: Compact, df: float, draws: int, generator: np.random.G
     return Means(mean[:-1], error[:-1], float(mean[-1]), float(error[-1]))
 
 
-def _candidate(delta: float, model: tuple[int, ...], fit: Means, full: Means) -> Candidate:
-    ratio = fit.noise / full.noise
-    error = 0.0 if fit is full else np.hypot(fit.noise_se, ratio * full.noise_se) / full.noise
+def _contender(delta: float, model: tuple[int, ...], fit: Means, full: Means) -> Contender:
+    ratio = fit.noise_variance / full.noise_variance
+    error = (
+        0.0
+        if fit is full
+        else np.hypot(fit.noise_variance_se, ratio * full.noise_variance_se) / full.noise_variance
+    )
     # The horseshoe gives models no probability, and the rule reads none.
-    return Candidate(delta, model, np.nan, fit.noise, ratio - 1, float(error))
+    return Contender(delta, model, np.nan, fit.noise_variance, ratio - 1, float(error))

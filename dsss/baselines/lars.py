@@ -12,10 +12,10 @@ import warnings
 import numpy as np
 
 from dsss.baselines.task import Selection, Task
-from dsss.design.collinear import duplicate_groups
+from dsss.checks import is_whole
 from dsss.errors import DSSSError, warn
 from dsss.extras import require
-from dsss.inference.options import is_whole
+from dsss.model.collinear import duplicate_groups
 
 _lars_path = require("sklearn.linear_model", "sklearn").lars_path
 _ConvergenceWarning = require("sklearn.exceptions", "sklearn").ConvergenceWarning

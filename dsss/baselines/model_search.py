@@ -20,8 +20,8 @@ from scipy.special import betaln, expit, logsumexp
 
 from dsss.baselines.subset_fits import CACHED_CELLS, Fit, Flips, Model, SubsetFits
 from dsss.baselines.task import Selection, Task
+from dsss.checks import is_whole
 from dsss.errors import DSSSError, warn
-from dsss.inference.options import is_whole
 
 _ENUMERATED = 10
 _REPORTED = 20

@@ -20,9 +20,9 @@ from dsss.baselines import product_moments
 from dsss.baselines.model_search import Evidence, search
 from dsss.baselines.subset_fits import Fit, Flips, SubsetFits
 from dsss.baselines.task import Selection, Task
-from dsss.design.problem import Problem
+from dsss.checks import is_number, is_whole
 from dsss.errors import DSSSError
-from dsss.inference.options import is_number, is_whole
+from dsss.model.problem import Problem
 
 _NEGLIGIBLE_MASS = 0.01
 _NOISE_DF = _NOISE_SQUARES = 0.01

@@ -17,10 +17,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from dsss.baselines.compact import check_count, check_ladder, check_positive, standardise
+from dsss.baselines.kernels.sslasso import climb
 from dsss.baselines.task import Selection, Task
-from dsss.design.scaling import RESPONSE_VARIANCE
 from dsss.errors import DSSSError, warn
-from dsss.kernels.sslasso import climb
+from dsss.model.families.base import RESPONSE_VARIANCE
 
 # The noise variance is estimated only once a step of the ladder has taken fewer sweeps than this.
 _QUICK = 100

@@ -16,8 +16,8 @@ import pandas as pd
 
 from dsss.baselines.lars import ZERO, distinct_columns, lasso_path, least_squares
 from dsss.baselines.task import Selection, Task
+from dsss.checks import is_whole
 from dsss.errors import DSSSError
-from dsss.inference.options import is_whole
 
 _SPLITS = 50
 _HALVES = 2 * _SPLITS

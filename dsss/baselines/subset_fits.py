@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from dsss.design.likelihood import Likelihood
+from dsss.model.likelihood import Likelihood
 
 Model = tuple[int, ...]
 
@@ -108,7 +108,7 @@ class SubsetFits:
         return Flips(inside, allowed | inside, without, within, mean, variances)
 
     def _gram_rows(self, columns: np.ndarray) -> np.ndarray:
-        if self.likelihood.response is None:
+        if not self.likelihood.holds_rows:
             return self.likelihood.matrix[columns]
         rows = [self._gram_row(column) for column in columns.tolist()]
         return np.array(rows).reshape(len(columns), self.likelihood.width)

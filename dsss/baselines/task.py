@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dsss.design.problem import Problem
-from dsss.inference.options import Options
+from dsss.model.problem import Problem
+from dsss.options import Options
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsss.baselines.model_search import Evidence
 from dsss.baselines.subset_fits import Fit, Flips, SubsetFits
-from dsss.design.problem import Problem
+from dsss.model.problem import Problem
 
 
 class Zellner(Evidence):

@@ -8,13 +8,23 @@ from typing import Any, NoReturn
 
 from dsss.cli import values
 from dsss.errors import suggestion
-from dsss.inference.options import Options
+from dsss.options import DECLARED, Options
 from dsss.prior import SUPPORTS, Prior
 
 FORMATS = ("text", "html", "latex", "csv", "json")
-FIT_OPTIONS = (*(each.name for each in fields(Options) if each.name != "prior"), "weights")
+FIT_OPTIONS = (*(name for name, each in DECLARED.items() if each.typed_as), "weights")
 PRIOR_OPTIONS = tuple(each.name for each in fields(Prior))
 READING_OPTIONS = ("sep", "decimal", "thousands", "encoding", "skip", "na", "text", "sheet")
+# The ways in which an option's value may be typed.
+FORMS: dict[str, dict[str, Any]] = {
+    "number": {"metavar": "F", "type": values.number},
+    "numbers": {"metavar": "D,D,...", "type": values.numbers, "action": "extend"},
+    "fraction": {"metavar": "F", "type": values.fraction},
+    "whole": {"metavar": "N", "type": values.whole},
+    "terms": {"metavar": "TERMS", "action": "append"},
+    "switch": {"action": "store_true"},
+    "toggle": {"action": argparse.BooleanOptionalAction},
+}
 
 _EXAMPLES = """examples:
   dsss fit crime "y ~ ." --seed 1
@@ -94,7 +104,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _report_flags(fit).add_argument(
         "--save", metavar="FILE", help="keep the fit, for `dsss predict` and `dsss summary`"
     )
-    for add_flags in (_model_flags, _sampler_flags, _prior_flags, _reading_flags):
+    for add_flags in (_option_flags, _prior_flags, _reading_flags):
         add_flags(fit)
 
     predict = command("predict", "MODEL DATA [flags]", "write predictions for new rows, as CSV")
@@ -161,51 +171,14 @@ def _adder(parser: argparse.ArgumentParser, title: str, defaults: type | None = 
     return add
 
 
-def _model_flags(parser: argparse.ArgumentParser) -> None:
-    add = _adder(parser, "model and selection", Options)
-    add(
-        "deltas",
-        "D,D,...",
-        "the sizes from which an effect matters; 0 is always added",
-        type=values.numbers,
-        action="extend",
-    )
-    add(
-        "scale",
-        None,
-        "the units of delta: 0.18 s.d. of the response per s.d. of a column, the response's units "
-        "per s.d. of a column, or the coefficient's own",
-        choices=("standard", "response", "none"),
-    )
-    add(
-        "max_mse_increase",
-        "F",
-        "how much the selected model may add to the mean squared error, as 0.05 or 5%%",
-        type=values.fraction,
-    )
-    add("candidates", "N", "models at each delta to weigh against that limit", type=values.whole)
-    add("always", "TERMS", 'terms in every model: "age + C(site)"', action="append")
-    add(
-        "heredity", None, "admit an interaction or power only with its parents", action="store_true"
-    )
-    add("weights", "COLUMN", "a column of precision weights")
-    add("missing", None, "drop a row that lacks a value, or stop", choices=("drop", "raise"))
-
-
-def _sampler_flags(parser: argparse.ArgumentParser) -> None:
-    add = _adder(parser, "sampling", Options)
-    add("seed", "N", "one seed gives one result (default: a new one)", type=values.whole)
-    add("tol", "F", "the largest Monte Carlo s.e. of a probability", type=values.number)
-    add("draws", "N", "kept sweeps in each chain (default: until --tol is met)", type=values.whole)
-    add("chains", "N", "chains at each delta", type=values.whole)
-    add("sampler", None, "gibbs mixes more slowly", choices=("compensated", "gibbs"))
-    add("n_jobs", "N", "threads; -1 is all cores, -2 all but one", type=values.whole)
-    add(
-        "progress",
-        None,
-        "a bar on standard error; auto is for long fits in a terminal",
-        action=argparse.BooleanOptionalAction,
-    )
+def _option_flags(parser: argparse.ArgumentParser) -> None:
+    groups = dict.fromkeys(each.group for each in DECLARED.values())
+    adders = {group: _adder(parser, group, Options) for group in groups}
+    for name, (_, purpose, typed_as, group) in DECLARED.items():
+        if typed_as is not None:
+            form = {"choices": typed_as} if isinstance(typed_as, tuple) else FORMS[typed_as]
+            adders[group](name, **{"metavar": None, **form}, purpose=purpose.replace("%", "%%"))
+    adders["model and selection"]("weights", "COLUMN", "a column of precision weights")
 
 
 def _prior_flags(parser: argparse.ArgumentParser) -> None:

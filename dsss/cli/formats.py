@@ -7,9 +7,9 @@ from pathlib import PurePath
 from dsss.cli.arguments import FORMATS
 from dsss.cli.wording import with_flags
 from dsss.errors import DSSSError
+from dsss.fitted import Results
 from dsss.report import csv, json, latex, page, text
 from dsss.report.summary import build_report
-from dsss.results.results import Results
 
 _BY_SUFFIX = {".html": "html", ".htm": "html", ".tex": "latex", ".csv": "csv", ".json": "json"}
 # Suffixes that promise a kind of file that the command does not write.

@@ -14,8 +14,8 @@ from dsss.cli.arguments import flag
 from dsss.cli.streams import STANDARD
 from dsss.errors import DSSSError, suggestion
 from dsss.files import as_path
+from dsss.fitted import Results
 from dsss.reading import TableFile
-from dsss.results.results import Results
 
 
 def open_data(

@@ -14,14 +14,15 @@ from dsss.cli.arguments import READING_OPTIONS, given
 from dsss.cli.formats import require_csv
 from dsss.cli.inputs import open_data, open_model
 from dsss.cli.streams import STANDARD, check_targets, write
-from dsss.design.factors import Factor
-from dsss.design.table import plain
-from dsss.design.tree import columns_in
 from dsss.errors import DSSSError, listing, suggestion, warn
+from dsss.fitted import Results
+from dsss.formula.factors import Factor
+from dsss.formula.tree import columns_in
 from dsss.report.csv import inert
 from dsss.results.coefficients import check_alpha
 from dsss.results.posterior import Posterior
-from dsss.results.results import Results
+from dsss.results.view import record_of
+from dsss.tables.table import plain
 
 _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
@@ -36,17 +37,20 @@ def predict(arguments: Namespace) -> None:
     results = open_model(arguments.model)
     model = results if arguments.delta is None else results[arguments.delta]
     keep = list(dict.fromkeys(arguments.keep))
-    chunks = _chunks(arguments, _factors(model), keep)
+    chunks = _chunks(arguments, _factors(results, model), keep)
     if not keep:
         chunks = _minding_gaps(chunks)
     interval = None if arguments.interval == "none" else arguments.interval
     write(_lines(model, chunks, keep, interval, arguments.alpha), arguments.output)
 
 
-def _factors(model: Results | Posterior) -> list[Factor]:
+def _factors(results: Results, model: Results | Posterior) -> list[Factor]:
     """Return the expressions that a prediction computes."""
-    design = model._problem.design
-    recipes = (design.recipes[j] for j in model._coefficients.positions)
+    design = record_of(results).problem.design
+    names = set(model.params.index)
+    recipes = (
+        each for name, each in zip(design.columns, design.recipes, strict=True) if name in names
+    )
     used = dict.fromkeys(part.factor for recipe in recipes for part in recipe)
     return [*(design.factors[j] for j in used), *design.offsets]
 

@@ -20,8 +20,8 @@ class Estimates(NamedTuple):
 
     inclusion: np.ndarray
     inclusion_se: np.ndarray
-    noise: float
-    noise_se: float
+    loss: float
+    loss_se: float
     rhat: float
     ess: float
 
@@ -45,24 +45,24 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
 
 
 def _estimate_block(tallies: Sequence[Tally], columns: slice) -> np.ndarray:
-    """Return the mean, error, variance and R-hat of some inclusions, or last, of the noise."""
+    """Return the mean, error, variance and R-hat of some inclusions, or last, of the loss."""
     first = tallies[0]
     sums = np.stack([tally.batch_sums()[:, :, columns] for tally in tallies])
     origin = np.stack([tally.origin[columns] for tally in tallies])
-    chances, counts, values = sums[:, :, 0], sums[:, :, 1], sums[:, :, 2]
-    has_noise = columns.stop > first.width
-    if has_noise:
-        chances[..., -1] = values[..., -1] + counts[..., -1] * origin[:, -1:]
-    mean = chances.sum(axis=1).mean(axis=0) / first.sweeps
+    estimates, counts, values = sums[:, :, 0], sums[:, :, 1], sums[:, :, 2]
+    has_loss = columns.stop > first.width
+    if has_loss:
+        estimates[..., -1] = values[..., -1] + counts[..., -1] * origin[:, -1:]
+    mean = estimates.sum(axis=1).mean(axis=0) / first.sweeps
     variance = (mean * (1 - mean.clip(0, 1))).clip(0)
     batches = sums.shape[1] - 1
     if batches < _FEWEST_BATCHES:
         error = np.full_like(mean, 0.5)
-        if has_noise:
+        if has_loss:
             error[-1], variance[-1] = mean[-1], mean[-1] ** 2
         return np.stack([mean, error, variance, np.full_like(mean, np.inf)])
 
-    error = diagnostics.mean_error(chances[:, :-1] / first.batch_length)
+    error = diagnostics.mean_error(estimates[:, :-1] / first.batch_length)
     error *= np.sqrt(batches * first.batch_length / first.sweeps)
 
     length = batches // 2 * first.batch_length
@@ -79,7 +79,7 @@ def _estimate_block(tallies: Sequence[Tally], columns: slice) -> np.ndarray:
         diagnostics.rhat(share, share * (1 - share), length),
         diagnostics.rhat(means, variances, length),
     )
-    if has_noise:
+    if has_loss:
         variance[-1] = variances[:, -1].mean() + means[:, -1].var()
         # With no coefficient to vary, this mean is one number, but for rounding.
         if variance[-1] <= (1e-9 * mean[-1]) ** 2:
@@ -91,7 +91,8 @@ def collect(tallies: Sequence[Tally], estimates: Estimates, converged: bool) -> 
     """Gather everything that is kept of a finished run."""
     first = tallies[0]
     total = len(tallies) * first.sweeps
-    beta, included, variances = map(np.stack, zip(*(t.draws() for t in tallies), strict=True))
+    beta, included, scalars = map(np.stack, zip(*(t.draws() for t in tallies), strict=True))
+    named = {name: scalars[..., j] for j, name in enumerate(first.scalar_names)}
     models, probability, error = _top_models(tallies)
     return Sample(
         **estimates._asdict(),
@@ -100,7 +101,7 @@ def collect(tallies: Sequence[Tally], estimates: Estimates, converged: bool) -> 
         models=models,
         model_probability=probability,
         model_se=error,
-        draws=Draws(beta, included, variances[..., 0], variances[..., 1], first.thinning),
+        draws=Draws(beta, included, named, first.thinning),
         sweeps=first.sweeps,
         converged=converged,
     )

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from dsss.design.problem import Problem
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
-from dsss.inference.options import Options
 from dsss.inference.sample import Sample
-from dsss.inference.selection import Candidate, borderline, choose
+from dsss.inference.selection import Contender, borderline, choose
 from dsss.inference.target import Target
-from dsss.inference.terms import model_prior, term_numbers
+from dsss.model.problem import Problem
+from dsss.model.terms import model_prior, term_numbers
+from dsss.options import Options
 from dsss.prior import Densities
 
-# Monte Carlo errors of a mean noise variance, as shares of it.
+# Monte Carlo errors of a mean loss, as shares of it.
 _REFIT_TOL = 0.003
 _CLOSER_TOL = 0.0005
 _MOST_NARROWING = 6  # a second look costs at most about the square of this times the first
@@ -25,28 +25,28 @@ Pick = tuple[float, tuple[int, ...]]  # a δ and a model
 
 
 @dataclass(frozen=True)
-class Path:
+class DeltaPath:
     """All that sampling leaves behind. Plain data, on the scale of the likelihood.
 
     Attributes
     ----------
     samples : dict
         The posterior at each δ, in descending order of δ.
-    candidates : tuple of Candidate
+    contenders : tuple of Contender
         The models that the rule weighed: by descending δ, then the most probable first.
-    chosen : Candidate
+    chosen : Contender
         The one selected.
     refit : Sample
         The posterior of the selected model's columns alone.
     """
 
     samples: dict[float, Sample]
-    candidates: tuple[Candidate, ...]
-    chosen: Candidate
+    contenders: tuple[Contender, ...]
+    chosen: Contender
     refit: Sample
 
 
-def trace_path(problem: Problem, options: Options) -> Path:
+def trace_path(problem: Problem, options: Options) -> DeltaPath:
     """Run every chain that a fit needs."""
     runner = _Runner(problem, options)
     samples = runner.posteriors()
@@ -56,33 +56,33 @@ def trace_path(problem: Problem, options: Options) -> Path:
         for place, model in enumerate(posterior.models[: options.candidates])
     }
     refits = runner.refits(list(picks))
-    candidates = _weigh(picks, refits, samples[0.0])
-    if options.draws is None and (close := borderline(candidates, options.max_mse_increase)):
+    contenders = _weigh(picks, refits, samples[0.0])
+    if options.draws is None and (close := borderline(contenders, options.max_mse_increase)):
         doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
         average, closer = runner.look_closer(samples[0.0], doubtful)
         refits |= closer
-        candidates = _weigh(picks, refits, average)
-    chosen = choose(candidates, options.max_mse_increase)
-    return Path(samples, candidates, chosen, refits[chosen.delta, chosen.model])
+        contenders = _weigh(picks, refits, average)
+    chosen = choose(contenders, options.max_mse_increase)
+    return DeltaPath(samples, contenders, chosen, refits[chosen.delta, chosen.model])
 
 
 def _weigh(
     picks: Mapping[Pick, float], refits: Mapping[Pick, Sample], average: Sample
-) -> tuple[Candidate, ...]:
-    candidates = []
+) -> tuple[Contender, ...]:
+    contenders = []
     for (delta, model), probability in picks.items():
         refit = refits[delta, model]
-        ratio = refit.noise / average.noise
-        error = ratio * math.hypot(_noise_error(refit), _noise_error(average))
+        ratio = refit.loss / average.loss
+        error = ratio * math.hypot(_loss_error(refit), _loss_error(average))
         settled = refit.rhat <= RHAT_LIMIT
-        candidates.append(
-            Candidate(delta, model, probability, refit.noise, ratio - 1, error, bool(settled))
+        contenders.append(
+            Contender(delta, model, probability, refit.loss, ratio - 1, error, bool(settled))
         )
-    return tuple(candidates)
+    return tuple(contenders)
 
 
-def _noise_error(posterior: Sample) -> float:
-    return posterior.noise_se / posterior.noise
+def _loss_error(posterior: Sample) -> float:
+    return posterior.loss_se / posterior.loss
 
 
 def _densities(problem: Problem, options: Options, delta: float) -> Densities:
@@ -104,7 +104,7 @@ class _Runner:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._likelihood = problem.likelihood
-        self._options = options
+        self._options, self._blocks = options, problem.blocks
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
         self._model_prior = model_prior(options.prior, problem, options.heredity)
         self._groups = term_numbers(problem)
@@ -141,17 +141,17 @@ class _Runner:
     def look_closer(
         self, average: Sample, refits: Mapping[Pick, Sample]
     ) -> tuple[Sample, dict[Pick, Sample]]:
-        """Run the fit at δ = 0 and these refits afresh, for finer means of the noise variance."""
+        """Run the fit at δ = 0 and these refits afresh, for finer means of the loss."""
         # Refits are cheap, but finer ones gain little once the average has the larger error.
-        tolerance = max(_CLOSER_TOL, _noise_error(average) / _MOST_NARROWING)
-        picks = [pick for pick, refit in refits.items() if _noise_error(refit) > tolerance]
+        tolerance = max(_CLOSER_TOL, _loss_error(average) / _MOST_NARROWING)
+        picks = [pick for pick, refit in refits.items() if _loss_error(refit) > tolerance]
         targets = [
-            self._one_model(pick, max(tolerance, _noise_error(refits[pick]) / _MOST_NARROWING))
+            self._one_model(pick, max(tolerance, _loss_error(refits[pick]) / _MOST_NARROWING))
             for pick in picks
         ]
         seeds = [self._options.stream("closer refit", *pick) for pick in picks]
         # A fit that did not converge has reached the cap, and would only reach it again.
-        rerun_average = average.converged and _noise_error(average) > tolerance
+        rerun_average = average.converged and _loss_error(average) > tolerance
         if rerun_average:
             targets.append(self._all_models(0.0, tolerance))
             seeds.append(self._options.stream("closer posterior", 0.0))
@@ -162,11 +162,11 @@ class _Runner:
             average = closer.pop()
         return average, dict(zip(picks, closer, strict=True))
 
-    def _all_models(self, delta: float, noise_tol: float = math.inf) -> Target:
+    def _all_models(self, delta: float, loss_tol: float = math.inf) -> Target:
         densities = self._densities[delta]
-        return Target(self._likelihood, densities, self._model_prior, self._groups, noise_tol)
+        return Target(self._likelihood, densities, self._model_prior, self._groups, loss_tol)
 
-    def _one_model(self, pick: Pick, noise_tol: float) -> Target:
+    def _one_model(self, pick: Pick, loss_tol: float) -> Target:
         delta, model = pick
-        likelihood = self._likelihood.subset(model)
-        return Target(likelihood, self._densities[delta], None, noise_tol=noise_tol)
+        likelihood = self._likelihood.subset(self._blocks.coordinates(model))
+        return Target(likelihood, self._densities[delta], None, loss_tol=loss_tol)

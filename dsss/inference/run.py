@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.design.likelihood import Likelihood
 from dsss.inference.estimates import collect, estimate
 from dsss.inference.sample import Sample
 from dsss.inference.starts import dispersed_start
-from dsss.inference.target import ModelPrior, Target
+from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.tally import Tally
+from dsss.model.likelihood import Likelihood
+from dsss.model.model_prior import ModelPrior
 
 RHAT_LIMIT = 1.05
 
@@ -64,7 +65,7 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     """Estimate the memory of a run while it lasts, and of the sample that it leaves."""
     width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
     kept = 9 * sizes.draws * (width + 2)
-    cached_rows = 0 if likelihood.response is None else sizes.compensating
+    cached_rows = likelihood.holds_rows * sizes.compensating
     working = 8 * width * (4 * sizes.batches + cached_rows + 20) + sizes.models * (64 + width // 8)
     return chains * (working + kept + 8 * sizes.compensating**2), chains * kept
 
@@ -74,7 +75,9 @@ def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSeq
     data, prior = target.likelihood, target.model_prior or ModelPrior()
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
     generator = np.random.Generator(np.random.SFC64(own_seed))
-    odds = pack_odds(data.width, prior.beta, prior.own, prior.parents, bool(target.model_prior))
+    odds = pack_odds(
+        data.width, prior.beta_shapes, prior.own, prior.parents, bool(target.model_prior)
+    )
     capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
     chain = Chain(data, target.densities, odds, generator, capacity)
     chain.move_to(*dispersed_start(target, number, generator))
@@ -97,7 +100,10 @@ class Run:
         if groups is None:
             groups = np.arange(self._target.likelihood.width)
         groups = np.ascontiguousarray(groups, np.intp)
-        return Tally(groups, sizes.batches, sizes.draws, sizes.models, sizes.first_round // 8)
+        names = self._chains[0].scalar_names
+        return Tally(
+            groups, names, sizes.batches, sizes.draws, sizes.models, sizes.first_round // 8
+        )
 
     def advance(self, number: int, stop: Flag) -> None:
         """Run one chain to the end of this round."""
@@ -117,7 +123,7 @@ class Run:
         found, cap = estimate(self._tallies), sweep_cap(self._target.likelihood)
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
-            found.noise_se / found.noise / self._target.noise_tol,
+            found.loss_se / found.loss / self._target.loss_tol,
         )
         converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
         if converged or self._effort.draws or self._goal >= cap:

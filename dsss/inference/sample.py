@@ -7,12 +7,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Draws:
-    """Thinned draws, indexed by chain, then draw, then column."""
+    """Thinned draws, indexed by chain, then draw, then column.
+
+    `scalars` holds by name whatever else the chains draw, such as "noise_variance".
+    """
 
     coefficients: np.ndarray
     included: np.ndarray
-    noise: np.ndarray
-    slab: np.ndarray
+    scalars: dict[str, np.ndarray]
     thinning: int
 
 
@@ -28,8 +30,8 @@ class Sample:
         The probability that any column of a group is in.
     coefficients : ndarray
         Posterior means.
-    noise, noise_se : float
-        The posterior mean of the noise variance, and its Monte Carlo error.
+    loss, loss_se : float
+        The posterior mean of the family's loss, and its Monte Carlo error.
     models : tuple
         The most visited models, most probable first, each as ascending column positions.
     model_probability, model_se : ndarray
@@ -49,8 +51,8 @@ class Sample:
     inclusion_se: np.ndarray
     group_inclusion: np.ndarray
     coefficients: np.ndarray
-    noise: float
-    noise_se: float
+    loss: float
+    loss_se: float
     models: tuple[tuple[int, ...], ...]
     model_probability: np.ndarray
     model_se: np.ndarray

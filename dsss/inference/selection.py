@@ -9,7 +9,7 @@ NOISE_MARGIN = 3.0
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Contender:
     """A model that the rule weighs, at one δ.
 
     Attributes
@@ -20,10 +20,10 @@ class Candidate:
         Ascending positions among the candidate columns.
     probability : float
         The model's posterior probability at `delta`.
-    noise : float
-        The mean noise variance in a fit of the model's columns alone, on the likelihood's scale.
+    loss : float
+        The mean loss in a fit of the model's columns alone, on the likelihood's scale.
     increase, increase_se : float
-        `noise` over that of all models at δ = 0, less 1, and its Monte Carlo error.
+        `loss` over that of all models at δ = 0, less 1, and its Monte Carlo error.
     settled : bool
         Whether the chains of that fit agree.
     """
@@ -31,40 +31,40 @@ class Candidate:
     delta: float
     model: tuple[int, ...]
     probability: float
-    noise: float
+    loss: float
     increase: float
     increase_se: float
     settled: bool = True
 
 
-def choose(candidates: Sequence[Candidate], limit: float) -> Candidate:
+def choose(contenders: Sequence[Contender], limit: float) -> Contender:
     """Return the smallest model whose increase is below `limit`, or else the least increase.
 
     Of two models of one size, the smaller increase wins. One model at several δ takes the largest.
     """
-    within = [each for each in candidates if each.increase < limit]
+    within = [each for each in contenders if each.increase < limit]
     if within:
         best = min(within, key=lambda each: (len(each.model), each.increase))
         tied = within
     else:
-        best = min(candidates, key=lambda each: each.increase)
-        tied = [each for each in candidates if _as_good(each, best)]
+        best = min(contenders, key=lambda each: each.increase)
+        tied = [each for each in contenders if _as_good(each, best)]
     return max((each for each in tied if each.model == best.model), key=lambda each: each.delta)
 
 
-def _as_good(candidate: Candidate, best: Candidate) -> bool:
-    error = math.hypot(candidate.increase_se, best.increase_se)
-    return candidate.increase - best.increase <= NOISE_MARGIN * error
+def _as_good(contender: Contender, best: Contender) -> bool:
+    error = math.hypot(contender.increase_se, best.increase_se)
+    return contender.increase - best.increase <= NOISE_MARGIN * error
 
 
-def borderline(candidates: Sequence[Candidate], limit: float) -> list[Candidate]:
+def borderline(contenders: Sequence[Contender], limit: float) -> list[Contender]:
     """Return those that noise could move across `limit`, and that could then change the choice."""
 
-    def is_close(candidate: Candidate) -> bool:
-        return abs(candidate.increase - limit) < NOISE_MARGIN * candidate.increase_se
+    def is_close(contender: Contender) -> bool:
+        return abs(contender.increase - limit) < NOISE_MARGIN * contender.increase_se
 
-    safe = [each for each in candidates if each.increase < limit and not is_close(each)]
-    close = list(filter(is_close, candidates))
+    safe = [each for each in contenders if each.increase < limit and not is_close(each)]
+    close = list(filter(is_close, contenders))
     if not safe:
         return close
     fallback = choose(safe, limit)

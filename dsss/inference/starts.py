@@ -14,8 +14,8 @@ class Start(NamedTuple):
 
     beta: np.ndarray
     included: np.ndarray
-    noise: float
-    slab: float
+    noise_variance: float
+    slab_variance: float
 
 
 def dispersed_start(target: Target, number: int, generator: np.random.Generator) -> Start:
@@ -27,20 +27,20 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     data, densities = target.likelihood, target.densities
     # The coefficient with which a column alone would be as large as the response.
     reach = np.sqrt(data.total / np.where(data.squares > 0, data.squares, np.inf))
-    noise = (data.total + densities.noise_df * densities.noise_scale) / (
+    noise_variance = (data.total + densities.noise_df * densities.noise_scale) / (
         data.df + densities.noise_df
     )
     # One imagined coefficient of that size lets columns in, whatever the data's units.
     squares = densities.slab_df * densities.slab_scale + reach.max(initial=0) ** 2
     if target.model_prior is None:
         included = np.ones(data.width, bool)
-        beta = _ridge_solution(target, noise * (densities.slab_df + 1) / squares)
+        beta = _ridge_solution(target, noise_variance * (densities.slab_df + 1) / squares)
     else:
         included = _starting_model(target, np.abs(data.cross) * reach, number, generator)
         beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
     beta = np.copysign(np.maximum(np.abs(beta), densities.slab_cut), beta) * included
     slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
-    return Start(beta, included, noise * generator.uniform(0.1, 1), slab)
+    return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
 
 
 def _starting_model(
@@ -69,7 +69,4 @@ def _ridge_solution(target: Target, ridge: float) -> np.ndarray:
     """Return where a refit starts: across a wide cut, wrong signs could be a trap."""
     data = target.likelihood
     ridge = max(ridge, 1e-10 * data.squares.max(initial=0))
-    if data.response is None:
-        return np.linalg.solve(data.matrix + ridge * np.eye(data.width), data.cross)
-    outer = data.matrix.T @ data.matrix + ridge * np.eye(len(data.response))
-    return data.matrix @ np.linalg.solve(outer, data.response)
+    return data.ridge_solution(ridge)

@@ -1,8 +1,8 @@
 import numpy as np
 
-from dsss.design.likelihood import Likelihood
 from dsss.kernels.odds import Odds
 from dsss.kernels.tally import Tally
+from dsss.model.likelihood import Likelihood
 from dsss.prior import Densities
 
 class Flag:
@@ -10,6 +10,7 @@ class Flag:
 
 class Chain:
     sweeps: int
+    scalar_names: tuple[str, ...]
     compensated_run: int
     plain_run: int
     spike_period: int
@@ -23,7 +24,7 @@ class Chain:
         capacity: int,
     ) -> None: ...
     def move_to(
-        self, beta: np.ndarray, included: np.ndarray, noise: float, slab: float
+        self, beta: np.ndarray, included: np.ndarray, noise_variance: float, slab_variance: float
     ) -> None: ...
     def position(self) -> tuple[np.ndarray, np.ndarray, float, float]: ...
     def warm_up(self, sweeps: int, stop: Flag) -> None: ...

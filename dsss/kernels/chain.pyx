@@ -1,15 +1,15 @@
 """One Markov chain: which sweep comes next, and the loop that runs without the GIL."""
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.compensated cimport Moves, compensated_sweep
+from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
 from dsss.kernels.coordinate cimport log_slab_mass, set_slab
-from dsss.kernels.factor cimport Factor, init_factor, rebuild
-from dsss.kernels.families cimport try_families
-from dsss.kernels.gibbs cimport plain_sweep
+from dsss.kernels.inverse_root cimport InverseRoot, init_inverse_root, rebuild
+from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.gibbs cimport plain_sweep
 from dsss.kernels.state cimport State, hold_slabs, init_state, recompute_residual, toggle
-from dsss.kernels.swaps cimport try_swaps
+from dsss.kernels.moves.swaps cimport try_swaps
 from dsss.kernels.tally cimport Tally
-from dsss.kernels.variances cimport VariancePriors, update_noise, update_slab
+from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 
 import numpy as np
 
@@ -33,21 +33,23 @@ cdef class Chain:
     """
 
     cdef readonly Py_ssize_t sweeps
+    cdef readonly tuple scalar_names
+    cdef double* scalars
     cdef public Py_ssize_t compensated_run, plain_run, spike_period
     cdef public double swap_rate
     cdef State state
-    cdef Factor factor
+    cdef InverseRoot inverse
     cdef Moves moves
     cdef VariancePriors priors
     cdef Py_ssize_t spike_wait
-    cdef double typical_size, typical_noise, spike_squares
+    cdef double typical_size, typical_variance, spike_squares
     cdef Arena arena
     cdef object generator
 
     def __init__(self, likelihood, densities, odds, generator, Py_ssize_t capacity):
         self.arena, self.generator = Arena(), generator
         init_state(&self.state, likelihood, densities, odds, generator, self.arena)
-        init_factor(&self.factor, &self.state, capacity, self.arena)
+        init_inverse_root(&self.inverse, &self.state, capacity, self.arena)
         self.priors = VariancePriors(
             densities.noise_df + likelihood.df,
             densities.noise_df * densities.noise_scale,
@@ -57,10 +59,12 @@ cdef class Chain:
         self.spike_squares = densities.spike_variance * likelihood.squares.sum()
         self.compensated_run = self.plain_run = self.spike_period = 1
         self.swap_rate = 0.5
+        self.scalar_names = ("noise_variance", "slab_variance")
+        self.scalars = self.arena.floats(len(self.scalar_names))
         empty = np.zeros(likelihood.width)
         self.move_to(empty, empty, densities.noise_scale, densities.slab_scale)
 
-    def move_to(self, beta, included, double noise, double slab):
+    def move_to(self, beta, included, double noise_variance, double slab_variance):
         """Put the chain at these coefficients, indicators and variances."""
         cdef State* state = &self.state
         cdef Py_ssize_t j
@@ -69,18 +73,18 @@ cdef class Chain:
         cdef const char* flags = <char*> arena.borrow(included != 0, np.bool_, state.width)
         for j in range(state.width):
             state.beta[j] = values[j]
-            state.chance[j] = flags[j]
+            state.inclusion_estimate[j] = flags[j]
             if flags[j] != state.included[j]:
                 toggle(state, j)
-        state.noise, state.slab = noise, slab
-        set_slab(&state.pieces, slab, log_slab_mass(&state.pieces, slab))
+        state.noise_variance, state.slab_variance = noise_variance, slab_variance
+        set_slab(&state.prior, slab_variance, log_slab_mass(&state.prior, slab_variance))
         recompute_residual(state)
 
     def position(self):
         """Return the coefficients, the indicators, and the noise and slab variances."""
         beta = np.array([self.state.beta[j] for j in range(self.state.width)])
         included = np.array([self.state.included[j] for j in range(self.state.width)], bool)
-        return beta, included, self.state.noise, self.state.slab
+        return beta, included, self.state.noise_variance, self.state.slab_variance
 
     def warm_up(self, Py_ssize_t sweeps, Flag stop not None):
         """Run sweeps that are not kept, and tune the mix of moves."""
@@ -94,55 +98,59 @@ cdef class Chain:
 
     def run(self, Py_ssize_t sweeps, Tally tally not None, Flag stop not None):
         """Run sweeps and record each."""
-        if tally.width != self.state.width:
-            raise ValueError("The tally is for another number of columns.")
+        if tally.width != self.state.width or tally.scalar_names != self.scalar_names:
+            raise ValueError("The tally is for another chain.")
         with nogil:
             while sweeps > 0 and not stop.is_set:
                 self.step()
-                tally.record(&self.state)
+                self.note_scalars()
+                tally.record(&self.state, self.scalars)
                 sweeps -= 1
+
+    cdef void note_scalars(self) noexcept nogil:
+        self.scalars[0], self.scalars[1] = self.state.noise_variance, self.state.slab_variance
 
     cdef void step(self) noexcept nogil:
         self.sweeps += 1
         if self.sweeps % RECOMPUTE_PERIOD == 0:
             recompute_residual(&self.state)
         if self.state.odds.has_parents:
-            try_families(&self.state)
+            try_with_parents(&self.state)
         update_noise(&self.state, &self.priors, self.sweep())
         update_slab(&self.state, &self.priors)
 
     cdef double sweep(self) noexcept nogil:
         cdef State* state = &self.state
         cdef Py_ssize_t turn = self.sweeps % (self.compensated_run + self.plain_run)
-        if not self.factor.capacity or turn < self.plain_run:
+        if not self.inverse.capacity or turn < self.plain_run:
             return plain_sweep(state, 0, state.width)
         # A sweep that is chosen by the state must stay among the states that choose it.
-        if state.size > self.factor.capacity:
-            return plain_sweep(state, self.factor.capacity + 1, state.width)
+        if state.size > self.inverse.capacity:
+            return plain_sweep(state, self.inverse.capacity + 1, state.width)
         hold_slabs(state, False)
-        if not rebuild(&self.factor, state):
+        if not rebuild(&self.inverse, state):
             return plain_sweep(state, state.size, state.size)
         if state.selecting:
-            try_swaps(state, &self.factor, self.swap_rate)
+            try_swaps(state, &self.inverse, self.swap_rate)
         self.spike_wait = (self.spike_wait or self.spike_period) - 1
         return compensated_sweep(
-            state, &self.factor, &self.moves, not (self.spike_wait or state.pieces.point_mass)
+            state, &self.inverse, &self.moves, not (self.spike_wait or state.prior.point_mass)
         )
 
     cdef void tune(self, bint is_last) noexcept nogil:
         cdef double weight = max(0.05, 1.0 / self.sweeps)
         self.typical_size += weight * (self.state.size - self.typical_size)
-        self.typical_noise += weight * (self.state.noise - self.typical_noise)
+        self.typical_variance += weight * (self.state.noise_variance - self.typical_variance)
 
         # A column's compensated move costs about size² operations, and its plain move this many.
         cdef double plain_cost = 400 + self.state.residual.length
-        cdef double dearness = self.typical_size * self.typical_size / plain_cost
-        self.plain_run = <Py_ssize_t> min(<double> LONGEST_RUN, dearness) if dearness > 4 else 1
+        cdef double cost_ratio = self.typical_size * self.typical_size / plain_cost
+        self.plain_run = <Py_ssize_t> min(<double> LONGEST_RUN, cost_ratio) if cost_ratio > 4 else 1
         if not is_last:
             return
         if not (
-            dearness > 4
-            or self.factor.capacity < min(<double> self.state.width, 1.5 * self.typical_size)
+            cost_ratio > 4
+            or self.inverse.capacity < min(<double> self.state.width, 1.5 * self.typical_size)
             or 2 * self.moves.blocked > self.moves.tried
         ):
             self.compensated_run = LONGEST_RUN
@@ -153,7 +161,7 @@ cdef class Chain:
 
         # Spikes too narrow for the data to notice need redrawing only now and then.
         cdef Py_ssize_t rank = min(self.state.width, self.state.residual.length)
-        cdef double gain = self.spike_squares / (rank * self.typical_noise)
+        cdef double gain = self.spike_squares / (rank * self.typical_variance)
         self.spike_period = LONGEST_SPIKE_WAIT
         if gain * LONGEST_SPIKE_WAIT > 0.75:
             self.spike_period = <Py_ssize_t> (1 + 0.75 / gain)

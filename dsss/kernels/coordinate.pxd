@@ -1,10 +1,10 @@
 from libc.math cimport exp, fabs, sqrt
 
-from dsss.kernels.normal cimport scaled_tail, tail
-from dsss.kernels.rng cimport bitgen_t
-from dsss.kernels.truncated cimport draw_inside, draw_outside
+from dsss.kernels.draws.normal cimport scaled_tail, tail
+from dsss.kernels.draws.rng cimport bitgen_t
+from dsss.kernels.draws.truncated cimport draw_inside, draw_outside
 
-ctypedef struct Pieces:  # the spike and the slab, given the slab's variance
+ctypedef struct SpikeSlab:  # the spike and the slab, given the slab's variance
     bint point_mass
     double slab_cut
     double spike_cut
@@ -21,10 +21,10 @@ ctypedef struct Conditional:  # a coefficient under each piece, before the cut
     double spike_mean
     double spike_sd
 
-cdef int init_pieces(Pieces* pieces, densities) except -1
-cdef double log_slab_mass(const Pieces* pieces, double variance) noexcept nogil
-cdef void set_slab(Pieces* pieces, double variance, double log_mass) noexcept nogil
-cdef double log_evidence(const Pieces* pieces, double h, const Conditional* c) noexcept nogil
+cdef int init_spike_slab(SpikeSlab* prior, densities) except -1
+cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil
+cdef void set_slab(SpikeSlab* prior, double variance, double log_mass) noexcept nogil
+cdef double log_evidence(const SpikeSlab* prior, double h, const Conditional* c) noexcept nogil
 
 
 cdef inline double bounded_exp(double x) noexcept nogil:
@@ -32,34 +32,36 @@ cdef inline double bounded_exp(double x) noexcept nogil:
     return exp(x if x > -300 else -300)
 
 
-cdef inline void fit_slab(const Pieces* pieces, double h, double q, Conditional* c) noexcept nogil:
-    cdef double variance = 1 / (q + pieces.slab_precision)
+cdef inline void fit_slab(
+    const SpikeSlab* prior, double h, double q, Conditional* c
+) noexcept nogil:
+    cdef double variance = 1 / (q + prior.slab_precision)
     c.slab_mean = h * variance
     c.slab_sd = sqrt(variance)
 
 
 cdef inline double evidence(
-    const Pieces* pieces, double h, double q, Conditional* c
+    const SpikeSlab* prior, double h, double q, Conditional* c
 ) noexcept nogil:
     """Return the slab's weight over the spike's under the likelihood exp(hβ - qβ²/2).
 
     It levels off near exp(±300), where no uniform draw could tell the difference.
     """
-    if pieces.point_mass:
-        fit_slab(pieces, h, q, c)
-        return c.slab_sd * bounded_exp(pieces.log_balance + 0.5 * h * c.slab_mean)
-    cdef double slab_root = sqrt(q + pieces.slab_precision)
-    cdef double spike_root = sqrt(q + pieces.spike_precision)
+    if prior.point_mass:
+        fit_slab(prior, h, q, c)
+        return c.slab_sd * bounded_exp(prior.log_balance + 0.5 * h * c.slab_mean)
+    cdef double slab_root = sqrt(q + prior.slab_precision)
+    cdef double spike_root = sqrt(q + prior.spike_precision)
     c.slab_sd = 1 / slab_root
     c.spike_sd = 1 / spike_root
     c.slab_mean = h * c.slab_sd * c.slab_sd
     c.spike_mean = h * c.spike_sd * c.spike_sd
-    cdef double base = pieces.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean)
-    cdef double slab_at = fabs(h) * c.slab_sd, slab_cut = pieces.slab_cut * slab_root
-    cdef double spike_at = fabs(h) * c.spike_sd, spike_cut = pieces.spike_cut * spike_root
+    cdef double base = prior.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean)
+    cdef double slab_at = fabs(h) * c.slab_sd, slab_cut = prior.slab_cut * slab_root
+    cdef double spike_at = fabs(h) * c.spike_sd, spike_cut = prior.spike_cut * spike_root
     if spike_at - spike_cut > 6 or spike_cut < 1e-2:
-        return bounded_exp(log_evidence(pieces, h, c))
-    cdef const double* table = pieces.table
+        return bounded_exp(log_evidence(prior, h, c))
+    cdef const double* table = prior.table
     cdef double inside = tail(table, spike_at - spike_cut) - tail(table, spike_at + spike_cut)
     cdef double outside, near = slab_cut - slab_at, far = slab_cut + slab_at
     if near > 6:  # where most columns are when the rows are many
@@ -71,10 +73,10 @@ cdef inline double evidence(
 
 
 cdef inline double draw_piece(
-    bitgen_t* rng, const Pieces* pieces, const Conditional* c, bint in_slab
+    bitgen_t* rng, const SpikeSlab* prior, const Conditional* c, bint in_slab
 ) noexcept nogil:
     if in_slab:
-        return draw_outside(rng, c.slab_mean, c.slab_sd, pieces.slab_cut)
-    if pieces.point_mass:
+        return draw_outside(rng, c.slab_mean, c.slab_sd, prior.slab_cut)
+    if prior.point_mass:
         return 0
-    return draw_inside(rng, c.spike_mean, c.spike_sd, pieces.spike_cut)
+    return draw_inside(rng, c.spike_mean, c.spike_sd, prior.spike_cut)

@@ -30,7 +30,7 @@ class Odds(NamedTuple):
 
 def pack_odds(
     width: int,
-    beta: tuple[float, float] = (1.0, 1.0),
+    beta_shapes: tuple[float, float] = (1.0, 1.0),
     own: np.ndarray | None = None,
     parents: Sequence[Sequence[int]] | None = None,
     selecting: bool = True,
@@ -38,11 +38,11 @@ def pack_odds(
     """Tabulate a prior; `own` holds inclusion probabilities, with NaN for pooled columns."""
     own_odds = np.zeros(width) if own is None else np.nan_to_num(own / (1 - own))
     others_in = np.arange(np.count_nonzero(own_odds == 0))
-    pooled = (beta[0] + others_in) / (beta[1] + others_in[::-1])
+    pooled = (beta_shapes[0] + others_in) / (beta_shapes[1] + others_in[::-1])
     starts = np.zeros(width + 1, np.intp)
     if parents is not None:
         starts[1:] = np.cumsum([len(each) for each in parents])
-    # A parent's own parents come before it, so that a family can enter in this order.
+    # A parent's own parents come before it, so that all can enter in this order.
     depth = np.diff(starts).__getitem__
     flat = np.fromiter((j for each in parents or () for j in sorted(each, key=depth)), np.intp)
     return Odds(selecting, own_odds, pooled, starts, flat)

@@ -7,8 +7,8 @@ from dsss.kernels.vector cimport dot
 
 
 cdef int init_residual(Residual* residual, likelihood, Arena arena) except -1:
-    residual.has_rows = likelihood.response is not None
-    origin = likelihood.response if residual.has_rows else likelihood.cross
+    residual.has_rows = likelihood.holds_rows
+    origin = likelihood.origin
     residual.width = likelihood.width
     residual.length = len(origin)
     residual.matrix = <double*> arena.borrow(

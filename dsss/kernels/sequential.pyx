@@ -6,9 +6,9 @@ allow for it. When its turn comes, the site is divided out and the cut itself ap
 
 from libc.math cimport fabs, log, sqrt
 
-from dsss.kernels.normal cimport log_inside, log_outside, log_tail, tail, tail_table
-from dsss.kernels.rng cimport bitgen_t, source_of
-from dsss.kernels.truncated cimport draw_above, draw_inside, draw_outside
+from dsss.kernels.draws.normal cimport log_inside, log_outside, log_tail, tail, tail_table
+from dsss.kernels.draws.rng cimport bitgen_t, source_of
+from dsss.kernels.draws.truncated cimport draw_above, draw_inside, draw_outside
 from dsss.kernels.vector cimport dot
 
 cdef enum:  # besides -1 and 1, for one tail

@@ -1,9 +1,9 @@
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.coordinate cimport Pieces
+from dsss.kernels.coordinate cimport SpikeSlab
 from dsss.kernels.residual cimport Residual
-from dsss.kernels.rng cimport bitgen_t
+from dsss.kernels.draws.rng cimport bitgen_t
 
-ctypedef struct Odds:  # the prior on models
+ctypedef struct ModelOdds:  # the prior on models
     const double* own  # a column's own prior odds; 0 where it is pooled
     const double* pooled  # by the number of other pooled columns that are in
     Py_ssize_t pooled_in
@@ -21,15 +21,15 @@ ctypedef struct State:
     Py_ssize_t size
     Py_ssize_t* members  # the included columns, in no set order
     Py_ssize_t* place  # where an included column is in members
-    double noise
-    double slab
+    double noise_variance
+    double slab_variance
     Residual residual
     bint holds_slabs  # False while the residual takes away only the spikes
-    Pieces pieces
-    Odds odds
+    SpikeSlab prior
+    ModelOdds odds
     # Unbiased estimates from the last sweep, less noisy than the draws themselves.
-    double* chance
-    double noise_mean
+    double* inclusion_estimate
+    double loss  # what the selection rule weighs: the noise variance, in a linear model
 
 cdef int init_state(State* state, likelihood, densities, odds, generator, Arena arena) except -1
 cdef void toggle(State* state, Py_ssize_t j) noexcept nogil

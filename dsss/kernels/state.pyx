@@ -1,9 +1,9 @@
 """Where a chain is, and the running sums that go with it."""
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.coordinate cimport init_pieces
+from dsss.kernels.coordinate cimport init_spike_slab
 from dsss.kernels.residual cimport init_residual, reset, shift
-from dsss.kernels.rng cimport source_of
+from dsss.kernels.draws.rng cimport source_of
 from dsss.kernels.vector cimport dot
 
 import numpy as np
@@ -14,12 +14,12 @@ cdef int init_state(State* state, likelihood, densities, odds, generator, Arena 
     state.rng = source_of(generator)
     state.width = width
     state.beta = arena.floats(width)
-    state.chance = arena.floats(width)
+    state.inclusion_estimate = arena.floats(width)
     state.included = <unsigned char*> arena.zeros(width, 1)
     state.members = arena.indices(width)
     state.place = arena.indices(width)
     init_residual(&state.residual, likelihood, arena)
-    init_pieces(&state.pieces, densities)
+    init_spike_slab(&state.prior, densities)
 
     state.selecting = odds.selecting
     state.odds.own = <double*> arena.borrow(odds.own, float, width)
@@ -73,7 +73,7 @@ cdef double residual_squares(const State* state) noexcept nogil:
     """Return r @ r for the residual as it is held."""
     cdef const Residual* residual = &state.residual
     cdef Py_ssize_t j
-    if state.pieces.point_mass and not state.holds_slabs:
+    if state.prior.point_mass and not state.holds_slabs:
         return residual.total
     if residual.has_rows:
         return dot(residual.values, residual.values, residual.length)

@@ -6,11 +6,18 @@ class Tally:
     batch_length: int
     thinning: int
     visit_batch: int
+    scalar_names: tuple[str, ...]
     origin: np.ndarray
     coefficient_sums: np.ndarray
     group_counts: np.ndarray
     def __init__(
-        self, groups: np.ndarray, batches: int, draws: int, models: int, visit_batch: int
+        self,
+        groups: np.ndarray,
+        scalar_names: tuple[str, ...],
+        batches: int,
+        draws: int,
+        models: int,
+        visit_batch: int,
     ) -> None: ...
     def batch_sums(self) -> np.ndarray: ...
     def draws(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...

@@ -11,7 +11,7 @@ from dsss.kernels.visits cimport Entry, count_visit, init_visits
 import numpy as np
 
 cdef enum:
-    CHANCES, COUNTS, SUMS, SQUARES, KINDS
+    ESTIMATES, COUNTS, SUMS, SQUARES, KINDS
 
 ENTRY = np.dtype(
     [("key", np.uint64)]
@@ -34,8 +34,8 @@ cdef class Tally:
     """
 
     def __init__(
-        self, groups, Py_ssize_t batches, Py_ssize_t draws, Py_ssize_t models,
-        Py_ssize_t visit_batch,
+        self, groups, scalar_names, Py_ssize_t batches, Py_ssize_t draws,
+        Py_ssize_t models, Py_ssize_t visit_batch,
     ):
         if min(batches, draws) < 2 or batches % 2 or draws % 2 or visit_batch < 1:
             raise ValueError("The numbers of batches and draws must be positive and even.")
@@ -43,6 +43,7 @@ cdef class Tally:
         cdef Arena arena = Arena()
         self.arena, self.width, self.visit_batch = arena, width, visit_batch
         self.batch_capacity, self.draw_capacity = batches, draws
+        self.scalar_names, self.scalar_count = tuple(scalar_names), len(scalar_names)
         self.batch_length = self.thinning = 1
         self.sums_array = np.zeros((batches + 1, KINDS, width + 1))
         self.origin = np.zeros(width + 1)
@@ -50,7 +51,7 @@ cdef class Tally:
         self.group_counts = np.zeros(group_count, np.intp)
         self.beta_array = np.empty((draws, width))
         self.included_array = np.empty((draws, width), bool)
-        self.variance_array = np.empty((draws, 2))
+        self.scalar_array = np.empty((draws, self.scalar_count))
         self.sums = <double*> arena.borrow(self.sums_array, float, self.sums_array.size)
         self.origins = <double*> arena.borrow(self.origin, float, width + 1)
         self.beta_sums = <double*> arena.borrow(self.coefficient_sums, float, width)
@@ -61,7 +62,7 @@ cdef class Tally:
         self.included_draws = <unsigned char*> arena.borrow(
             self.included_array, np.bool_, draws * width
         )
-        self.variance_draws = <double*> arena.borrow(self.variance_array, float, 2 * draws)
+        self.scalar_draws = <double*> arena.borrow(self.scalar_array, float, self.scalar_array.size)
         init_visits(&self.visits, models, width, arena)
 
     def batch_sums(self):
@@ -69,14 +70,14 @@ cdef class Tally:
 
         The kinds are the estimate of inclusion; the indicator; and, over the sweeps in which the
         column was in, its coefficient less `origin`, and the square of that. An extra last column
-        holds the conditional mean of the noise variance, as one that is always in.
+        holds the estimate of the loss, as one that is always in.
         """
         return self.sums_array[:self.batches + 1]
 
     def draws(self):
-        """Return the kept coefficients, indicators, and noise and slab variances."""
+        """Return the kept coefficients, indicators, and scalars in the order of their names."""
         kept = self.kept
-        return self.beta_array[:kept], self.included_array[:kept], self.variance_array[:kept]
+        return self.beta_array[:kept], self.included_array[:kept], self.scalar_array[:kept]
 
     def visited(self):
         """Return the table of visits, and its models as packed bits."""
@@ -85,13 +86,13 @@ cdef class Tally:
         models = PyBytes_FromStringAndSize(<char*> self.visits.models, size * each)
         return np.frombuffer(entries, ENTRY), np.frombuffer(models, np.uint8).reshape(size, each)
 
-    cdef void record(self, const State* state) noexcept nogil:
+    cdef void record(self, const State* state, const double* scalars) noexcept nogil:
         cdef Py_ssize_t j, group
         if not self.sweeps:
             # Sums about a typical value keep a small variance beside a large mean.
             for j in state.members[:state.size]:
                 self.origins[j] = state.beta[j]
-            self.origins[self.width] = state.noise_mean
+            self.origins[self.width] = state.loss
         count_visit(&self.visits, state, self.sweeps // self.visit_batch)
         self.sweeps += 1
         axpy(1, state.beta, self.beta_sums, self.width)
@@ -105,16 +106,16 @@ cdef class Tally:
             if self.batches == self.batch_capacity:
                 self.merge_batches()
         if self.sweeps == (self.kept + 1) * self.thinning:
-            self.keep_draw(state)
+            self.keep_draw(state, scalars)
 
     cdef void add_to_batch(self, const State* state) noexcept nogil:
         cdef Py_ssize_t a, j, row = self.width + 1
         cdef double* sums = self.sums + self.batches * KINDS * row
         cdef double value
-        axpy(1, state.chance, sums + CHANCES * row, self.width)
+        axpy(1, state.inclusion_estimate, sums + ESTIMATES * row, self.width)
         for a in range(state.size + 1):
             j = state.members[a] if a < state.size else self.width
-            value = (state.beta[j] if a < state.size else state.noise_mean) - self.origins[j]
+            value = (state.beta[j] if a < state.size else state.loss) - self.origins[j]
             sums[COUNTS * row + j] += 1
             sums[SUMS * row + j] += value
             sums[SQUARES * row + j] += value * value
@@ -128,16 +129,18 @@ cdef class Tally:
         self.batch_length *= 2
         memset(self.sums + self.batches * each, 0, self.batches * each * sizeof(double))
 
-    cdef void keep_draw(self, const State* state) noexcept nogil:
+    cdef void keep_draw(self, const State* state, const double* scalars) noexcept nogil:
         if self.kept == self.draw_capacity:
             keep_every_second(self.beta_draws, self.kept, self.width * sizeof(double))
             keep_every_second(self.included_draws, self.kept, self.width)
-            keep_every_second(self.variance_draws, self.kept, 2 * sizeof(double))
+            keep_every_second(self.scalar_draws, self.kept, self.scalar_count * sizeof(double))
             self.kept //= 2
             self.thinning *= 2
             return
         memcpy(self.beta_draws + self.kept * self.width, state.beta, self.width * sizeof(double))
         memcpy(self.included_draws + self.kept * self.width, state.included, self.width)
-        self.variance_draws[2 * self.kept] = state.noise
-        self.variance_draws[2 * self.kept + 1] = state.slab
+        memcpy(
+            self.scalar_draws + self.kept * self.scalar_count, scalars,
+            self.scalar_count * sizeof(double),
+        )
         self.kept += 1

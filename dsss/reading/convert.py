@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.design.table import plain
 from dsss.errors import DSSSError
 from dsss.reading.dates import parse_dates
 from dsss.reading.kinds import BOOLEANS, MISSING, Kind, is_missing, tidy
 from dsss.reading.numbers import parse_number
-from dsss.reading.options import Options
+from dsss.reading.options import ReadSettings
+from dsss.tables.table import plain
 
 
 class _MisfitError(Exception):
@@ -27,7 +27,7 @@ class Column:
     file: str
     name: str
     kind: Kind
-    options: Options
+    options: ReadSettings
 
     def convert(self, cells: np.ndarray, rows: np.ndarray) -> Any:
         """Return the values of `cells`, which are floats if a parser has read them already."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from dsss.design.lookalikes import looks_like_date
+from dsss.tables.lookalikes import looks_like_date
 
 _ISO = "ISO8601"
 _DAYS = [

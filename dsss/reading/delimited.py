@@ -12,9 +12,9 @@ from dsss.errors import DSSSError
 from dsss.reading.encoding import find_encoding
 from dsss.reading.fast import parse_regular
 from dsss.reading.grid import Block, Grid
-from dsss.reading.options import WHITESPACE, Options, chunk_rows
+from dsss.reading.options import WHITESPACE, ReadSettings, chunk_rows
 from dsss.reading.records import find_separator, split_records
-from dsss.reading.source import Source
+from dsss.reading.source import ByteSource
 
 _SAMPLE_CHARACTERS, _SAMPLE_LINES, _SNIFFED_LINES = 500_000, 30, 200
 _BLOCK_CHARACTERS = 32_000_000
@@ -25,7 +25,7 @@ class Delimited(Grid):
 
     streamable = True
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: ByteSource, options: ReadSettings) -> None:
         self.source = source
         self.encoding, self.errors = find_encoding(source, options.encoding)
         with self._text(options.skip or 0) as stream:

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from dsss.errors import DSSSError, warn
-from dsss.reading.source import FORMATS_ADVICE, Source
+from dsss.reading.source import FORMATS_ADVICE, ByteSource
 
 # UTF-32 comes first: its little-endian mark starts like UTF-16's.
 _MARKS = {
@@ -25,7 +25,7 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_WESTERN, _as_western)
 
 
-def find_encoding(source: Source, given: str | None) -> tuple[str, str]:
+def find_encoding(source: ByteSource, given: str | None) -> tuple[str, str]:
     """Return the encoding and the error handler to decode `source` with."""
     head = source.head
     if given is not None:
@@ -52,7 +52,7 @@ def find_encoding(source: Source, given: str | None) -> tuple[str, str]:
     return "utf-8", "strict"
 
 
-def _code_page(source: Source, position: int) -> str:
+def _code_page(source: ByteSource, position: int) -> str:
     """Settle on Windows-1252, unless the text makes no sense in it."""
     from charset_normalizer import from_bytes
 

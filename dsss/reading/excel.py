@@ -10,14 +10,14 @@ from dsss.errors import DSSSError, listing, warn
 from dsss.extras import require
 from dsss.reading.grid import Grid
 from dsss.reading.header import Record, count_numbers, is_blank
-from dsss.reading.options import Options
-from dsss.reading.source import Source
+from dsss.reading.options import ReadSettings
+from dsss.reading.source import ByteSource
 
 
 class Worksheet(Grid):
     """One sheet, held in memory."""
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: ByteSource, options: ReadSettings) -> None:
         first = (options.skip or 0) + 1
         with _workbook(source, results=True) as book:
             title = _choose(source.name, book, options.sheet)
@@ -34,7 +34,7 @@ class Worksheet(Grid):
 
 
 @contextmanager
-def _workbook(source: Source, results: bool) -> Iterator[Any]:
+def _workbook(source: ByteSource, results: bool) -> Iterator[Any]:
     openpyxl = require("openpyxl", "excel")
     with source.open() as stream, source.parsing("xlsx"), warnings.catch_warnings():
         # Its warnings are about styles and extensions that it would lose on saving.
@@ -84,7 +84,7 @@ def _has_numbers(sheet: Any) -> bool:
     return sum(count_numbers([*map(_cell, row)]) > 0 for row in rows) > 1
 
 
-def _refuse_uncomputed(source: Source, title: str) -> None:
+def _refuse_uncomputed(source: ByteSource, title: str) -> None:
     """Refuse formulas saved with no result, which would pass for missing values."""
     with _workbook(source, results=True) as results, _workbook(source, results=False) as book:
         for sheet in (book[title], results[title]):

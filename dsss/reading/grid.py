@@ -12,7 +12,7 @@ from dsss.errors import DSSSError, warn
 from dsss.reading.convert import Column
 from dsss.reading.header import Record, find_header, is_blank
 from dsss.reading.kinds import Kind, learn_kind
-from dsss.reading.options import Options
+from dsss.reading.options import ReadSettings
 
 
 class Block(NamedTuple):
@@ -30,7 +30,7 @@ class Grid:
     # The decimal mark where no number shows which it is.
     usual_decimal: str | None = None
 
-    def __init__(self, file: str, records: list[Record], options: Options) -> None:
+    def __init__(self, file: str, records: list[Record], options: ReadSettings) -> None:
         self.file, self.options = file, options
         self.header = find_header(file, records, options.skip is not None)
         self.names = self.header.names

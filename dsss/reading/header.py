@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from dsss.design.table import plain
 from dsss.errors import DSSSError, warn
 from dsss.reading.kinds import is_missing, tidy
 from dsss.reading.numbers import parse_number
+from dsss.tables.table import plain
 
 _LOOK = 60  # rows
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from dsss.design.lookalikes import looks_like_date
 from dsss.reading.dates import find_spelling
 from dsss.reading.numbers import parse_number
-from dsss.reading.options import Options
+from dsss.reading.options import ReadSettings
+from dsss.tables.lookalikes import looks_like_date
 
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>"})
 # Among words these could be levels: None, or Na for sodium.
@@ -45,7 +45,7 @@ def is_missing(cell: Any, na: frozenset[str] = frozenset()) -> bool:
     return isinstance(cell, str) and (cell in na or cell.lower() in _MISSING_IF_NOT_TEXT)
 
 
-def learn_kind(cells: Iterable[Any], options: Options, as_text: bool = False) -> Kind:
+def learn_kind(cells: Iterable[Any], options: ReadSettings, as_text: bool = False) -> Kind:
     """Decide what a column holds. Its decimal mark is the one that its own numbers prove."""
     every = Counter(map(tidy, cells))
     counts = {cell: n for cell, n in every.items() if not is_missing(cell, options.na)}

@@ -19,7 +19,7 @@ def chunk_rows(width: int) -> int:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadSettings:
     """The options of `read_table`; None leaves the matter to sniffing."""
 
     sep: str | None
@@ -34,7 +34,7 @@ class Options:
 
 def check_options(
     sep: Any, decimal: Any, thousands: Any, encoding: Any, skip: Any, na: Any, text: Any, sheet: Any
-) -> Options:
+) -> ReadSettings:
     """Return the options in one form each, or raise an error that names the bad one."""
     if sep is not None:
         sep = _SEPARATORS.get(str(sep), sep)
@@ -58,7 +58,7 @@ def check_options(
         raise DSSSError(f"skip must be the number of lines above the header, not {skip!r}.")
     if not (sheet is None or isinstance(sheet, str) or _is_integer(sheet)):
         raise DSSSError(f"sheet must be a name or a number from 1, not {sheet!r}.")
-    return Options(sep, decimal, thousands, encoding, skip, _texts(na), _texts(text), sheet)
+    return ReadSettings(sep, decimal, thousands, encoding, skip, _texts(na), _texts(text), sheet)
 
 
 def _is_integer(value: Any) -> bool:

@@ -34,7 +34,7 @@ _UNREAD = {
 FORMATS_ADVICE = "Save the table as CSV, xlsx, Parquet or Stata."
 
 
-class Source:
+class ByteSource:
     """A local file that can be read from its start any number of times."""
 
     def __init__(self, source: Any) -> None:

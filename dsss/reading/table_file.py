@@ -10,7 +10,7 @@ from dsss.errors import DSSSError, suggestion
 from dsss.reading.delimited import Delimited
 from dsss.reading.excel import Worksheet
 from dsss.reading.options import check_options
-from dsss.reading.source import Source
+from dsss.reading.source import ByteSource
 from dsss.reading.typed import Parquet, Stata
 
 _READERS: dict[str, Any] = {
@@ -57,7 +57,7 @@ class TableFile:
         sheet: str | int | None = None,
     ) -> None:
         options = check_options(sep, decimal, thousands, encoding, skip, na, text, sheet)
-        opened = Source(source)
+        opened = ByteSource(source)
         self.name = opened.name
         if sheet is not None and opened.format != "excel":
             raise DSSSError(f"{self.name} is no workbook, so sheet={sheet!r} does not apply.")

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from dsss.design.table import plain
 from dsss.errors import DSSSError, warn
 from dsss.extras import require
 from dsss.reading.header import tidy_name
 from dsss.reading.numbers import parse_number
-from dsss.reading.options import Options, chunk_rows
-from dsss.reading.source import Source
+from dsss.reading.options import ReadSettings, chunk_rows
+from dsss.reading.source import ByteSource
+from dsss.tables.table import plain
 
 
 class Parquet:
@@ -19,7 +19,7 @@ class Parquet:
 
     streamable = True
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: ByteSource, options: ReadSettings) -> None:
         self.source, self.options = source, options
         with source.parsing("Parquet"), self._open() as file:
             self.stored, rows = file.schema_arrow.names, file.metadata.num_rows
@@ -70,7 +70,7 @@ class Stata:
 
     streamable = False
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: ByteSource, options: ReadSettings) -> None:
         self.file, self.options = source.name, options
         with (
             source.open() as stream,
@@ -117,7 +117,7 @@ class Stata:
         return values
 
 
-def _without_marks(values: pd.Series, options: Options) -> pd.Series:
+def _without_marks(values: pd.Series, options: ReadSettings) -> pd.Series:
     marks: list[Any] = list(options.na)
     if values.dtype.kind in "iuf":
         marks = [n.point for n in map(parse_number, marks) if n and n.point is not None]
@@ -126,7 +126,7 @@ def _without_marks(values: pd.Series, options: Options) -> pd.Series:
     return values.mask(values.isin(marks)) if marks else values
 
 
-def _with_options(values: pd.Series, name: str, options: Options) -> pd.Series:
+def _with_options(values: pd.Series, name: str, options: ReadSettings) -> pd.Series:
     values = _without_marks(values, options)
     if name in options.text and not isinstance(values.dtype, pd.CategoricalDtype):
         return values.astype(object).map(lambda v: str(plain(v)), na_action="ignore").astype(object)

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterator, Sequence
 
-from dsss.report.table import Cell, Report, Table, visible
+from dsss.report.table import Cell, Report, ReportTable, visible
 
 # These classes stop a notebook from typesetting names with dollar signs as mathematics.
 _CLASSES = "dsss-summary tex2jax_ignore mathjax_ignore"
@@ -34,7 +34,7 @@ def escape(text: str) -> str:
     return html.escape(visible(text))
 
 
-def table_lines(table: Table) -> Iterator[str]:
+def table_lines(table: ReportTable) -> Iterator[str]:
     """Yield the markup of a table and its caption."""
     marked = [
         any(cell.mark for cell in column) for column in zip(table.header, *table.rows, strict=True)

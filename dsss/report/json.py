@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dsss.results.view import record_of
+
 if TYPE_CHECKING:
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 
-def render(results: "Results", notes: Sequence[str], models: int | None) -> str:
+def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> str:
     """Return one ASCII object, which lists at most `models` models at each δ."""
     # Most readers would round a seed of 128 bits if it were a number.
     options = {**asdict(results.options), "seed": str(results.options.seed)}
     document = {
         "dsss_version": metadata.version("dsss"),
-        "formula": results._problem.design.formula,
+        "formula": record_of(results).problem.design.formula,
         "response": results.response,
         "nobs": results.nobs,
         "dropped": results.dropped,
@@ -41,7 +43,7 @@ def render(results: "Results", notes: Sequence[str], models: int | None) -> str:
     return json.dumps(_plain(document), indent=2, allow_nan=False)
 
 
-def _posteriors(results: "Results", models: int | None) -> list[dict[str, Any]]:
+def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, Any]]:
     errors, terms = results.inclusion_se, results.term_inclusion
     return [
         {

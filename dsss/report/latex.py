@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from dsss.report.layout import Block, blocks, wrap
+from dsss.report.layout import Panel, blocks, wrap
 from dsss.report.table import Cell, Report, visible
 
 _LINES_PER_TABULAR = 50  # a tabular cannot cross a page
@@ -90,7 +90,7 @@ def _entry(cell: Cell) -> str:
     return rf"{text}\rlap{{{_escape(cell.mark)}}}" if cell.mark else text
 
 
-def _block(block: Block) -> Iterator[str]:
+def _block(block: Panel) -> Iterator[str]:
     columns = "".join("l" if i == block.names else "r" for i in range(len(block.widths)))
     header, body = (
         [" & ".join(map(_entry, line)) + r" \\" for line in lines]

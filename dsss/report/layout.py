@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import wcwidth
 
-from dsss.report.table import Cell, Table, visible
+from dsss.report.table import Cell, ReportTable, visible
 
 WIDTH = 78
 GAP = 2
@@ -14,7 +14,7 @@ _ROOM_FOR_NAMES = 24
 
 
 @dataclass(frozen=True)
-class Block:
+class Panel:
     """As many of a table's columns as fit side by side. A line holds one cell for each."""
 
     header: list[list[Cell]]
@@ -29,7 +29,7 @@ def wrap(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
     return lines or [first]
 
 
-def blocks(table: Table) -> Iterator[Block]:
+def blocks(table: ReportTable) -> Iterator[Panel]:
     """Split `table` by columns, repeating the names in each block and wrapping the long ones."""
     columns = list(zip(table.header, *table.rows, strict=True))
     widths = [
@@ -52,7 +52,7 @@ def blocks(table: Table) -> Iterator[Block]:
             _lines([row[i] for i in kept], names, left) for row in (table.header, *table.rows)
         )
         fitted = [min(widths[i], left) if i == table.names else widths[i] for i in kept]
-        yield Block(header, [line for row in rows for line in row], fitted, names)
+        yield Panel(header, [line for row in rows for line in row], fitted, names)
 
 
 def mark_width(column: Sequence[Cell]) -> int:

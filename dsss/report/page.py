@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from dsss.errors import warn
 from dsss.extras import require
 from dsss.report.html import escape, table_lines
+from dsss.report.plots import plot
 from dsss.report.table import Report
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 _CAPTIONS = {
     "inclusion": "How probable it is that each column matters, as the threshold δ falls.",
@@ -58,9 +60,9 @@ footer { font-size: .85rem; margin-top: 2rem }
 """
 
 
-def render(results: "Results", report: Report) -> str:
+def render(results: "ResultsView", report: Report) -> str:
     """Return the page, in ASCII. Without matplotlib, it warns and says the plots are missing."""
-    formula = escape(results._problem.design.formula)
+    formula = escape(record_of(results).problem.design.formula)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -82,7 +84,7 @@ def render(results: "Results", report: Report) -> str:
     return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode("ascii")
 
 
-def _figures(results: "Results") -> Iterator[str]:
+def _figures(results: "ResultsView") -> Iterator[str]:
     try:
         pyplot = require("matplotlib.pyplot", "plot")
     except ImportError as error:
@@ -94,7 +96,7 @@ def _figures(results: "Results") -> Iterator[str]:
         drawing = io.BytesIO()
         with pyplot.style.context(["default", _SVG]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure: Any = results.plot(kind).figure
+            figure: Any = plot(results, kind).figure
             try:
                 figure.savefig(drawing, format="svg", metadata={"Date": None})
             finally:

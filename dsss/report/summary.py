@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from dsss.errors import DSSSError
-from dsss.inference.terms import candidate_terms
+from dsss.model.terms import candidate_terms
 from dsss.report import csv, figures, html, latex, text
-from dsss.report.table import Cell, Report, Table
+from dsss.report.table import Cell, Report, ReportTable
+from dsss.results.view import record_of
 
 _TITLE = "Disjunct Support Spike-and-Slab Regression"
 _SHOW_ALL = "summary(top=None) shows all."
@@ -59,7 +60,7 @@ def summarize(results: Any, top: int | None = 20) -> Summary:
 
     Parameters
     ----------
-    results : Results
+    results : ResultsView
         The fit.
     top : int or None
         The most design columns that a table or a model lists. None shows all.
@@ -103,12 +104,15 @@ def _facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
         ("Selected delta", deltas[results.delta]),
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
         ("Scale of delta", Cell(options.scale)),
-        ("MSE increase", figures.percent(results.mse_increase, f"(limit {limit})")),
+        (
+            f"{record_of(results).problem.family.loss_name} increase",
+            figures.percent(results.mse_increase, f"(limit {limit})"),
+        ),
     ]
 
 
 def _constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
-    problem, heredity = results._problem, results.options.heredity
+    problem, heredity = record_of(results).problem, results.options.heredity
     fixed = set(problem.fixed)
     if not fixed and not heredity:
         return []
@@ -119,7 +123,7 @@ def _constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
     ]
 
 
-def _inclusion(results: Any, deltas: dict[float, Cell], top: int | None) -> Table:
+def _inclusion(results: Any, deltas: dict[float, Cell], top: int | None) -> ReportTable:
     inclusion = results.inclusion[list(deltas)]
     values = inclusion.to_numpy(float)
     peak = values.max(axis=1)
@@ -150,7 +154,7 @@ def _inclusion(results: Any, deltas: dict[float, Cell], top: int | None) -> Tabl
         )
     if len(hidden):
         remarks.append(_not_shown(peak[hidden]))
-    return Table(
+    return ReportTable(
         header=[Cell("P(|coef| >= delta)"), *deltas.values()],
         rows=rows,
         legend="* marks the most probable model at that delta.",
@@ -158,8 +162,8 @@ def _inclusion(results: Any, deltas: dict[float, Cell], top: int | None) -> Tabl
     )
 
 
-def _terms(results: Any, deltas: dict[float, Cell], top: int | None) -> Iterator[Table]:
-    widths = {name: len(span) for name, span in candidate_terms(results._problem).items()}
+def _terms(results: Any, deltas: dict[float, Cell], top: int | None) -> Iterator[ReportTable]:
+    widths = {name: len(span) for name, span in candidate_terms(record_of(results).problem).items()}
     names = [name for name, width in widths.items() if width > 1]
     if not names:
         return
@@ -177,7 +181,7 @@ def _terms(results: Any, deltas: dict[float, Cell], top: int | None) -> Iterator
     remarks = ["For terms with several columns: the probability that at least one of them is in."]
     if len(hidden):
         remarks.append(_not_shown(peak[hidden]))
-    yield Table([Cell("P(any column of term)"), *deltas.values()], rows, remarks=remarks)
+    yield ReportTable([Cell("P(any column of term)"), *deltas.values()], rows, remarks=remarks)
 
 
 def _not_shown(peaks: np.ndarray) -> str:
@@ -185,11 +189,13 @@ def _not_shown(peaks: np.ndarray) -> str:
     return f"Not shown: {len(peaks):,} more, none above {ceiling:.2f}; {_SHOW_ALL}"
 
 
-def _path(results: Any, deltas: dict[float, Cell], top: int | None) -> Table:
-    def row(mark: str, delta: float, model: Sequence[str], chance: Cell, mse: float) -> list[Cell]:
+def _path(results: Any, deltas: dict[float, Cell], top: int | None) -> ReportTable:
+    def row(
+        mark: str, delta: float, model: Sequence[str], probability: Cell, mse: float
+    ) -> list[Cell]:
         names = _model(model, len(results.inclusion), top)
         size = figures.count(len(model))
-        return [Cell(mark), deltas[delta], size, chance, figures.percent(mse), names]
+        return [Cell(mark), deltas[delta], size, probability, figures.percent(mse), names]
 
     remarks = [
         "MSE incr. is the extra mean squared error from keeping only that model's columns, "
@@ -199,18 +205,20 @@ def _path(results: Any, deltas: dict[float, Cell], top: int | None) -> Table:
     rows = []
     for delta, step in results.path.iterrows():
         is_selected = delta == results.delta and set(step["model"]) == set(results.selected)
-        chance = figures.probability(step["probability"])
+        probability = figures.probability(step["probability"])
         rows.append(
-            row(">" if is_selected else "", delta, step["model"], chance, step["mse_increase"])
+            row(">" if is_selected else "", delta, step["model"], probability, step["mse_increase"])
         )
         if delta == results.delta and not is_selected:
             weighed = results.candidates[results.candidates["delta"] == delta]
-            chances = dict(zip(weighed["model"], weighed["probability"], strict=True))
-            chance = figures.probability(chances[tuple(results.selected)])
-            rows.append(row(">", delta, results.selected, chance, results.mse_increase))
+            probabilities = dict(zip(weighed["model"], weighed["probability"], strict=True))
+            probability = figures.probability(probabilities[tuple(results.selected)])
+            rows.append(row(">", delta, results.selected, probability, results.mse_increase))
             remarks.append("The selected model is not the most probable one at its delta.")
     header = ["", "delta", "size", "prob", "MSE incr.", "most probable model"]
-    return Table([Cell(label) for label in header], rows, names=len(header) - 1, remarks=remarks)
+    return ReportTable(
+        [Cell(label) for label in header], rows, names=len(header) - 1, remarks=remarks
+    )
 
 
 def _model(model: Sequence[str], candidates: int, top: int | None) -> Cell:
@@ -229,7 +237,7 @@ def _listed(model: Sequence[str], top: int | None) -> Cell:
     return Cell(" ".join(phrases), phrases=tuple(phrases))
 
 
-def _coefficients(results: Any, top: int | None) -> Table:
+def _coefficients(results: Any, top: int | None) -> ReportTable:
     names = results.params.index
     means, spreads = results.params.to_numpy(float), results.bse.to_numpy(float)
     bounds = results.conf_int(0.05).to_numpy(float)
@@ -252,4 +260,4 @@ def _coefficients(results: Any, top: int | None) -> Table:
             + _SHOW_ALL
         )
     header = ["Selected model", "coef", "std dev", "[0.025", "0.975]"]
-    return Table([Cell(label) for label in header], rows, remarks=remarks)
+    return ReportTable([Cell(label) for label in header], rows, remarks=remarks)

@@ -30,7 +30,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Rows under a header. The column at `names` holds text of any length; the rest are short."""
 
     header: Sequence[Cell]
@@ -51,5 +51,5 @@ class Report:
 
     title: str
     facts: Sequence[tuple[str, Cell]]  # shown two to a line, so there is an even number
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     notes: Sequence[str]

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import wcwidth
 
-from dsss.report.layout import GAP, WIDTH, Block, blocks, mark_width, wrap
+from dsss.report.layout import GAP, WIDTH, Panel, blocks, mark_width, wrap
 from dsss.report.table import Cell, Report
 
 _GUTTER = 4
@@ -42,7 +42,7 @@ def _fact(label: str, cell: Cell) -> list[str]:
     ]
 
 
-def _block(block: Block) -> Iterator[str]:
+def _block(block: Panel) -> Iterator[str]:
     marks = [mark_width(column) for column in zip(*block.header, *block.lines, strict=True)]
     gaps = len(block.widths) - 1
     slack = WIDTH - sum(block.widths) - GAP * gaps

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.design.problem import Problem
 from dsss.errors import DSSSError, suggestion, warn
 from dsss.inference.evidence.marginal import Marginal
-from dsss.inference.options import Options
-from dsss.inference.terms import candidate_terms
+from dsss.model.problem import Problem
+from dsss.model.terms import candidate_terms
+from dsss.options import Options
 
 _TOL = 0.005
 _UNRELIABLE = 0.2  # an error this large means that a few draws carry all the weight
@@ -50,7 +50,7 @@ def log_bayes_factor(
 def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:
     if not np.iterable(model):
         raise DSSSError(f"A model is a list of column names, or [] for none; got {model!r}.")
-    known = candidate_terms(problem) | {name: [j] for j, name in enumerate(problem.names)}
+    known = candidate_terms(problem) | {name: [j] for j, name in enumerate(problem.blocks.names)}
     positions: set[int] = set()
     for name in [model] if isinstance(model, str) else map(str, model):
         if name in known:

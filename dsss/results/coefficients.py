@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dsss.design.problem import Problem
+from dsss.checks import is_number
 from dsss.errors import DSSSError
-from dsss.inference.options import is_number
 from dsss.inference.sample import Sample
+from dsss.model.problem import Problem
 
 
 def check_alpha(alpha: float) -> None:
@@ -51,7 +51,7 @@ class Coefficients:
     @cached_property
     def noise_sd(self) -> np.ndarray:
         """Draws of the noise's standard deviation, by chain and draw."""
-        return np.sqrt(self._sample.draws.noise) * self._problem.response_scale
+        return np.sqrt(self._sample.draws.scalars["noise_variance"]) * self._problem.response_scale
 
     @cached_property
     def draws(self) -> np.ndarray:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.design.problem import Problem
 from dsss.inference.chains import RHAT_LIMIT, sweep_cap
 from dsss.inference.evidence.ties import rivals_of_first
-from dsss.inference.options import Options
-from dsss.inference.path import Path
+from dsss.inference.path import DeltaPath
 from dsss.inference.sample import Sample
 from dsss.inference.selection import borderline
+from dsss.model.problem import Problem
+from dsss.options import Options
+from dsss.results.record import FitRecord
 
 # From this share of the response's variance on, the spikes can stand in for real effects.
 _LARGE_SPIKE_SHARE = 0.25
@@ -24,8 +25,9 @@ class Note(NamedTuple):
     urgent: bool = False
 
 
-def write_notes(problem: Problem, options: Options, path: Path) -> list[Note]:
+def write_notes(record: FitRecord) -> list[Note]:
     """Return the notes on a fit, in the order in which the summary shows them."""
+    problem, options, path = record
     return [
         _meaning_of_delta(problem, options, path),
         *_unconverged(problem, options, path),
@@ -43,7 +45,7 @@ def _at(deltas: Iterable[float]) -> str:
     return f"delta {', '.join(others)} and {last}" if others else f"delta {last}"
 
 
-def _meaning_of_delta(problem: Problem, options: Options, path: Path) -> Note:
+def _meaning_of_delta(problem: Problem, options: Options, path: DeltaPath) -> Note:
     any_effect = "At delta 0, any effect counts, however small."
     # When 0 is selected, the largest δ still shows what the table's other columns mean.
     delta = path.chosen.delta or options.deltas[0]
@@ -59,7 +61,7 @@ def _meaning_of_delta(problem: Problem, options: Options, path: Path) -> Note:
     )
 
 
-def _unconverged(problem: Problem, options: Options, path: Path) -> Iterator[Note]:
+def _unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
     if failed := {delta: each for delta, each in path.samples.items() if not each.converged}:
         if options.sampler == "gibbs":
             advice = "Use sampler='compensated', which copes far better with correlated columns."
@@ -75,7 +77,7 @@ def _unconverged(problem: Problem, options: Options, path: Path) -> Iterator[Not
             f"{_symptoms(list(failed.values()), options.tol)}. {advice}",
             urgent=True,
         )
-    if unsettled := [each.delta for each in path.candidates if not each.settled]:
+    if unsettled := [each.delta for each in path.contenders if not each.settled]:
         yield Note(
             f"The chains did not converge in the refit of the model at {_at(unsettled)}, so its "
             "MSE increase and coefficients are in doubt. Drop columns that nearly repeat others, "
@@ -97,7 +99,7 @@ def _symptoms(failed: list[Sample], tol: float) -> str:
     return f"after {sweeps:,} sweeps each, {' and '.join(symptoms)}"
 
 
-def _nothing_within_limit(options: Options, path: Path) -> Iterator[Note]:
+def _nothing_within_limit(options: Options, path: DeltaPath) -> Iterator[Note]:
     if path.chosen.increase >= options.max_mse_increase:
         yield Note(
             f"No model is within the limit of {options.max_mse_increase:.1%} on the MSE increase, "
@@ -107,8 +109,8 @@ def _nothing_within_limit(options: Options, path: Path) -> Iterator[Note]:
         )
 
 
-def _nothing_left_out(problem: Problem, options: Options, path: Path) -> Iterator[Note]:
-    if len(path.chosen.model) == len(problem.names) > 2 and options.candidates == 1:
+def _nothing_left_out(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
+    if len(path.chosen.model) == len(problem.blocks) > 2 and options.candidates == 1:
         yield Note(
             "Every column is kept, because no smaller model that is the most probable at its "
             f"delta is within the limit. {_more_candidates(options)}"
@@ -119,7 +121,7 @@ def _more_candidates(options: Options) -> str:
     return f"A runner-up may do: candidates={10 * options.candidates} weighs more at each delta."
 
 
-def _crowded_spikes(problem: Problem, options: Options, path: Path) -> Iterator[Note]:
+def _crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
     likelihood = problem.likelihood
     shares = {}
     for delta, sample in path.samples.items():
@@ -139,9 +141,9 @@ def _crowded_spikes(problem: Problem, options: Options, path: Path) -> Iterator[
         )
 
 
-def _borderline_increases(options: Options, path: Path) -> Iterator[Note]:
+def _borderline_increases(options: Options, path: DeltaPath) -> Iterator[Note]:
     limit = options.max_mse_increase
-    if close := borderline(path.candidates, limit):
+    if close := borderline(path.contenders, limit):
         nearest = min(close, key=lambda each: abs(each.increase - limit))
         yield Note(
             f"The MSE increase at {_at(each.delta for each in close)} is within Monte Carlo error "
@@ -150,7 +152,7 @@ def _borderline_increases(options: Options, path: Path) -> Iterator[Note]:
         )
 
 
-def _near_ties(options: Options, path: Path) -> Iterator[Note]:
+def _near_ties(options: Options, path: DeltaPath) -> Iterator[Note]:
     if tied := [delta for delta, sample in path.samples.items() if len(rivals_of_first(sample))]:
         shown = path.chosen.delta if path.chosen.delta in tied else tied[0]
         yield Note(

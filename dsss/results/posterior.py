@@ -7,21 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dsss.design.problem import Problem
+from dsss.checks import is_whole
 from dsss.errors import DSSSError
 from dsss.extras import require
-from dsss.inference.options import Options, is_whole
-from dsss.inference.sample import Sample
 from dsss.results.coefficients import Coefficients
 from dsss.results.prediction import predict
+from dsss.results.record import FitRecord
 
 if TYPE_CHECKING:
     from dsss.results.bayes_factor import BayesFactor
-
-
-def model_names(problem: Problem, model: Iterable[int]) -> tuple[str, ...]:
-    """Return the names of a model's columns."""
-    return tuple(problem.names[j] for j in model)
 
 
 class Posterior:
@@ -33,20 +27,21 @@ class Posterior:
         The size from which a coefficient counts as relevant.
     """
 
-    def __init__(self, problem: Problem, options: Options, delta: float, sample: Sample) -> None:
-        self._problem, self._options, self._sample = problem, options, sample
+    def __init__(self, record: FitRecord, delta: float) -> None:
+        self._problem, self._options = record.problem, record.options
+        self._sample = record.path.samples[delta]
         self.delta = delta
 
     @property
     def inclusion(self) -> pd.Series:
         """Each candidate column's probability of being relevant."""
-        names = list(self._problem.names)
+        names = list(self._problem.blocks.names)
         return pd.Series(self._sample.inclusion, names, name="inclusion", copy=True)
 
     @property
     def median_model(self) -> list[str]:
         """The columns whose inclusion probability is at least 0.5."""
-        return list(model_names(self._problem, np.flatnonzero(self._sample.inclusion >= 0.5)))
+        return list(self._problem.blocks.named(np.flatnonzero(self._sample.inclusion >= 0.5)))
 
     def models(self, n: int | None = 10) -> pd.DataFrame:
         """Return the most probable models, the best first.
@@ -66,7 +61,7 @@ class Posterior:
         """
         if n is not None and (not is_whole(n) or n < 1):
             raise DSSSError(f"n must be a positive whole number, or None for all; got {n!r}.")
-        models = [model_names(self._problem, model) for model in self._sample.models[:n]]
+        models = [self._problem.blocks.named(model) for model in self._sample.models[:n]]
         return pd.DataFrame(
             {
                 "model": models,
@@ -139,12 +134,12 @@ class Posterior:
             "An average over models needs every predictor; "
             "results.predict needs only those of the selected model."
         )
-        return predict(self._problem.design, self._coefficients, data, interval, alpha, advice)
+        return predict(self._problem, self._coefficients, data, interval, alpha, advice)
 
     @property
     def sigma2(self) -> float:
         """The posterior mean of the noise variance."""
-        return float(self._sample.noise * self._problem.response_scale**2)
+        return float(self._sample.loss * self._problem.response_scale**2)
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -191,7 +186,7 @@ class Posterior:
             "included": ((*steps, "candidate"), included.astype(bool)),
             "model_size": (tuple(steps), np.count_nonzero(included, axis=-1)),
         }
-        columns, candidates = coefficients.names, list(self._problem.names)
+        columns, candidates = coefficients.names, list(self._problem.blocks.names)
         tree = xarray.DataTree.from_dict(
             {
                 "posterior": xarray.Dataset(posterior, {**steps, "column": columns}, attrs),
@@ -203,12 +198,12 @@ class Posterior:
 
     @cached_property
     def _coefficients(self) -> Coefficients:
-        columns = range(len(self._problem.names))
+        columns = range(len(self._problem.blocks))
         seed = self._options.stream("fixed", self.delta)
         return Coefficients(self._problem, self._sample, columns, seed)
 
     def __repr__(self) -> str:
         return (
             f"<dsss.Posterior at delta={self.delta:g}: {len(self.median_model):,} of "
-            f"{len(self._problem.names):,} columns have inclusion >= 0.5>"
+            f"{len(self._problem.blocks):,} columns have inclusion >= 0.5>"
         )

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.design.new_rows import NewRows
-from dsss.design.spec import Design
-from dsss.design.table import plain
+from dsss.data.new_rows import NewRows
 from dsss.errors import DSSSError, suggestion
+from dsss.model.problem import Problem
+from dsss.model.quantiles import mean_bounds
 from dsss.results.coefficients import Coefficients, check_alpha
-from dsss.results.quantiles import NoisyBounds, mean_bounds
+from dsss.tables.table import plain
 
 _INTERVALS = ("mean", "prediction")
 _SHIFT_CELLS = 2**16  # rows × draws at a time, to stay in the processor's cache
 
 
 def predict(
-    design: Design,
+    problem: Problem,
     coefficients: Coefficients,
     data: Any,
     interval: str | None,
@@ -29,9 +29,10 @@ def predict(
     """Do the work of `Results.predict`; `advice` ends the error about a column the data lack."""
     _check_interval(interval)
     check_alpha(alpha)
+    design = problem.design
     rows = NewRows(design, coefficients.positions, data, advice)
     params = coefficients.means().to_numpy()
-    spread = None if interval is None else _spread(coefficients, interval, alpha)
+    spread = None if interval is None else _spread(problem, coefficients, interval, alpha)
     values = np.full((len(rows.index), 1 if spread is None else 3), np.nan)
     for span, matrix, offset in rows.blocks():
         complete = np.flatnonzero(~(np.isnan(matrix).any(axis=1) | np.isnan(offset)))
@@ -61,7 +62,7 @@ def _check_interval(interval: Any) -> None:
 
 
 def _spread(
-    coefficients: Coefficients, interval: str, alpha: float
+    problem: Problem, coefficients: Coefficients, interval: str, alpha: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function from design rows to their intervals' ends, less their means."""
     noise_sd = coefficients.noise_sd.ravel()
@@ -71,7 +72,7 @@ def _spread(
     deviations = np.ascontiguousarray(((draws - draws.mean(axis=0)) / unit).T)
     bounds: Callable[[np.ndarray], np.ndarray] = partial(mean_bounds, alpha=alpha)
     if interval == "prediction":
-        bounds = NoisyBounds(noise_sd / unit, alpha)
+        bounds = problem.family.prediction_bounds(noise_sd / unit, alpha)
     step = max(_SHIFT_CELLS // len(noise_sd), 1)
     if deviations.size > _SHIFT_CELLS:  # then the product dominates, and wants more rows
         step *= 8

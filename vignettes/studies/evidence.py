@@ -9,7 +9,7 @@ import pandas as pd
 
 import dsss
 from dsss.baselines import mom
-from dsss.inference.target import ModelPrior
+from dsss.model.model_prior import ModelPrior
 from dsss.simulation import Simulation
 from studies.repeat import Setting, repeat
 from studies.selections import task_of

@@ -9,8 +9,9 @@ import pandas as pd
 
 import dsss
 from dsss.baselines.task import Task
-from dsss.design.arrays import problem_from_arrays
-from dsss.inference.options import Options
+from dsss.data.arrays import observe_arrays
+from dsss.model.prepare import prepare
+from dsss.options import Options
 from dsss.simulation import Simulation
 from studies.repeat import Setting, repeat
 
@@ -31,10 +32,9 @@ def run(method: str, settings: Iterable[Setting], **options: Any) -> pd.DataFram
 def task_of(simulation: Simulation, seed: int) -> Task:
     """Return the table as the rivals take it: unscaled, and with no intercept."""
     X, y = simulation.data.drop(columns="y").to_numpy(), simulation.data["y"].to_numpy()
-    problem = problem_from_arrays(
-        X, y, names=None, intercept=False, always=None, weights=None, missing="raise", scale="none"
-    )
-    return Task(problem, X, y, Options(seed=seed, scale="none"), np.random.default_rng(seed))
+    options = Options(seed=seed, scale="none")
+    problem = prepare(observe_arrays(X, y, intercept=False, missing="raise"), options)
+    return Task(problem, X, y, options, np.random.default_rng(seed))
 
 
 def _fit(simulation: Simulation, seed: int, support: str, **options: Any) -> list[dict]:

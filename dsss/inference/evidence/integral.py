@@ -12,7 +12,7 @@ from scipy import special
 from scipy.linalg import solve_triangular
 
 from dsss.inference.evidence.sites import BOTH_TAILS, Integrand, Sites, least_precision
-from dsss.kernels.normal import log_inside
+from dsss.kernels.draws.normal import log_inside
 from dsss.kernels.sequential import draw_block
 
 _NEGLIGIBLE = 10.0  # in logs, below the largest node
@@ -56,7 +56,9 @@ class Region:
         df = densities.slab_df + size
         step = _step(df)
         lowest = math.log(densities.slab_df * densities.slab_scale / df) - 5 * step
-        highest = math.log(sites.slab) + 5 * step + min(2 * _NEGLIGIBLE / densities.slab_df, 60)
+        highest = (
+            math.log(sites.slab_variance) + 5 * step + min(2 * _NEGLIGIBLE / densities.slab_df, 60)
+        )
         log_slab = np.arange(lowest, highest, step)
         self._slab_precision = np.exp(-log_slab)
         log_mass = math.log(2) + special.log_ndtr(-densities.slab_cut * np.exp(-log_slab / 2))
@@ -69,7 +71,7 @@ class Region:
     def integrate(self, draws: int, generator: np.random.Generator) -> Estimate:
         """Walk both ways from the likeliest noise variance, with up to `draws` at each node."""
         step = _step(self._integrand.densities.noise_df + self._integrand.df)
-        middle = math.log(self.sites.noise)
+        middle = math.log(self.sites.noise_variance)
         nodes = [self.at_noise(middle, draws, generator)]
         best = nodes[0].value
         for direction in (step, -step):
@@ -87,18 +89,20 @@ class Region:
     def at_noise(self, log_noise: float, draws: int, generator: np.random.Generator) -> Estimate:
         """Integrate over β and the slab's variance."""
         integrand, densities, k = self._integrand, self._integrand.densities, self._integrand.spikes
-        noise = math.exp(log_noise)
+        noise_variance = math.exp(log_noise)
         # The harder the data pull against a cut, the more its site follows the noise variance.
         pull = self.sites.precision * self.sites.variance
-        rescale = 1 + pull * (self.sites.noise / noise - 1)
+        rescale = 1 + pull * (self.sites.noise_variance / noise_variance - 1)
         site_precision, site_shift = self.sites.precision * rescale, self.sites.shift * rescale
-        precision = integrand.gram / noise
+        precision = integrand.gram / noise_variance
         precision.flat[:: len(precision) + 1] += site_precision
-        shift = integrand.cross / noise + site_shift
+        shift = integrand.cross / noise_variance + site_shift
         log_scale = float(
             _log_prior(np.array(log_noise), densities.noise_df, densities.noise_scale)
         )
-        log_scale -= (integrand.df * math.log(2 * math.pi * noise) + integrand.total / noise) / 2
+        log_scale -= (
+            integrand.df * math.log(2 * math.pi * noise_variance) + integrand.total / noise_variance
+        ) / 2
 
         # Integrating the spikes out leaves a small Gaussian in the slabs.
         slab_precision, slab_shift = precision[k:, k:], shift[k:]

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from dsss.design.likelihood import Likelihood
 from dsss.errors import DSSSError
 from dsss.inference.evidence.integral import Estimate, Region, add, log_two_tails
 from dsss.inference.evidence.sites import BOTH_TAILS, INSIDE, Integrand, Sites, fit_sites
+from dsss.model.likelihood import Likelihood
 from dsss.prior import Densities
 
 MAX_COLUMNS = 4000
@@ -101,7 +101,7 @@ def _regions(integrand: Integrand, generator: np.random.Generator) -> list[Regio
     while waiting and len(scores) < budget:
         signs = waiting.pop(0)
         region = regions[signs] = region_of(signs)
-        scores[signs] = region.at_noise(math.log(region.sites.noise), 32, generator).value
+        scores[signs] = region.at_noise(math.log(region.sites.noise_variance), 32, generator).value
         floor = max(scores.values()) - _RIVAL
         rivals = sorted((s for s in scores if scores[s] > floor), key=scores.__getitem__)[::-1]
         if not waiting:

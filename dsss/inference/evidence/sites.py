@@ -40,8 +40,8 @@ class Sites(NamedTuple):
 
     precision: np.ndarray
     shift: np.ndarray
-    noise: float
-    slab: float
+    noise_variance: float
+    slab_variance: float
     mean: np.ndarray
     variance: np.ndarray
 
@@ -59,20 +59,21 @@ def fit_sites(integrand: Integrand, sides: np.ndarray, start: Sites | None = Non
     noise_df, slab_df = densities.noise_df + integrand.df, densities.slab_df + integrand.slabs
     squares = integrand.gram.diagonal()
     precision, shift = np.zeros(width), np.zeros(width)
-    noise = (noise_squares + integrand.total / 4) / noise_df
+    noise_variance = (noise_squares + integrand.total / 4) / noise_df
     slab = max(densities.slab_scale, integrand.total / squares.min(initial=np.inf))
     if start is not None:
         precision[:spikes], shift[:spikes] = start.precision[:spikes], start.shift[:spikes]
-        noise, slab = start.noise, start.slab
+        noise_variance, slab = start.noise_variance, start.slab_variance
     cut = np.flatnonzero(sides * densities.slab_cut)
     low = np.where(sides[cut] == -1, -np.inf, np.where(sides[cut] == 1, 1, -1) * densities.slab_cut)
     high = np.where(sides[cut] == 1, np.inf, np.where(sides[cut] == -1, -1, 1) * densities.slab_cut)
     prior = np.full(width, 1 / densities.spike_variance if spikes else 0.0)
 
     for _ in range(_MOST_ROUNDS):
-        prior[spikes:] = max(1 / slab, least_precision(squares.max(initial=0) / noise))
+        prior[spikes:] = max(1 / slab, least_precision(squares.max(initial=0) / noise_variance))
         mean, variance = _moments(
-            integrand.gram / noise + np.diag(prior + precision), integrand.cross / noise + shift
+            integrand.gram / noise_variance + np.diag(prior + precision),
+            integrand.cross / noise_variance + shift,
         )
         # A cavity is at least as precise as its prior, whatever rounding says.
         cavity = np.maximum(1 / variance[cut] - precision[cut], prior[cut])
@@ -83,15 +84,17 @@ def fit_sites(integrand: Integrand, sides: np.ndarray, start: Sites | None = Non
 
         rss = max(integrand.total - mean @ (2 * integrand.cross - integrand.gram @ mean), 0)
         fitted = min(width - (prior + precision) @ variance, integrand.df)
-        before, noise = noise, (noise_squares + rss) / (noise_df - fitted)
+        before, noise_variance = noise_variance, (noise_squares + rss) / (noise_df - fitted)
         slab = (slab_squares + (mean[spikes:] ** 2 + variance[spikes:]).sum()) / slab_df
-        if misfit.max(initial=0) < 0.05 and abs(np.log(noise / before)) < 0.3 / np.sqrt(noise_df):
-            noise = before
+        if misfit.max(initial=0) < 0.05 and abs(np.log(noise_variance / before)) < 0.3 / np.sqrt(
+            noise_df
+        ):
+            noise_variance = before
             break
         wanted = np.maximum(1 / cut_variance - cavity, 0)
         precision[cut] += 0.7 * (wanted - precision[cut])
         shift[cut] += 0.7 * (cut_mean * (cavity + wanted) - centre * cavity - shift[cut])
-    return Sites(precision, shift, noise, slab, mean, variance)
+    return Sites(precision, shift, noise_variance, slab, mean, variance)
 
 
 def _moments(precision: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,8 @@ from scipy import special
 from dsss.inference.evidence.marginal import Marginal, coefficients_needed
 from dsss.inference.sample import Sample
 from dsss.inference.selection import NOISE_MARGIN
-from dsss.inference.target import ModelPrior, Target
+from dsss.inference.target import Target
+from dsss.model.model_prior import ModelPrior
 
 _MOST_RIVALS = 8
 _MOST_COEFFICIENTS = 200  # past this, the integrals would take longer than the sampling
@@ -36,7 +37,7 @@ def settle_ties(
     tied = np.append(0, rivals_of_first(sample))[:_MOST_RIVALS]
     models = [sample.models[place] for place in tied]
     data, prior = target.likelihood, target.model_prior or ModelPrior()
-    visits = sample.model_probability[0] * sample.sweeps * len(sample.draws.noise)
+    visits = sample.model_probability[0] * sample.sweeps * len(sample.draws.included)
     needed = coefficients_needed(data.width, max(map(len, models)), target.densities)
     if len(tied) == 1 or visits < _FEWEST_VISITS or needed > _MOST_COEFFICIENTS:
         return sample

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from dsss.checks import is_whole
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.extras import require
-from dsss.inference.options import is_whole
 from dsss.report.plots import coefficients, maps, path, prior, trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 # What draws each kind, and its default for `top`.
 _KINDS = {
@@ -24,7 +24,7 @@ _KINDS = {
 
 
 def plot(
-    results: "Results",
+    results: "ResultsView",
     kind: str = "inclusion",
     *,
     ax: "Axes | None" = None,
@@ -35,7 +35,7 @@ def plot(
 
     Parameters
     ----------
-    results : Results
+    results : ResultsView
         The fit.
     kind : {"inclusion", "path", "models", "coefficients", "trace", "prior"}
         What to draw.

@@ -9,12 +9,13 @@ import numpy as np
 from dsss.extras import require
 from dsss.report.figures import thresholds
 from dsss.report.table import visible
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.legend import Legend
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
 # Users' names must never be read as mathematics or as TeX.
@@ -44,9 +45,9 @@ def short_names(names: Sequence[str]) -> list[str]:
     return [name if counts[name] == 1 else f"{name} #{j + 1}" for j, name in enumerate(cut)]
 
 
-def column_labels(results: "Results", columns: Sequence[int] | np.ndarray) -> list[str]:
+def column_labels(results: "ResultsView", columns: Sequence[int] | np.ndarray) -> list[str]:
     """Return the labels of these candidate columns, which are the same in every plot."""
-    names = short_names(results._problem.names)
+    names = short_names(record_of(results).problem.blocks.names)
     return [names[j] for j in columns]
 
 
@@ -77,23 +78,27 @@ def legend_below(ax: "Axes", columns: int) -> "Legend":
     )
 
 
-def delta_labels(results: "Results") -> dict[float, str]:
+def delta_labels(results: "ResultsView") -> dict[float, str]:
     """Return each δ as the summary prints it."""
     return {delta: cell.text for delta, cell in thresholds(list(results)).items()}
 
 
-def leading_columns(results: "Results", delta: float, claim: np.ndarray, top: int) -> np.ndarray:
+def leading_columns(
+    results: "ResultsView", delta: float, claim: np.ndarray, top: int
+) -> np.ndarray:
     """Pick the selected columns, then those of most `claim`; order them by inclusion at `delta`."""
     unselected = np.ones(len(claim), bool)
-    unselected[list(results._path.chosen.model)] = False
+    unselected[list(record_of(results).path.chosen.model)] = False
     shown = np.lexsort((-claim, unselected))[:top]
-    return shown[np.argsort(-results._path.samples[delta].inclusion[shown], kind="stable")]
+    return shown[
+        np.argsort(-record_of(results).path.samples[delta].inclusion[shown], kind="stable")
+    ]
 
 
-def delta_units(results: "Results") -> str:
+def delta_units(results: "ResultsView") -> str:
     """Say in what units δ is measured."""
     return {
         "standard": "response s.d./√30 per column s.d.",
         "response": "response units per column s.d.",
         "none": "the data's units",
-    }[results._problem.scale]
+    }[record_of(results).problem.scale]

@@ -6,17 +6,18 @@ import numpy as np
 
 from dsss.inference.sample import Sample
 from dsss.report.plots import canvas
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 
-def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw the average over models at one δ, and the selected model if that δ is its own."""
     delta = results.delta if delta is None else delta
-    problem, path = results._problem, results._path
+    problem, path = record_of(results).problem, record_of(results).path
     sample = path.samples[delta]
     shown = canvas.leading_columns(results, delta, sample.inclusion, top)
     ax = canvas.axes_for(ax, 1.15 * len(shown) + 2)
@@ -33,7 +34,7 @@ def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -
         _intervals(ax, path.refit, places, heights, unit, canvas.ORANGE, "selected model")
     ax.axvline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
     # Where every mean is all but 0, the axis would otherwise magnify them into effects.
-    error = np.sqrt(sample.noise / problem.likelihood.squares[shown].max()) / unit
+    error = np.sqrt(sample.loss / problem.likelihood.squares[shown].max()) / unit
     ax.update_datalim([(-2 * error, 0), (2 * error, 0)])
     ax.autoscale(axis="x")
     if delta > 0:

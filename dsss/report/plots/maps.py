@@ -6,19 +6,22 @@ import numpy as np
 
 from dsss.report import figures
 from dsss.report.plots import canvas
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 _MOST_NUMBERED = 12  # with more δ values, numbers no longer fit in the cells
 _MOST_MODEL_ROWS = 30
 _MOST_TICKS = 30
 
 
-def draw_inclusion(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw_inclusion(
+    results: "ResultsView", ax: "Axes | None", delta: float | None, top: int
+) -> "Axes":
     """Draw the inclusion probabilities of the leading columns at every δ."""
     delta = results.delta if delta is None else delta
     deltas = canvas.delta_labels(results)
@@ -41,7 +44,7 @@ def draw_inclusion(results: "Results", ax: "Axes | None", delta: float | None, t
         ax.figure.colorbar(mesh, ax=ax)
     place = list(deltas).index(results.delta)
     ax.get_xticklabels()[place].set(color=canvas.ORANGE, fontweight="bold")
-    for row in np.flatnonzero(np.isin(shown, results._path.chosen.model)):
+    for row in np.flatnonzero(np.isin(shown, record_of(results).path.chosen.model)):
         x, y = place + 0.48 * np.array([-1, 1, 1, -1]), row + 0.44 * np.array([-1, -1, 1, 1])
         ax.fill(x, y, fill=False, edgecolor=canvas.ORANGE, linewidth=1.5)
 
@@ -54,11 +57,11 @@ def draw_inclusion(results: "Results", ax: "Axes | None", delta: float | None, t
     return ax
 
 
-def draw_models(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw which columns the most probable models at one δ hold."""
     delta = results.delta if delta is None else delta
-    sample = results._path.samples[delta]
-    models, chances = sample.models[:top], sample.model_probability[:top]
+    sample = record_of(results).path.samples[delta]
+    models, probabilities = sample.models[:top], sample.model_probability[:top]
     holds = np.zeros((len(sample.inclusion), len(models)))
     for place, model in enumerate(models):
         holds[list(model), place] = 1
@@ -71,7 +74,7 @@ def draw_models(results: "Results", ax: "Axes | None", delta: float | None, top:
 
     from matplotlib.colors import ListedColormap
 
-    is_selected = np.array([model == results._path.chosen.model for model in models])
+    is_selected = np.array([model == record_of(results).path.chosen.model for model in models])
     if len(shown):
         colours = ListedColormap(["#f0f0f0", canvas.BLUE, canvas.ORANGE])
         _grid(ax, holds[shown] * (1 + is_selected), cmap=colours, vmin=0, vmax=2)
@@ -82,7 +85,7 @@ def draw_models(results: "Results", ax: "Axes | None", delta: float | None, top:
     ax.set_xlim(-0.5, len(models) - 0.5)
 
     places = range(0, len(models), -(-len(models) // _MOST_TICKS))
-    labels = [figures.probability(chances[place]).text for place in places]
+    labels = [figures.probability(probabilities[place]).text for place in places]
     ax.set_xticks(places, labels, rotation=90 if len(places) > 8 else 0, fontsize="small")
     for place, label in zip(places, ax.get_xticklabels(), strict=True):
         if is_selected[place]:
@@ -93,7 +96,7 @@ def draw_models(results: "Results", ax: "Axes | None", delta: float | None, top:
     above.tick_params(length=0)
 
     remark = "; orange: the selected model" if is_selected.any() else ""
-    lines = [f"Probability ({chances.sum():.1%} in all{remark})"]
+    lines = [f"Probability ({probabilities.sum():.1%} in all{remark})"]
     if len(hidden := np.setdiff1d(used, shown)):
         lines.append(
             f"Not shown: {len(hidden):,} more columns, "

@@ -9,13 +9,13 @@ from dsss.report.plots import canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 _MARKERS = "osD^vP"
 _WIDEST_LINEAR = 60  # in columns
 
 
-def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw every candidate model with two standard errors, the limit, and the one selected."""
     from matplotlib import colormaps, ticker
 

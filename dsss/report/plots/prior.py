@@ -7,19 +7,20 @@ from scipy import special
 
 from dsss.prior import Densities
 from dsss.report.plots import canvas
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 _POINTS = 300
 
 
-def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw a coefficient's prior density when it is out of the model, and when it is in."""
     delta = results.delta if delta is None else delta
-    unit = results._problem.delta_scale
+    unit = record_of(results).problem.delta_scale
     prior = results.options.prior.densities(delta * unit)
     ax = canvas.axes_for(ax)
     reach = 5 * max(np.sqrt(prior.slab_scale) / unit, delta)

@@ -6,28 +6,29 @@ import numpy as np
 
 from dsss.report import figures
 from dsss.report.plots import canvas
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from dsss.results.results import Results
+    from dsss.results.view import ResultsView
 
 _MOST_NAMED_CHAINS = 10
 
 
-def draw(results: "Results", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
+def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw the noise s.d., the model's size and the leading coefficients, in the data's units."""
     delta = results.delta if delta is None else delta
-    problem, sample = results._problem, results._path.samples[delta]
+    problem, sample = record_of(results).problem, record_of(results).path.samples[delta]
     draws = sample.draws
     shown = np.argsort(-sample.inclusion, kind="stable")[:top]
     strips = [
-        np.sqrt(draws.noise) * problem.response_scale,
+        np.sqrt(draws.scalars["noise_variance"]) * problem.response_scale,
         draws.included.sum(axis=-1),
         *(draws.coefficients[..., j] * problem.coefficient_scale[j] for j in shown),
     ]
     ax = canvas.axes_for(ax, 2.6 * len(strips))
-    chains, count = draws.noise.shape
+    chains, count = draws.scalars["noise_variance"].shape
     sweeps = draws.thinning * np.arange(1, count + 1)
     ranges = []
     for row, values in enumerate(strips):

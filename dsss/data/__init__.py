@@ -1,0 +1,1 @@
+"""From a design and a table to rows or moments: in memory, in chunks, or on Dask."""

@@ -1,0 +1,60 @@
+"""From a formula and a table in memory to a design and its training rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from dsss.data.rows import Rows, read_weights, select_rows
+from dsss.formula.design import Design
+from dsss.formula.limits import check_cells
+from dsss.formula.plan import Plan, learn_design, make_plan
+from dsss.tables.table import Table
+
+
+def build_design(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    always: str | None = None,
+    weights: Any = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any] | None = None,
+) -> tuple[Design, Rows]:
+    """Apply a formula to a table.
+
+    Parameters
+    ----------
+    formula : str
+        As in R: ``"log(y) ~ . - id"``.
+    data : DataFrame
+        The table, which is left as it is.
+    always : str, optional
+        Terms for every model, such as ``"age + C(site)"``; added if the formula lacks them.
+    weights : str or array_like, optional
+        A column's name, which the dot then leaves out, or a number for each row.
+    missing : {"drop", "raise"}
+        What to do about a row that lacks a value the formula uses.
+    namespace : mapping, optional
+        The caller's variables, for their own functions and constants.
+
+    Returns
+    -------
+    Design, Rows
+        The description that can be applied to new rows, and the training numbers.
+    """
+    table = Table(data)
+    return apply_plan(
+        make_plan(formula, table, always, weights, namespace), table, weights, missing
+    )
+
+
+def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[Design, Rows]:
+    """Learn a plan's design from all the rows, and compute its columns on them."""
+    row_weights = read_weights(weights, table)
+    used = select_rows(table.frame(plan.columns()), row_weights, missing)
+    design = learn_design(plan, used.frame)
+    check_cells(len(used.frame), len(design.columns), len(table.labels))
+    X = design.frame_matrix(used.frame, range(len(design.columns)))
+    y = design.frame_response(used.frame)
+    return design, Rows(X, y, used.weights, used.missing, used.weightless, used.frame.index)

@@ -1,0 +1,99 @@
+"""Reading X and y as numbers, from arrays, lists and pandas objects."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.errors import DSSSError
+from dsss.tables.frames import as_series
+from dsss.tables.table import is_boolean, read_values
+
+_SMALL_TABLE = 2_000_000  # cells, up to which a copy costs less than going column by column
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table's columns, joined into a matrix only a run of rows at a time."""
+
+    columns: list[np.ndarray]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return len(self.columns[0]), len(self.columns)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        return np.array([column[rows] for column in self.columns], dtype=float).T
+
+
+def read_matrix(X: Any) -> tuple[np.ndarray | Columns, list[Any] | None]:
+    """Return X as real numbers with NaN for missing, and its columns' names if it has any."""
+    if hasattr(X, "tocsr"):
+        raise DSSSError("X is a sparse matrix, but centring makes it dense. Pass X.toarray().")
+    if isinstance(X, pd.Series):
+        X = X.to_frame("x0" if X.name is None else X.name)
+    names = X.columns.tolist() if isinstance(X, pd.DataFrame) else None
+    if names is None:
+        X = _array(X, "X")
+        X = X[:, None] if X.ndim == 1 else X
+    if X.ndim != 2 or not X.size:
+        raise DSSSError(f"X must have rows and columns, but has the shape {X.shape}.")
+    if names is None and X.dtype.kind in "biuf":
+        return X, None
+    table = X if names else pd.DataFrame(X).add_prefix("x")
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(table.dtypes)):
+        if table.size <= _SMALL_TABLE or len(table) < table.shape[1]:
+            return table.to_numpy(dtype=float), names
+        # A table that is one block of memory gives a view of it.
+        if np.may_share_memory(table.iloc[:1].to_numpy(), table.iloc[:, 0].to_numpy()):
+            return table.to_numpy(), names
+    advice = "Use dsss.fit with a formula, which codes their levels."
+    columns = [_numbers(series, f"Column {str(name)!r}", advice) for name, series in table.items()]
+    return Columns(columns), names
+
+
+def read_response(y: Any, X: Any, rows: int) -> tuple[np.ndarray, str]:
+    """Return y as `rows` real numbers that line up with the rows of X, and its name."""
+    if (series := as_series(y)) is not y:  # it has no index of its own to be matched
+        is_labelled = isinstance(X, pd.DataFrame | pd.Series) and len(series) == rows
+        y = series.set_axis(X.index) if is_labelled else series
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    values = y if isinstance(y, pd.Series) else _array(y, "y")
+    if values.shape not in ((rows,), (rows, 1)):
+        raise DSSSError(
+            f"y must have one number for each of the {rows:,} rows of X, "
+            f"but has the shape {values.shape}."
+        )
+    if not isinstance(y, pd.Series):
+        y = pd.Series(values.reshape(rows), copy=False)
+    elif isinstance(X, pd.DataFrame | pd.Series) and not X.index.equals(y.index):
+        raise DSSSError(
+            "The index of y does not match that of X. Pass y.to_numpy() to match them by position."
+        )
+    name = "y" if y.name is None else str(y.name)
+    if isinstance(X, pd.DataFrame) and y.name in X.columns and y.equals(X[y.name]):
+        raise DSSSError(f"The response {name!r} is also a column of X. Drop it from X.")
+    return _numbers(y, f"The response {name!r}", "It must be numbers."), name
+
+
+def _array(values: Any, what: str) -> np.ndarray:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise DSSSError(f"The rows of {what} must all have the same length.") from None
+
+
+def _numbers(series: pd.Series, what: str, advice: str) -> np.ndarray:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "b":
+        return series.to_numpy()
+    values = read_values(series, what)
+    if is_boolean(values):
+        return np.array(values, dtype=float)
+    if not isinstance(values, np.ndarray):
+        raise DSSSError(f"{what} holds text or categories. {advice}")
+    return values

@@ -1,0 +1,63 @@
+"""What every kind of input comes to: a design, its numbers, and a way back to the rows."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Protocol, TypeVar
+
+from dsss.data.moments import Moments, chunks
+from dsss.data.rows import Rows
+from dsss.data.sizes import check_size, require_rows
+from dsss.formula.design import Design
+
+T = TypeVar("T")
+
+
+class Scan(Protocol):
+    """One more pass over the usable rows, a run of them at a time."""
+
+    def __call__(self, work: Callable[[Rows], T], merge: Callable[[T, T], T]) -> T:
+        """Merge what `work` finds in each run, in order. Both may run in another process."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The data of a fit, in the data's units.
+
+    Attributes
+    ----------
+    design : Design
+        What the columns are.
+    numbers : Moments or Rows
+        The moments, or the rows themselves where they are fewer than the columns.
+    missing, weightless : int
+        How many rows were dropped for a missing value, and for a weight of zero.
+    scan : Scan or None
+        None where only the moments were given.
+    """
+
+    design: Design
+    numbers: Moments | Rows
+    missing: int = 0
+    weightless: int = 0
+    scan: Scan | None = None
+
+    @classmethod
+    def of_rows(cls, design: Design, rows: Rows) -> "Observed":
+        """Hold complete, finite rows, which are left as they are."""
+        count, width = rows.X.shape
+        require_rows(count, design.intercept, rows.missing + rows.weightless)
+        check_size(count, width)
+        numbers: Moments | Rows = rows
+        if count >= width:
+            weights = None if rows.weights is None else rows.weights / rows.weights.max()
+            numbers = Moments.from_rows(rows.X, rows.y, weights)
+        scan = partial(scan_runs, lambda: map(rows.take, chunks(count, width)))
+        return cls(design, numbers, rows.missing, rows.weightless, scan)
+
+
+def scan_runs(
+    runs: Callable[[], Iterable[Rows]], work: Callable[[Rows], T], merge: Callable[[T, T], T]
+) -> T:
+    """Scan the runs of rows that `runs` yields."""
+    return reduce(merge, (work(rows) for rows in runs() if len(rows.y)))

@@ -1,0 +1,136 @@
+"""Choosing the rows of a fit: those with no missing value and a positive weight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsss.errors import DSSSError, listing
+from dsss.formula.plan import weight_column
+from dsss.tables.table import Frame, Table, is_boolean, read_values
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The numbers that a model is fitted to.
+
+    Attributes
+    ----------
+    X : ndarray
+        Rows × columns, with no column for the intercept.
+    y : ndarray
+        The response less any offsets.
+    weights : ndarray or None
+        The positive weights, as given.
+    missing, weightless : int
+        How many rows were dropped for a missing value, and for a weight of zero.
+    labels : Index or None
+        The rows' labels in the user's table.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray | None = None
+    missing: int = 0
+    weightless: int = 0
+    labels: pd.Index | None = None
+
+    def take(self, which: slice | np.ndarray) -> "Rows":
+        """Return some of the rows. The counts of those dropped stay as they are."""
+        parts = {name: each[which] for name, each in vars(self).items() if np.ndim(each)}
+        return replace(self, **parts)
+
+
+class UsedRows(NamedTuple):
+    """The rows kept, their weights, and the counts of those dropped."""
+
+    frame: Frame
+    weights: np.ndarray | None
+    missing: int
+    weightless: int
+
+
+def read_weights(weights: Any, table: Table) -> np.ndarray | None:
+    """Return a weight for each row of `table`, NaN where it is missing."""
+    if weights is None:
+        return None
+    rows = table.frame([])
+    if (name := weight_column(weights)) is not None:
+        values = table.column(name)
+    else:
+        values = read_values(_aligned(weights, rows.index), "weights")
+    if not isinstance(values, np.ndarray) and not is_boolean(values):
+        raise DSSSError("weights must be numbers, not text or categories.")
+    numbers = np.array(values, dtype=float)
+    if (bad := (numbers < 0) | np.isinf(numbers)).any():
+        raise DSSSError(
+            f"weights must be finite and not negative, but {rows.row(bad.argmax())} has "
+            f"{numbers[bad.argmax()]:g}."
+        )
+    return numbers
+
+
+def _aligned(weights: Any, index: pd.Index) -> pd.Series:
+    if isinstance(weights, pd.Series) and not weights.index.equals(index):
+        if weights.index.is_unique and index.isin(weights.index).all():
+            return weights.reindex(index)
+        raise DSSSError(
+            "The index of weights does not match the data's. "
+            "Pass weights.to_numpy() to match them by position."
+        )
+    if np.shape(weights) != (len(index),):
+        raise DSSSError(
+            f"weights must be a column's name or {len(index):,} numbers, one for each row, "
+            f"but has the shape {np.shape(weights)}."
+        )
+    return pd.Series(weights, index=index)
+
+
+def select_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
+    """Return the usable rows of a whole table, which must have some."""
+    used = usable_rows(frame, weights, missing)
+    if not len(used.frame):
+        raise no_rows_left(len(frame), count_gaps(frame), used.weightless)
+    return used
+
+
+def usable_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
+    """Drop the rows that are incomplete or weigh nothing, and check the rest."""
+    incomplete = frame.incomplete()
+    weightless = np.zeros(len(frame), dtype=bool)
+    if weights is not None:
+        incomplete |= np.isnan(weights)
+        weightless = (weights == 0) & ~incomplete
+    if missing == "raise" and incomplete.any():
+        row = incomplete.argmax()
+        gaps = (f"Column {name!r}" for name, v in frame.columns.items() if pd.isna(v[row]))
+        raise DSSSError(
+            f"{next(gaps, 'The weight')} is missing in {frame.row(row)}. "
+            "Fill it in, or pass missing='drop' to leave such rows out."
+        )
+    keep = ~(incomplete | weightless)
+    frame = frame.take(keep)
+    frame.refuse_infinity()
+    kept_weights = None if weights is None else weights[keep]
+    return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()))
+
+
+def count_gaps(frame: Frame) -> dict[str, int]:
+    """Count the missing values of each column."""
+    return {name: int(pd.isna(values).sum()) for name, values in frame.columns.items()}
+
+
+def no_rows_left(rows: int, gaps: Mapping[str, int], weightless: int) -> DSSSError:
+    """Return the error for a table of `rows` rows of which none can be used."""
+    if not rows:
+        return DSSSError("The table has no rows.")
+    worst = sorted(filter(gaps.__getitem__, gaps), key=lambda name: -gaps[name])
+    if weightless or not worst:
+        return DSSSError("No rows are left: the weights of all complete rows are zero or missing.")
+    return DSSSError(
+        f"No rows are left: each has a missing value. Most are in {listing(worst, 3)} "
+        f"({worst[0]!r} lacks {gaps[worst[0]]:,} of {rows:,}). "
+        "Leave such columns out of the formula."
+    )

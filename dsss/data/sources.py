@@ -1,0 +1,110 @@
+"""From a formula and data of any kind to what a fit observes: whole, in chunks, or on Dask."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.data.build import apply_plan, build_design
+from dsss.data.observed import Observed, T
+from dsss.data.sizes import gram_bytes
+from dsss.data.streaming.partitions import Partitions
+from dsss.data.streaming.passes import ChunkSource, stream_design, table_columns
+from dsss.data.streaming.revisit import Revisit
+from dsss.data.streaming.states import NotStreamable
+from dsss.formula.plan import Plan, make_plan
+from dsss.memory import memory_limit, refuse_if_too_big
+from dsss.reading import TableFile
+from dsss.tables.frames import is_dask_frame
+from dsss.tables.table import Table, Values
+
+STREAM_ABOVE = 100e6  # bytes that the formula's columns would take in memory
+_COPIES = 4  # of those columns, in a fit that holds them all
+
+
+def observe_data(
+    formula: str,
+    data: Any,
+    *,
+    always: str | None = None,
+    weights: Any = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any] | None = None,
+) -> Observed:
+    """Prepare a table, a file or a Dask DataFrame, as `dsss.fit` describes the arguments."""
+    if isinstance(data, str | os.PathLike):
+        data = TableFile(data)
+    if isinstance(data, TableFile):
+        chunks = _Chunks(data)
+        plan = make_plan(
+            formula, _Header(data.columns, chunks.is_numeric), always, weights, namespace
+        )
+        return _from_file(plan, data, weights, missing)
+    if is_dask_frame(data):
+        parts = Partitions(data)
+        plan = make_plan(
+            formula, _Header(data.columns, parts.is_numeric), always, weights, namespace
+        )
+        return _streamed(plan, parts, weights, missing)
+    design, rows = build_design(
+        formula, data, always=always, weights=weights, missing=missing, namespace=namespace
+    )
+    return Observed.of_rows(design, rows)
+
+
+def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Observed:
+    if file.always_chunked:
+        return _streamed(plan, _Chunks(file), weights, missing)
+    columns = table_columns(plan, weights)
+    size = file.size * len(columns) / len(file.columns)
+    # With few rows and many columns, the moments are larger than the table.
+    if file.streamable and size > max(STREAM_ABOVE, gram_bytes(len(columns))):
+        try:
+            return _streamed(plan, _Chunks(file), weights, missing)
+        except NotStreamable:
+            if _COPIES * size > memory_limit():
+                raise
+    advice = "Use fewer columns." if file.streamable else "Save it as CSV or Parquet."
+    refuse_if_too_big(size, f"Reading {file.name}", advice)
+    return Observed.of_rows(*apply_plan(plan, Table(file.read(columns)), weights, missing))
+
+
+def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
+    found = stream_design(plan, source, weights, missing)
+    return Observed(*found, scan=Revisit.of(plan, found.design, source, weights, missing))
+
+
+class _Header(Table):
+    """A table's names without its rows: enough to expand a formula against."""
+
+    def __init__(self, columns: Iterable[Any], is_numeric: Callable[[str], bool]) -> None:
+        labels = columns if isinstance(columns, pd.Index) else list(columns)
+        super().__init__(pd.DataFrame(np.empty((0, len(labels))), columns=labels))
+        self._is_numeric = is_numeric
+
+    def column(self, name: str) -> Values:
+        empty = super().column(name)
+        return empty if self._is_numeric(name) else pd.Categorical([])
+
+
+class _Chunks:
+    """A file as a source of chunks."""
+
+    def __init__(self, file: TableFile) -> None:
+        self._file = file
+
+    def is_numeric(self, name: str) -> bool:
+        present = (chunk[name] for chunk in self._file.chunks([name]) if chunk[name].notna().any())
+        return next((values.dtype.kind in "iuf" for values in present), True)
+
+    def gather(
+        self,
+        columns: list[str],
+        survey: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        empty: T,
+    ) -> T:
+        return reduce(merge, map(survey, self._file.chunks(columns)), empty)

@@ -1,0 +1,217 @@
+"""Passes over the chunks, until the design is known and its moments are taken.
+
+Every pass is alike. A chunk reports on what is still to be learned, and if other chunks could add
+nothing to that, it takes its moments as well. So numbers alone need one pass, and levels or
+transforms two.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from dsss.data.moments import Moments
+from dsss.data.observed import T
+from dsss.data.rows import Rows, count_gaps, no_rows_left, read_weights, usable_rows
+from dsss.data.sizes import check_gram_size
+from dsss.data.streaming.findings import Findings
+from dsss.data.streaming.levels import Shape, undeclared, with_inside
+from dsss.data.streaming.sketch import Sketch
+from dsss.data.streaming.states import Call, NotStreamable, refusal, require_rowwise, settle
+from dsss.errors import DSSSError
+from dsss.formula.design import Design
+from dsss.formula.evaluation import Evaluator
+from dsss.formula.expressions import ExpressionReader
+from dsss.formula.factors import Factor, learn_number
+from dsss.formula.plan import Expression, Plan, assemble_design, weight_column
+from dsss.formula.tree import Node, columns_in
+from dsss.tables.table import Frame, Table, is_boolean
+
+_BLOCK_CELLS = 2**21  # of the design matrix, which can be far wider than the chunk
+_FEWEST_BLOCK_ROWS = 1_024
+
+
+class ChunkSource(Protocol):
+    """Rows that can be gone through more than once."""
+
+    def gather(
+        self,
+        columns: list[str],
+        survey: Callable[[pd.DataFrame], T],
+        merge: Callable[[T, T], T],
+        empty: T,
+    ) -> T:
+        """Survey these columns of each chunk, and merge the findings in the order of the rows."""
+
+
+class Streamed(NamedTuple):
+    """A design, its moments, and the counts of the rows dropped."""
+
+    design: Design
+    moments: Moments
+    missing: int
+    weightless: int
+
+
+def table_columns(plan: Plan, weights: Any) -> list[str]:
+    """Name the columns that a fit reads, in the table's order."""
+    table, wanted = plan.reader.table, set(plan.columns())
+    if (name := weight_column(weights)) is not None:
+        table.require(name)
+        wanted.add(name)
+    return [name for name in table.labels if name in wanted]
+
+
+def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Streamed:
+    """Learn a plan's design from `source`, and take its moments."""
+    if weights is not None and weight_column(weights) is None:
+        raise NotStreamable(
+            "When rows are read in chunks, weights must be the name of a column. Add them to the "
+            "data, or load the data into memory."
+        )
+    columns, functions = table_columns(plan, weights), plan.reader.functions
+    expressions = plan.expressions()
+    plan = _detached(plan)
+    factors: dict[int, Factor] = {}
+    learned: dict[Node, Node] = {}
+    rows = None
+    while True:
+        ready, calls = _next_steps(expressions, factors, learned, functions)
+        survey = _Survey(plan, weights, missing, dict(factors), ready, calls)
+        findings = source.gather(columns, survey, Findings.merge, Findings())
+        if not findings.used:
+            raise no_rows_left(
+                findings.missing + findings.weightless, findings.gaps, findings.weightless
+            )
+        if rows not in (None, findings.used):
+            raise DSSSError(
+                f"The data changed while they were read: one pass found {rows:,} usable rows, "
+                f"and the next {findings.used:,}. Fit to a copy that stays as it is."
+            )
+        rows = findings.used
+        learned |= {call.node: call.learned(findings.sketches[call.node]) for call in calls}
+        for j, shape in findings.shapes.items():
+            factors[j] = shape.factor(rows, functions, findings.categories.get(j))
+        if len(factors) == len(expressions):
+            design = _design(plan, factors)
+            if findings.moments is not None:
+                return Streamed(design, findings.moments, findings.missing, findings.weightless)
+
+
+def _detached(plan: Plan) -> Plan:
+    """Drop the plan's hold on the table and the caller's variables, so that it can be sent."""
+    reader = ExpressionReader(Table(pd.DataFrame()), {})
+    reader.names, reader.functions = plan.reader.names, plan.reader.functions
+    return plan._replace(reader=reader)
+
+
+def _design(plan: Plan, factors: Mapping[int, Factor]) -> Design:
+    design = assemble_design(plan, [factors[j] for j in range(len(factors))])
+    check_gram_size(len(design.columns))
+    return design
+
+
+def _next_steps(
+    expressions: Sequence[Expression],
+    factors: Mapping[int, Factor],
+    learned: Mapping[Node, Node],
+    functions: Mapping[str, Any],
+) -> tuple[dict[int, Expression], list[Call]]:
+    """Return the new expressions that can now be computed, and the transforms to learn next."""
+    ready: dict[int, Expression] = {}
+    calls: dict[Node, Call] = {}
+    for position, (name, node, role) in enumerate(expressions):
+        if position in factors:
+            continue
+        if [*columns_in(with_inside(node, Node("constant")))]:
+            raise refusal(name, "its levels come from a whole column", "Write them out")
+        tree, waiting = settle(name, node, functions, learned)
+        calls |= {call.node: call for call in waiting}
+        if not waiting:
+            ready[position] = Expression(name, tree, role)
+    return ready, list(calls.values())
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """One pass's work on a chunk. It may run in another process."""
+
+    plan: Plan
+    weights: Any
+    missing: str
+    factors: Mapping[int, Factor]
+    ready: Mapping[int, Expression]
+    calls: Sequence[Call]
+
+    def __call__(self, chunk: pd.DataFrame) -> Findings:
+        try:
+            return self._findings(Table(chunk))
+        except DSSSError as error:
+            error.args = (str(error).replace("such rows in all", "such rows nearby"),)
+            raise
+
+    def _findings(self, table: Table) -> Findings:
+        whole = table.frame(self.plan.columns())
+        frame, weights, *dropped = usable_rows(
+            whole, read_weights(self.weights, table), self.missing
+        )
+        findings = Findings(len(frame), dropped[0], dropped[1], categories=self._categories(table))
+        if not len(frame):
+            return replace(findings, gaps=Counter(count_gaps(whole)))
+        shapes = {j: self._shape(expression, frame) for j, expression in self.ready.items()}
+        sketches = {call.node: self._sketch(call, frame) for call in self.calls}
+        findings = replace(findings, shapes=shapes, sketches=sketches)
+        if self.calls or not all(shape.final for shape in shapes.values()):
+            return findings
+        own = {j: each.factor(len(frame), self.plan.reader.functions) for j, each in shapes.items()}
+        design = _design(self.plan, {**self.factors, **own})
+        unit = 1.0 if weights is None else float(weights.max())
+        moments = _moments(design, frame, None if weights is None else weights / unit)
+        return replace(findings, moments=moments, unit=unit)
+
+    def _categories(self, table: Table) -> dict[int, pd.Index]:
+        found = {}
+        for position, expression in self.ready.items():
+            if (node := undeclared(expression.node)).kind == "column":
+                dtype = table.data[table.labels[node.value]].dtype
+                if isinstance(dtype, pd.CategoricalDtype) and not is_boolean(
+                    table.column(node.value)
+                ):
+                    found[position] = dtype.categories.astype(object)
+        return found
+
+    def _shape(self, expression: Expression, frame: Frame) -> Shape:
+        name, node, role = expression
+        evaluator = Evaluator(name, frame, self.plan.reader.functions)
+        require_rowwise(evaluator, undeclared(node))
+        if role == "predictor":
+            return Shape.of(name, node, evaluator.values(undeclared(node)), frame)
+        learn_number(name, node, frame, evaluator.functions, role)  # for its checks
+        return Shape(name, node, "numbers", frame.row(0))
+
+    def _sketch(self, call: Call, frame: Frame) -> Sketch:
+        evaluator = Evaluator(call.name, frame, self.plan.reader.functions)
+        require_rowwise(evaluator, call.node.args[1])
+        with evaluator.explaining(call.node):
+            return Sketch.of(evaluator.vector(call.node.args[1]), call.points)
+
+
+def design_rows(design: Design, frame: Frame, weights: np.ndarray | None) -> Iterator[Rows]:
+    """Compute the design on complete rows, a run of them at a time."""
+    width = len(design.columns)
+    step = max(_BLOCK_CELLS // width, _FEWEST_BLOCK_ROWS)
+    for start in range(0, len(frame), step):
+        span = slice(start, start + step)
+        block = Frame({name: v[span] for name, v in frame.columns.items()}, frame.index[span])
+        X, y = design.frame_matrix(block, range(width)), design.frame_response(block)
+        yield Rows(X, y, None if weights is None else weights[span], labels=block.index)
+
+
+def _moments(design: Design, frame: Frame, weights: np.ndarray | None) -> Moments:
+    total = Moments.empty(len(design.columns))
+    for rows in design_rows(design, frame, weights):
+        total = total.merge(Moments.from_rows(rows.X, rows.y, rows.weights))
+    return total

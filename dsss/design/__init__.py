@@ -1,1 +1,0 @@
-"""From a table to the moments that the sampler needs."""

@@ -1,0 +1,78 @@
+"""What a fit returns: its numbers, joined to the reports and the saved file."""
+
+import os
+from typing import TYPE_CHECKING
+
+from dsss.report.plots import plot
+from dsss.report.summary import Summary, summarize
+from dsss.results.view import ResultsView
+from dsss.storage import file
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Results(ResultsView):
+    """What `dsss.fit` returns. All but δ and probabilities is in the data's units.
+
+    ``results[delta]`` is the `Posterior` at that δ, and iterating gives the δ values.
+
+    Attributes
+    ----------
+    options : Options
+        The settings of the fit. Passing `options.seed` as `seed` repeats it.
+    """
+
+    def summary(self, top: int | None = 20) -> Summary:
+        """Summarize the fit.
+
+        Parameters
+        ----------
+        top : int or None
+            The most columns that a table or a model lists. None shows all.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its `as_text`, `as_html`, `as_latex` or `as_csv`.
+        """
+        return summarize(self, top)
+
+    def plot(
+        self,
+        kind: str = "inclusion",
+        *,
+        ax: "Axes | None" = None,
+        delta: float | None = None,
+        top: int | None = None,
+    ) -> "Axes":
+        """Draw one view of the fit. This needs the "plot" extra.
+
+        Parameters
+        ----------
+        kind : {"inclusion", "path", "models", "coefficients", "trace", "prior"}
+            Inclusion across δ; the MSE increase against model size; the most probable models;
+            the coefficients' intervals with the ±δ band; the chains' traces; or the prior.
+        ax : Axes, optional
+            Where to draw; a new figure by default.
+        delta : float, optional
+            The δ to show, for the kinds that show one.
+        top : int, optional
+            The most columns or models to show.
+
+        Returns
+        -------
+        Axes
+            What was drawn on.
+        """
+        return plot(self, kind, ax=ax, delta=delta, top=top)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced only once the new one is complete.
+        """
+        file.save(path, self._record)

@@ -1,0 +1,143 @@
+"""Turning terms into named columns, with patsy's contrasts and its rule against redundancy."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import patsy
+from patsy.redundancy import pick_contrasts_for_term
+
+from dsss.errors import DSSSError
+from dsss.formula.factors import Factor
+from dsss.formula.limits import (
+    MAX_COLUMNS,
+    MAX_CONTRAST_LEVELS,
+    MAX_CROSSED_FACTORS,
+    too_many_columns,
+)
+
+
+class Part(NamedTuple):
+    """One of the vectors whose product is a design column.
+
+    `pick` is a column of a numeric factor, a level to indicate, or a number for each level.
+    """
+
+    factor: int
+    pick: int | tuple[float, ...]
+
+
+Recipe = tuple[Part, ...]
+# A block crosses factors, each with a column for every level (True) or with contrasts (False).
+_Block = list[tuple[int, bool]]
+
+
+class Coding(NamedTuple):
+    """The design's columns, how to compute each, and which belong to each term."""
+
+    columns: tuple[str, ...]
+    recipes: tuple[Recipe, ...]
+    terms: dict[str, tuple[int, ...]]
+
+
+def code_terms(
+    terms: Sequence[tuple[int, ...]], factors: Sequence[Factor], intercept: bool
+) -> Coding:
+    """Lay out the columns of `terms`, whose entries are positions in `factors`."""
+
+    @cache
+    def parts(position: int, full: bool) -> list[tuple[str, Part]]:
+        factor = factors[position]
+        return [(factor.name + suffix, Part(position, p)) for suffix, p in _picks(factor, full)]
+
+    names: list[str] = []
+    recipes: list[Recipe] = []
+    spans: list[tuple[int, ...]] = []
+    plain_terms, plain_columns = set(), set()
+    for term, blocks in zip(terms, _blocks(terms, factors, intercept), strict=True):
+        start = len(names)
+        for block in blocks:
+            # As in R and patsy, the first factor varies fastest.
+            for choice in product(*(parts(*entry) for entry in reversed(block))):
+                names.append(":".join(name for name, _ in reversed(choice)))
+                recipes.append(tuple(part for _, part in reversed(choice)))
+        if len(term) == 1 and factors[term[0]].tree == ("column", factors[term[0]].name, ()):
+            plain_terms.add(len(spans))
+            plain_columns.add(start)
+        spans.append(tuple(range(start, len(names))))
+    term_names = [":".join(factors[position].name for position in term) for term in terms]
+    return Coding(
+        _unique(names, plain_columns, intercept),
+        tuple(recipes),
+        dict(zip(_unique(term_names, plain_terms, intercept), spans, strict=True)),
+    )
+
+
+def _blocks(
+    terms: Sequence[tuple[int, ...]], factors: Sequence[Factor], intercept: bool
+) -> list[list[_Block]]:
+    """Choose each term's coding, counting columns before any is made."""
+    # Only terms with the same numeric factors can span each other's columns.
+    spanned: dict[frozenset[int], set] = defaultdict(set)
+    if intercept:
+        pick_contrasts_for_term(patsy.INTERCEPT, set(), spanned[frozenset()])
+    blocks: list[list[_Block]] = [[] for _ in terms]
+    total = 0
+    for position in sorted(range(len(terms)), key=lambda position: len(terms[position])):
+        term = terms[position]
+        numeric = frozenset(f for f in term if factors[f].levels is None)
+        if len(term) - len(numeric) > MAX_CROSSED_FACTORS:
+            raise DSSSError(
+                f"An interaction has {len(term) - len(numeric)} categorical factors, past the "
+                f"limit of {MAX_CROSSED_FACTORS}. Use interactions of a lower order."
+            )
+        for coding in pick_contrasts_for_term(patsy.Term(term), numeric, spanned[numeric]):
+            block = [(f, coding.get(f, True)) for f in term if f in numeric or f in coding]
+            blocks[position].append(block)
+            total += math.prod(max(factors[f].width - (not full), 1) for f, full in block)
+        if total > MAX_COLUMNS:
+            widest = max(factors, key=lambda factor: factor.width)
+            detail = f", in which {widest.name!r} has {widest.width:,} levels or columns,"
+            raise too_many_columns("The formula" + (detail if widest.width > 1 else ""))
+    return blocks
+
+
+def _picks(factor: Factor, full: bool) -> list[tuple[str, int | tuple[float, ...]]]:
+    """Return the suffix and the pick of each of a factor's columns."""
+    if factor.levels is None:
+        return [("", 0)] if factor.width == 1 else [(f"[{j}]", j) for j in range(factor.width)]
+    labels = [str(level) for level in factor.levels]
+    # A lone level has no contrast. It keeps a constant column, so that the fit can report it.
+    if len(labels) == 1 or (full and factor.contrast == "Treatment"):
+        return [(f"[{label}]", j) for j, label in enumerate(labels)]
+    if factor.contrast == "Treatment":
+        # patsy would build a dense levels × levels matrix for these indicators.
+        omitted = factor.reference or 0
+        return [(f"[T.{label}]", j) for j, label in enumerate(labels) if j != omitted]
+    if len(labels) > MAX_CONTRAST_LEVELS:
+        raise DSSSError(
+            f"{factor.name} has {len(labels):,} levels, past the limit of "
+            f"{MAX_CONTRAST_LEVELS:,} for {factor.contrast} contrasts. Use the default contrast."
+        )
+    arguments = () if factor.reference is None else (labels[factor.reference],)
+    contrast = getattr(patsy, factor.contrast)(*arguments)
+    coded = (contrast.code_with_intercept if full else contrast.code_without_intercept)(labels)
+    return list(zip(coded.column_suffixes, map(tuple, coded.matrix.T.tolist()), strict=True))
+
+
+def _unique(names: Sequence[str], plain: set[int], intercept: bool) -> tuple[str, ...]:
+    """Put a table's column in backticks when a built one has its name; number other repeats."""
+    counts = Counter([*names, *["Intercept"] * intercept])
+    found: dict[str, None] = {}
+    for position, name in enumerate(names):
+        if counts[name] > 1 and position in plain:
+            name = f"`{name}`"
+        candidate, number = name, 1
+        while candidate in found:
+            number += 1
+            candidate = f"{name} ({number})"
+        found[candidate] = None
+    return tuple(found)

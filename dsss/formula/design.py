@@ -1,0 +1,179 @@
+"""The description of a design: enough to compute its columns again on any rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.errors import DSSSError, listing, warn
+from dsss.formula.coding import Part, Recipe
+from dsss.formula.factors import Factor, evaluate_factor
+from dsss.formula.pickling import OwnFunctions
+from dsss.formula.tree import Node, columns_in
+from dsss.tables.names import as_typed
+from dsss.tables.table import Frame, Table
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula as learned from its training rows. All but `functions` is plain data.
+
+    Attributes
+    ----------
+    formula, response : str
+        The formula as typed, and the name of its left side.
+    intercept : bool
+        Whether the model has one. It is never a column.
+    columns : tuple of str
+        The columns' names, each different.
+    terms : dict
+        The positions of each term's columns.
+    always : tuple of int
+        The positions of the columns that are in every model.
+    factors : tuple of Factor
+        The predictors' expressions, with their levels and transform state.
+    recipes : tuple
+        For each column, the parts of factors whose product it is.
+    outcome : Factor
+        The response's expression.
+    offsets : tuple of Factor
+        The expressions inside ``offset(...)``.
+    functions : mapping
+        The caller's own functions that the expressions name.
+    """
+
+    formula: str
+    response: str
+    intercept: bool
+    columns: tuple[str, ...]
+    terms: dict[str, tuple[int, ...]] = field(repr=False)
+    always: tuple[int, ...]
+    factors: tuple[Factor, ...] = field(repr=False)
+    recipes: tuple[Recipe, ...] = field(repr=False)
+    outcome: Factor = field(repr=False)
+    offsets: tuple[Factor, ...] = field(default=(), repr=False)
+    functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "functions": OwnFunctions(self.functions)}
+
+    @classmethod
+    def for_arrays(cls, names: Iterable[str], response: str, intercept: bool) -> "Design":
+        """Describe numeric columns that are used as they are, one term each."""
+        columns = tuple(map(str, names))
+        if repeated := [name for name, count in Counter(columns).items() if count > 1]:
+            raise DSSSError(f"Each column needs its own name; repeated: {listing(repeated)}.")
+        if intercept and "Intercept" in columns:
+            raise DSSSError(
+                "A column is named 'Intercept', and the model has one already. "
+                "Drop or rename the column, or pass intercept=False."
+            )
+        return cls(
+            formula=f"{as_typed(response)} ~ ." + ("" if intercept else " - 1"),
+            response=response,
+            intercept=intercept,
+            columns=columns,
+            terms={name: (j,) for j, name in enumerate(columns)},
+            always=(),
+            factors=tuple(Factor(name, Node("column", name)) for name in columns),
+            recipes=tuple((Part(j, 0),) for j in range(len(columns))),
+            outcome=Factor(response, Node("column", response)),
+        )
+
+    def needed_columns(self, columns: Iterable[int]) -> list[str]:
+        """Name the table's columns from which these design columns and the offsets are made."""
+        used = dict.fromkeys(part.factor for j in columns for part in self.recipes[j])
+        factors = [*(self.factors[position] for position in used), *self.offsets]
+        return list(dict.fromkeys(name for each in factors for name in columns_in(each.tree)))
+
+    def matrix(self, data: pd.DataFrame, columns: Iterable[int] | None = None) -> np.ndarray:
+        """Compute design columns on new rows, with the training levels, centring and knots.
+
+        Parameters
+        ----------
+        data : DataFrame
+            It needs only the columns from which those asked for are made.
+        columns : iterable of int, optional
+            Positions in `columns`; all by default.
+
+        Returns
+        -------
+        ndarray
+            Rows × columns. A row that lacks a needed value is all NaN.
+        """
+        chosen = list(range(len(self.columns)) if columns is None else columns)
+        needed = dict.fromkeys(part.factor for j in chosen for part in self.recipes[j])
+        return _on_complete_rows(
+            data,
+            [self.factors[position] for position in needed],
+            lambda frame: self.frame_matrix(frame, chosen),
+            (len(chosen),),
+        )
+
+    def offset(self, data: pd.DataFrame) -> np.ndarray:
+        """Return the sum of the ``offset(x)`` terms for each row: zeros without any."""
+        return _on_complete_rows(data, self.offsets, self._frame_offset, ())
+
+    def frame_response(self, frame: Frame) -> np.ndarray:
+        """Return the response less the offsets, on complete rows."""
+        response = evaluate_factor(self.outcome, frame, self.functions)[:, 0]
+        return response - self._frame_offset(frame)
+
+    def frame_matrix(self, frame: Frame, columns: Sequence[int]) -> np.ndarray:
+        """Return the design columns at these positions, on complete rows, in Fortran order."""
+        values: dict[int, np.ndarray] = {}
+
+        def vector(part: Part) -> np.ndarray:
+            factor = self.factors[part.factor]
+            if part.factor not in values:
+                values[part.factor] = evaluate_factor(factor, frame, self.functions)
+            if not isinstance(part.pick, int):
+                return np.array(part.pick)[values[part.factor]]
+            if factor.levels is None:
+                return values[part.factor][:, part.pick]
+            return values[part.factor] == part.pick
+
+        matrix = np.empty((len(frame), len(columns)), order="F")
+        for target, position in zip(matrix.T, columns, strict=True):
+            first, *others = self.recipes[position]
+            target[:] = vector(first)
+            for part in others:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    target *= vector(part)
+            if others and not np.isfinite(target).all():
+                raise DSSSError(
+                    f"{self.columns[position]} overflows to infinity in "
+                    f"{frame.row(np.isfinite(target).argmin())}. Rescale its columns."
+                )
+        return matrix
+
+    def _frame_offset(self, frame: Frame) -> np.ndarray:
+        offsets = (evaluate_factor(factor, frame, self.functions)[:, 0] for factor in self.offsets)
+        return sum(offsets, np.zeros(len(frame)))
+
+
+def _on_complete_rows(
+    data: pd.DataFrame,
+    factors: Sequence[Factor],
+    compute: Callable[[Frame], np.ndarray],
+    row_shape: tuple[int, ...],
+) -> np.ndarray:
+    """Run `compute` on the rows that have all that `factors` need, with NaN for the rest."""
+    if unstable := [factor.name for factor in factors if not factor.rowwise]:
+        warn(
+            f"The value of {listing(unstable)} in a row depends on the other rows, so on new data "
+            "it is not on the scale of the fit. Compute it as a column before fitting."
+        )
+    frame = Table(data).frame(name for factor in factors for name in columns_in(factor.tree))
+    complete = ~frame.incomplete()
+    frame = frame.take(complete)
+    frame.refuse_infinity()
+    if len(frame) and complete.all():
+        return compute(frame)
+    result = np.full((len(complete), *row_shape), np.nan)
+    if len(frame):
+        result[complete] = compute(frame)
+    return result

@@ -1,0 +1,218 @@
+"""Computing an expression's tree on complete rows, and learning its state beforehand."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.errors import DSSSError
+from dsss.formula.functions import ARITHMETIC, FUNCTIONS, LOGIC
+from dsss.formula.transforms import TRANSFORMS
+from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.tables.table import Frame, Values, is_boolean, plain, read_values
+
+
+def _as_operand(values: Values) -> pd.Series:
+    """Return a copy of a column, so that no function can write into the user's table."""
+    if isinstance(values, pd.Categorical):
+        if values.ordered:
+            return pd.Series(values, copy=True)
+        values = np.asarray(values)
+    # Integers overflow silently, in x ** 5 for one.
+    return pd.Series(values.astype(float) if values.dtype.kind in "iuf" else values, copy=True)
+
+
+def _as_number(operand: Any) -> Any:
+    """Count True as 1, where NumPy would make + a logical or."""
+    return operand.astype(float) if getattr(operand, "dtype", None) == np.bool_ else operand
+
+
+def _numeric(operand: Any) -> Any:
+    """Rule out what * and powers could grow without bound: text, lists and Python's integers."""
+    if isinstance(operand, int) and abs(operand) >= 2**63:
+        return float(operand)
+    if isinstance(operand, list | tuple):
+        operand = np.asarray(operand)
+    dtype = operand.dtype if hasattr(operand, "dtype") else np.asarray(operand).dtype
+    if dtype.kind in "OSTU":
+        raise TypeError("arithmetic needs numbers")
+    return operand
+
+
+def _is_arithmetic_ufunc(name: str | None) -> bool:
+    if name is None or not name.startswith("np.") or name in ("np.equal", "np.not_equal"):
+        return False
+    return isinstance(vars(np).get(name.removeprefix("np.")), np.ufunc)
+
+
+def _surely_rowwise(node: Node) -> bool:
+    """Tell whether a learned tree calls only the formula's own functions."""
+    if node.kind == "call" and builtin_called(node) not in FUNCTIONS:
+        return False
+    if node.kind == "attribute":  # such as x.size
+        return False
+    if node.kind == "operator" and node.value in ("In", "NotIn") and [*columns_in(node.args[1])]:
+        return False
+    return all(map(_surely_rowwise, node.args))
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Evaluates the expression shown as `name` on the rows of `frame`."""
+
+    name: str
+    frame: Frame
+    functions: Mapping[str, Any]
+
+    def learn(self, node: Node) -> Node:
+        """Return `node` with all that depends on the rows as a whole fixed as plain numbers."""
+        with self.explaining(node):
+            return self._learn(node)
+
+    def values(self, node: Node) -> Values:
+        """Return categories, or finite numbers in one or two dimensions, for every row."""
+        if node.kind == "column":
+            return self.frame.columns[node.value]
+        with self.explaining(node):
+            result = self._evaluate(node)
+            if np.ndim(result) not in (1, 2) or len(result) != len(self.frame):
+                raise ValueError("it must give one value for each row")
+            if np.ndim(result) == 2:
+                values = np.asarray(result, dtype=float)
+            else:
+                series = pd.Series(result).set_axis(self.frame.index)
+                values = read_values(series, self.name)
+            self._require_finite(values, node)
+        return values
+
+    def arguments(self, nodes: Sequence[Node]) -> tuple[list[Any], dict[str, Any]]:
+        """Return the positional and the keyword arguments of a call."""
+        return (
+            [self._evaluate(node) for node in nodes if node.kind != "keyword"],
+            {node.value: self._evaluate(node.args[0]) for node in nodes if node.kind == "keyword"},
+        )
+
+    def is_rowwise(self, node: Node) -> bool:
+        """Tell whether some rows, computed alone, get the values that they have among all."""
+        if _surely_rowwise(node):
+            return True
+        some = np.arange(len(self.frame)) % 3 == 1
+        whole = np.asarray(self.values(node))[some]
+        try:
+            alone = np.asarray(replace(self, frame=self.frame.take(some)).values(node))
+        except DSSSError:
+            return False
+        if whole.dtype.kind == alone.dtype.kind == "f" and whole.shape == alone.shape:
+            return np.allclose(whole, alone, rtol=1e-9, atol=1e-12 * np.abs(whole).max(initial=0))
+        return np.array_equal(whole, alone)
+
+    @contextmanager
+    def explaining(self, node: Node) -> Iterator[None]:
+        """Turn any failure, in the caller's own function too, into an error that names the term."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except DSSSError:
+            raise
+        except Exception as error:
+            cause = str(error).replace("_learn_", "").rstrip(".") or type(error).__name__
+            for name in columns_in(node) if isinstance(error, TypeError) else ():
+                values = self.frame.columns[name]
+                if isinstance(values, pd.Categorical) and not is_boolean(values):
+                    cause = f"column {name!r} holds text or categories, not numbers ({cause})"
+                    break
+            raise DSSSError(f"Cannot compute {self.name}: {cause}.") from error
+
+    def _learn(self, node: Node) -> Node:
+        if not node.args:
+            return node
+        node = node._replace(args=tuple(map(self._learn, node.args)))
+        name = builtin_called(node)
+        if name in TRANSFORMS:
+            if len(node.args) < 2 or node.args[1].kind == "keyword":
+                raise ValueError("its first argument must be a column")
+            args, keywords = self.arguments(node.args[2:])
+            state = TRANSFORMS[name].learn(self.vector(node.args[1]), *args, **keywords)
+            return Node("learned", (name, state), node.args[1:2])
+        if node.kind == "call" and any(True for _ in columns_in(node)):
+            # A summary such as mean(x) must keep its training value on new rows.
+            result = self._evaluate(node)
+            if np.isscalar(result):
+                return Node("constant", np.asarray(result).item())
+            if np.ndim(result) == 1 and len(result) != len(self.frame):
+                return Node("constant", tuple(np.asarray(result).tolist()))
+        return node
+
+    def _evaluate(self, node: Node) -> Any:
+        match node.kind:
+            case "column":
+                return _as_operand(self.frame.columns[node.value])
+            case "constant":
+                return node.value
+            case "list":
+                return [self._evaluate(item) for item in node.args]
+            case "builtin":
+                return self._builtin(node.value)
+            case "user":
+                return self.functions[node.value]
+            case "attribute":
+                return getattr(self._evaluate(node.args[0]), node.value)
+            case "operator":
+                return self._operate(node)
+            case "call":
+                args, keywords = self.arguments(node.args[1:])
+                if builtin_called(node) in FUNCTIONS and builtin_called(node) != "I":
+                    args = [_as_number(arg) for arg in args]
+                elif _is_arithmetic_ufunc(builtin_called(node)):
+                    args = [_numeric(arg) for arg in args]
+                return self._evaluate(node.args[0])(*args, **keywords)
+            case "learned":
+                name, state = node.value
+                return TRANSFORMS[name].apply(self.vector(node.args[0]), *state)
+        raise ValueError(f"{node.kind!r} is no kind of expression")
+
+    def _builtin(self, name: str) -> Any:
+        if name.startswith("np."):
+            return attrgetter(name.removeprefix("np."))(np)
+        if name not in FUNCTIONS:
+            raise ValueError(f"{name}(...) cannot stand inside another expression")
+        return FUNCTIONS[name]
+
+    def _operate(self, node: Node) -> Any:
+        operands = [self._evaluate(operand) for operand in node.args]
+        if node.value in ARITHMETIC:
+            return ARITHMETIC[node.value](*(_as_number(_numeric(each)) for each in operands))
+        for operand, source in zip(operands, node.args, strict=True):
+            # A comparison would quietly turn NaN into False.
+            if isinstance(operand, pd.Series | np.ndarray) and pd.isna(operand).any():
+                self._require_finite(np.asarray(operand), source)
+        return LOGIC[node.value](*operands)
+
+    def vector(self, node: Node) -> np.ndarray:
+        """Return the input of a transform: one finite number for each row."""
+        x = np.asarray(self._evaluate(node))
+        if x.dtype.kind not in "biuf" or x.shape != (len(self.frame),):
+            raise TypeError("its first argument must be one column of numbers")
+        self._require_finite(x, node)
+        return x.astype(float)
+
+    def _require_finite(self, values: Values, node: Node) -> None:
+        is_float = isinstance(values, np.ndarray) and values.dtype.kind == "f"
+        bad = ~np.isfinite(values) if is_float else pd.isna(values)
+        if not bad.any():
+            return
+        rows = np.flatnonzero(bad.reshape(len(bad), -1).any(axis=1))
+        inputs = " and ".join(
+            f"{name!r} is {plain(self.frame.columns[name][rows[0]])!r}"
+            for name in dict.fromkeys(columns_in(node))
+        )
+        fault = "not a number" if pd.isna(values[rows[:1]]).any() else "infinite"
+        others = f" ({len(rows):,} such rows in all)" if len(rows) > 1 else ""
+        raise DSSSError(
+            f"{self.name} is {fault} in {self.frame.row(rows[0])}{inputs and ', where '}{inputs}"
+            f"{others}. Change the transform, or remove those rows."
+        )

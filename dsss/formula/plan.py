@@ -1,0 +1,166 @@
+"""From a formula and a table to a design."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsss.errors import DSSSError
+from dsss.formula.coding import code_terms
+from dsss.formula.design import Design
+from dsss.formula.expressions import ExpressionReader
+from dsss.formula.factors import Factor, learn_factor, learn_number
+from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
+from dsss.formula.tokens import tokenize
+from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.tables.table import Frame, Table
+
+
+class Expression(NamedTuple):
+    """Something a formula computes; `role` is "response", "offset" or "predictor"."""
+
+    name: str
+    node: Node
+    role: str
+
+
+class Plan(NamedTuple):
+    """A formula expanded against a table's columns, before anything is learned from rows."""
+
+    formula: str
+    response: Node
+    terms: list[Term]
+    always: list[Term]
+    offsets: list[Node]
+    intercept: bool
+    reader: ExpressionReader
+
+    def columns(self) -> list[str]:
+        """Return the names of the table's columns that the formula uses."""
+        nodes = dict.fromkeys(chain([self.response], *self.terms, self.offsets))
+        return [name for node in nodes for name in columns_in(node)]
+
+    def expressions(self) -> list[Expression]:
+        """Return the response, then the offsets, then the factors of the terms."""
+        name = self.reader.name
+        found = [Expression(name(self.response), self.response, "response")]
+        for node in self.offsets:
+            if len(node.args) != 2:
+                raise DSSSError(f"{name(node)} must have one argument, as in offset(log(n)).")
+            found.append(Expression(name(node), node.args[1], "offset"))
+        factors = dict.fromkeys(chain(*self.terms))
+        return found + [Expression(name(node), node, "predictor") for node in factors]
+
+
+def make_plan(
+    formula: str,
+    table: Table,
+    always: str | None,
+    weights: Any,
+    namespace: Mapping[str, Any] | None,
+) -> Plan:
+    """Expand a formula against a table's columns and the caller's variables."""
+    reader = ExpressionReader(table, {} if namespace is None else namespace)
+    try:
+        return plan_design(formula, reader, always, weight_column(weights))
+    except RecursionError:
+        raise DSSSError(
+            "The formula is nested too deeply. Compute its longest expression as a column first."
+        ) from None
+
+
+def weight_column(weights: Any) -> str | None:
+    """Return the column's name, if `weights` is one."""
+    return str(weights) if isinstance(weights, str | int | np.integer) else None
+
+
+def plan_design(
+    formula: str, reader: ExpressionReader, always: str | None, weights: str | None
+) -> Plan:
+    """Expand `formula` and `always` into one list of terms; `weights` is a column's name."""
+    left, right = split_formula(formula)
+    response = reader.read(left)
+    skip = {*columns_in(response), *([] if weights is None else [weights])}
+    free = expand(right, reader, skip)
+    fixed = _expand_always(always, reader, skip)
+    declared = _declared_factors(free, fixed, reader.table)
+
+    def merged(terms: list[Term]) -> list[Term]:
+        if declared:
+            terms = [tuple(dict.fromkeys(declared.get(n, n) for n in term)) for term in terms]
+        return list(distinct(terms).values())
+
+    terms = merged(free.terms + fixed.terms)
+    if not terms:
+        raise DSSSError("The formula has no predictors to choose from. Add some, as in 'y ~ .'.")
+    if (response,) in terms:
+        raise DSSSError(
+            f"The response {reader.name(response)!r} is also a predictor. Remove it from the right."
+        )
+    return Plan(formula, response, terms, merged(fixed.terms), free.offsets, free.intercept, reader)
+
+
+def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str]) -> RightSide:
+    if always is not None and not isinstance(always, str):
+        raise DSSSError(f"always must be text such as 'age + C(site)', not {always!r}.")
+    try:
+        tokens = tokenize((always or "").strip().removeprefix("~"))
+        side = expand(tokens, reader, skip) if tokens else RightSide([], [], True, set())
+    except DSSSError as error:
+        raise DSSSError(f"In always={always!r}: {error}") from None
+    if side.offsets or not side.intercept:
+        raise DSSSError("always takes only terms. Put offset(...) and - 1 in the formula.")
+    return side
+
+
+def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[Node, Node]:
+    """Map a column g to the term C(g), where having both would only repeat it."""
+    declared: dict[Node, Node] = {}
+    for node, *others in free.terms + fixed.terms:
+        column = node
+        while builtin_called(column) in ("C", "relevel") and len(column.args) > 1:
+            column = column.args[1]
+        if others or column is node or column.kind != "column":
+            continue
+        # Whoever types year + C(year) means a trend as well as the levels.
+        is_typed = column in free.typed or column in fixed.typed
+        if not (is_typed and isinstance(table.column(column.value), np.ndarray)):
+            declared.setdefault(column, node)
+    return declared
+
+
+def learn_design(plan: Plan, frame: Frame) -> Design:
+    """Learn the levels and transform state of a plan from complete rows."""
+    functions = plan.reader.functions
+    learned = [
+        learn_factor(name, node, frame, functions)
+        if role == "predictor"
+        else learn_number(name, node, frame, functions, role)
+        for name, node, role in plan.expressions()
+    ]
+    return assemble_design(plan, learned)
+
+
+def assemble_design(plan: Plan, learned: Sequence[Factor]) -> Design:
+    """Lay out the design, given a factor for each of the plan's expressions."""
+    outcome, *others = learned
+    offsets, factors = others[: len(plan.offsets)], tuple(others[len(plan.offsets) :])
+    positions = {node: j for j, node in enumerate(dict.fromkeys(chain(*plan.terms)))}
+    terms = [tuple(positions[node] for node in term) for term in plan.terms]
+    coding = code_terms(terms, factors, plan.intercept)
+    fixed = set(map(frozenset, plan.always))
+    spans = zip(plan.terms, coding.terms.values(), strict=True)
+    return Design(
+        formula=plan.formula,
+        response=outcome.name,
+        intercept=plan.intercept,
+        columns=coding.columns,
+        terms=coding.terms,
+        always=tuple(j for term, span in spans if frozenset(term) in fixed for j in span),
+        factors=factors,
+        recipes=coding.recipes,
+        outcome=outcome,
+        offsets=tuple(offsets),
+        functions=dict(plan.reader.functions),
+    )

@@ -1,0 +1,105 @@
+"""A square root of inv(G[A, A] + λI), kept up as columns enter and leave the model.
+
+A column enters as in a Cholesky factorisation and leaves by a Householder reflection. Neither
+subtracts from an explicit inverse, which would lose near-identical columns to rounding.
+"""
+
+from libc.math cimport copysign, sqrt
+from libc.string cimport memcpy, memset
+
+from dsss.kernels.arena cimport Arena
+from dsss.kernels.residual cimport cross, fill_products, row_of
+from dsss.kernels.state cimport State
+from dsss.kernels.vector cimport dot, reflect
+
+
+cdef int init_inverse_root(
+    InverseRoot* inverse, State* state, Py_ssize_t capacity, Arena arena
+) except -1:
+    inverse.capacity = capacity
+    inverse.stride = (capacity + 7) & ~7
+    inverse.root = arena.floats(capacity * inverse.stride)
+    inverse.whitened = arena.floats(inverse.stride)
+    inverse.projection = arena.floats(inverse.stride)
+    inverse.weights = arena.floats(inverse.stride)
+    inverse.rows = <const double**> arena.zeros(capacity, sizeof(double*))
+    if state.residual.has_rows:
+        inverse.cache = arena.floats(capacity * state.width)
+        inverse.slot_of = arena.indices(state.width)
+        inverse.owner = arena.indices(capacity + 1)
+    return 0
+
+
+cdef const double* gram_row(InverseRoot* inverse, const State* state, Py_ssize_t j) noexcept nogil:
+    if not state.residual.has_rows:
+        return row_of(&state.residual, j)
+    cdef Py_ssize_t slot, owner
+    while not inverse.slot_of[j]:
+        # At most capacity - 1 other columns are in, so some slot is free to take.
+        slot = inverse.next_slot = inverse.next_slot % inverse.capacity + 1
+        owner = inverse.owner[slot]
+        if inverse.slot_of[owner] == slot:
+            if state.included[owner]:
+                continue
+            inverse.slot_of[owner] = 0
+        inverse.owner[slot] = j
+        inverse.slot_of[j] = slot
+        fill_products(&state.residual, j, inverse.cache + (slot - 1) * state.width)
+    return inverse.cache + (inverse.slot_of[j] - 1) * state.width
+
+
+cdef bint rebuild(InverseRoot* inverse, const State* state) noexcept nogil:
+    """Factor the model afresh at the current variances. False if rounding prevents it."""
+    cdef Py_ssize_t a, j
+    cdef Line line
+    cdef double square
+    cdef size_t used = inverse.size * sizeof(double)
+    for a in range(inverse.size):
+        memset(inverse.root + a * inverse.stride, 0, used)
+    memset(inverse.whitened, 0, used)
+    inverse.size = 0
+    inverse.ridge = state.noise_variance / state.slab_variance
+    for j in state.members[:state.size]:
+        square = state.residual.squares[j]
+        line = outsider_line(inverse, j, square, cross(&state.residual, j), 0)
+        if not is_resolved(inverse, line, square):
+            return False
+        outsider_weights(inverse)
+        append(inverse, state, j, line)
+    return True
+
+
+cdef void append(InverseRoot* inverse, const State* state, Py_ssize_t j, Line line) noexcept nogil:
+    """Add column j, whose weights are in `inverse`."""
+    cdef Py_ssize_t a, last = inverse.size
+    cdef double scale = 1 / sqrt(line.p + inverse.ridge)
+    for a in range(last):
+        inverse.root[a * inverse.stride + last] = -inverse.weights[a] * scale
+    inverse.root[last * inverse.stride + last] = scale
+    inverse.whitened[last] = line.g * scale
+    inverse.rows[last] = gram_row(inverse, state, j)
+    inverse.size += 1
+
+
+cdef void remove(InverseRoot* inverse, Py_ssize_t a) noexcept nogil:
+    """Drop the member in place a; the last one takes its place."""
+    cdef Py_ssize_t b, last = inverse.size - 1, padded = (inverse.size + 3) & ~3
+    cdef double* mirror = inverse.projection
+    cdef double* leaving = inverse.root + a * inverse.stride
+    cdef double* moving = inverse.root + last * inverse.stride
+    memcpy(mirror, leaving, padded * sizeof(double))
+    if a != last:
+        memcpy(leaving, moving, padded * sizeof(double))
+    memset(moving, 0, padded * sizeof(double))
+    inverse.rows[a] = inverse.rows[last]
+
+    # Turn the leaving row onto the last axis; the other axes then span the remaining members.
+    cdef double norm = copysign(sqrt(dot(mirror, mirror, padded)), mirror[last])
+    mirror[last] += norm
+    cdef double scale = 1 / (norm * mirror[last])
+    reflect(inverse.root, inverse.stride, last, inverse.size, mirror, scale)
+    reflect(inverse.whitened, inverse.stride, 1, inverse.size, mirror, scale)
+    for b in range(last):
+        inverse.root[b * inverse.stride + last] = 0
+    inverse.whitened[last] = 0
+    inverse.size = last

@@ -1,0 +1,11 @@
+from dsss.kernels.inverse_root cimport InverseRoot
+from dsss.kernels.state cimport State
+
+ctypedef struct Moves:  # counts for tuning
+    double tried
+    double blocked  # by the other columns' cuts
+    double flips
+
+cdef double compensated_sweep(
+    State* state, InverseRoot* inverse, Moves* moves, bint move_spikes
+) noexcept nogil

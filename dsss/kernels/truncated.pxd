@@ -1,6 +1,0 @@
-from dsss.kernels.rng cimport bitgen_t
-
-
-cdef double draw_inside(bitgen_t* rng, double mean, double sd, double cut) noexcept nogil
-cdef double draw_outside(bitgen_t* rng, double mean, double sd, double cut) noexcept nogil
-cdef double draw_above(bitgen_t* rng, double mean, double sd, double cut) noexcept nogil

@@ -1,0 +1,1 @@
+"""The problem to sample: scaling, blocks, priors and families."""

@@ -1,0 +1,51 @@
+"""What the user is told about rows and columns that a fit does not use as given."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsss.errors import listing
+from dsss.formula.design import Design
+from dsss.model.collinear import duplicate_groups
+from dsss.model.projection import Projection
+from dsss.model.scaling import Scaling
+
+_MOST_GROUPS = 3
+
+
+def row_notes(missing: int, weightless: int) -> Iterator[str]:
+    """Count the rows dropped, by cause."""
+    for count, cause in ((missing, "a missing value"), (weightless, "a weight of zero")):
+        if count:
+            rows, were = ("row", "was") if count == 1 else ("rows", "were")
+            yield f"{count:,} {rows} with {cause} {were} dropped."
+
+
+def column_notes(design: Design, scaling: Scaling, projection: Projection) -> Iterator[str]:
+    """Name the columns left out, by cause, and those that repeat each other."""
+    positions = np.arange(len(design.columns))
+    is_product = np.array([len(recipe) > 1 for recipe in design.recipes])
+    empty = scaling.useless & is_product & (scaling.means[:-1] == 0)
+    redundant = ~scaling.useless & ~np.isin(positions, [*projection.candidates, *projection.fixed])
+    is_always = np.isin(positions, design.always)
+    causes = {
+        "constant": scaling.useless & ~empty,
+        "an empty interaction cell, zero in every row": empty,
+        "collinear with earlier always columns": redundant & is_always,
+        "explained entirely by the always columns": redundant & ~is_always,
+    }
+    for cause, marked in causes.items():
+        if names := [design.columns[j] for j in positions[marked]]:
+            yield f"Left out as {cause}: {listing(names)}."
+    if groups := duplicate_groups(projection.likelihood):
+        shown = [
+            listing([design.columns[j] for j in projection.candidates[group]])
+            for group in groups[:_MOST_GROUPS]
+        ]
+        if len(groups) > _MOST_GROUPS:
+            shown.append(f"and {len(groups) - _MOST_GROUPS:,} more such sets")
+        apart = "units and the always columns" if len(projection.fixed) else "units"
+        yield (
+            f"Duplicate columns, the same but for their {apart}: {'; '.join(shown)}. They are "
+            "kept and share the evidence, so each may look weaker than it would alone."
+        )

@@ -1,0 +1,102 @@
+"""From what was observed to the problem that the sampler solves."""
+
+import numpy as np
+
+from dsss.data.moments import Moments, is_binary, mark_underflow
+from dsss.data.observed import Observed
+from dsss.data.rows import Rows
+from dsss.data.sizes import require_rows
+from dsss.errors import warn
+from dsss.formula.design import Design
+from dsss.model.blocks import Blocks
+from dsss.model.families.base import Family
+from dsss.model.families.gaussian import Gaussian
+from dsss.model.notes import column_notes, row_notes
+from dsss.model.problem import Problem
+from dsss.model.products import Form, GramForm, RowForm
+from dsss.model.projection import project
+from dsss.model.scaling import Scaling, learn_scaling
+from dsss.options import Options
+
+
+def prepare(observed: Observed, options: Options) -> Problem:
+    """Scale the data, and project the fixed columns out."""
+    design, numbers, family = observed.design, observed.numbers, Gaussian()
+    dropped = observed.missing + observed.weightless
+    if isinstance(numbers, Rows):
+        count, binary = len(numbers.y), is_binary(numbers.y)
+        scaling, form = _scale_rows(design, numbers, options.scale, family)
+    else:
+        count, binary = numbers.rows, numbers.binary
+        require_rows(count, design.intercept, dropped)
+        scaling, form = _scale_moments(design, numbers, options.scale, family)
+    projection = project(design, scaling, form, count, dropped)
+
+    advice = [
+        *column_notes(design, scaling, projection),
+        *family.response_notes(design.response, binary),
+    ]
+    for sentence in advice:
+        warn(sentence)
+    candidates, fixed = tuple(projection.candidates.tolist()), tuple(projection.fixed.tolist())
+    names = tuple(design.columns[j] for j in candidates)
+    intercept = ("Intercept",) if design.intercept else ()
+    return Problem(
+        design=design,
+        likelihood=projection.likelihood,
+        candidates=candidates,
+        names=names,
+        nobs=count,
+        dropped=dropped,
+        scale=scaling.name,
+        response_sd=scaling.response_sd,
+        response_scale=float(scaling.units[-1]),
+        coefficient_scale=scaling.units[-1] / scaling.units[projection.candidates],
+        delta_scale=scaling.delta_scale,
+        fixed=fixed,
+        fixed_names=(*intercept, *(design.columns[j] for j in fixed)),
+        conditional=projection.conditional,
+        notes=(*row_notes(observed.missing, observed.weightless), *advice),
+        blocks=Blocks.of_columns(names),
+        family=family,
+    )
+
+
+def _scale_rows(design: Design, rows: Rows, scale: str, family: Family) -> tuple[Scaling, Form]:
+    count, width = rows.X.shape
+    weights = np.ones(count) if rows.weights is None else rows.weights / rows.weights.max()
+    weights = weights / weights.mean()
+    matrix = np.empty((width + 1, count))
+    matrix[:-1], matrix[-1] = rows.X.T, rows.y
+    means, squares = _centre(matrix, weights)
+    scaling = learn_scaling(design, means, squares, count, scale, family)
+    if not design.intercept:
+        matrix[:-1], matrix[-1] = rows.X.T, rows.y
+    form = RowForm(matrix)
+    form.reweight(weights)
+    form.matrix /= scaling.units[:, None]
+    return scaling, form
+
+
+def _scale_moments(
+    design: Design, moments: Moments, scale: str, family: Family
+) -> tuple[Scaling, Form]:
+    squares = moments.products.diagonal()
+    scaling = learn_scaling(design, moments.means, squares, moments.weight, scale, family)
+    gram = moments.products / moments.weight
+    if not design.intercept:
+        gram += np.outer(moments.means, moments.means)
+    factors = np.sqrt(moments.rows) / scaling.units
+    gram *= np.outer(factors, factors)
+    return scaling, GramForm(gram)
+
+
+def _centre(matrix: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centre each row of `matrix` in place; return the means and the sums of squares."""
+    origin = matrix[:, weights.argmax()].copy()
+    with np.errstate(all="ignore"):
+        matrix -= origin[:, None]
+        shift = matrix @ weights / len(weights)
+        matrix -= shift[:, None]
+        squares = np.einsum("ji,ji,i->j", matrix, matrix, weights)
+        return origin + shift, mark_underflow(squares, matrix.T)

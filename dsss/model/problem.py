@@ -1,0 +1,101 @@
+"""The problem that the sampler solves, and the way back to the data's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsss.formula.design import Design
+from dsss.model.blocks import Blocks
+from dsss.model.families.base import Family
+from dsss.model.likelihood import Likelihood
+from dsss.model.projection import FixedConditional
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A regression on the scale of the fit, with the fixed columns projected out. Plain data.
+
+    Attributes
+    ----------
+    design : Design
+        All the columns, those left out included.
+    likelihood : Likelihood
+        That of the candidates.
+    candidates, names : tuple
+        The positions in ``design.columns`` of the columns to choose from, and their names.
+    nobs, dropped : int
+        How many rows were used, and how many were not.
+    scale : {"standard", "response", "none"}
+        The scale of the fit.
+    response_sd : float
+        The response's standard deviation in its own units.
+    response_scale, coefficient_scale : float, ndarray
+        What takes y, and each candidate's coefficient, from the fit's scale to the data's units.
+    delta_scale : float
+        What takes the user's δ to the fit's scale.
+    fixed : tuple of int
+        The positions in ``design.columns`` of the always columns kept.
+    fixed_names : tuple of str
+        "Intercept" if there is one, then the names of `fixed`.
+    conditional : FixedConditional
+        The distribution of the fixed coefficients given the others.
+    notes : tuple of str
+        Sentences for the summary about the rows, the columns and the response.
+    blocks : Blocks
+        What is in or out of a model.
+    family : Family
+        The response's distribution.
+    """
+
+    design: Design
+    likelihood: Likelihood = field(repr=False)
+    candidates: tuple[int, ...]
+    names: tuple[str, ...]
+    nobs: int
+    dropped: int
+    scale: str
+    response_sd: float
+    response_scale: float
+    coefficient_scale: np.ndarray = field(repr=False)
+    delta_scale: float
+    fixed: tuple[int, ...]
+    fixed_names: tuple[str, ...]
+    conditional: FixedConditional = field(repr=False)
+    notes: tuple[str, ...]
+    blocks: Blocks = field(repr=False)
+    family: Family
+
+    def fixed_coefficients(
+        self,
+        beta_user: np.ndarray,
+        columns: Sequence[int] | np.ndarray,
+        noise_sd_user: np.ndarray | float | None = None,
+        generator: np.random.Generator | None = None,
+    ) -> np.ndarray:
+        """Return the coefficients of `fixed_names` given the others, all in the data's units.
+
+        Parameters
+        ----------
+        beta_user : ndarray
+            The coefficients of `columns` along the last axis. Those of the rest are 0.
+        columns : sequence of int
+            Positions among the candidates.
+        noise_sd_user : ndarray, optional
+            The noise's standard deviation for each set of coefficients.
+        generator : Generator, optional
+            The source of the draws, needed with `noise_sd_user`.
+
+        Returns
+        -------
+        ndarray
+            The conditional mean; with `noise_sd_user`, a draw from the normal conditional.
+        """
+        slopes = self.conditional.slopes[:, np.asarray(columns, dtype=np.intp)]
+        mean = self.conditional.base - np.asarray(beta_user, dtype=float) @ slopes.T
+        if noise_sd_user is None:
+            return mean
+        if generator is None:
+            raise TypeError("A draw needs a generator as well as noise_sd_user.")
+        errors = generator.standard_normal(mean.shape) @ self.conditional.root.T
+        return mean + np.asarray(noise_sd_user)[..., None] * errors

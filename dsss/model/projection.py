@@ -1,0 +1,89 @@
+"""Projecting the fixed columns out of the others, and what is needed to bring them back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.data.sizes import require_rows
+from dsss.errors import DSSSError, listing
+from dsss.formula.design import Design
+from dsss.model.collinear import EXPLAINED, independent_columns, solve_factor
+from dsss.model.likelihood import Likelihood
+from dsss.model.products import Form
+from dsss.model.scaling import Scaling
+
+_RESPONSE_EXPLAINED = 1e-14
+
+
+@dataclass(frozen=True)
+class FixedConditional:
+    """The fixed coefficients given the others, in the data's units.
+
+    They are ``base - slopes @ β + σ · root @ z``, with z standard normal.
+    """
+
+    base: np.ndarray
+    slopes: np.ndarray
+    root: np.ndarray
+
+
+class Projection(NamedTuple):
+    """The candidates' likelihood, and the positions in the design of the columns kept."""
+
+    likelihood: Likelihood
+    candidates: np.ndarray
+    fixed: np.ndarray
+    conditional: FixedConditional
+
+
+def project(design: Design, scaling: Scaling, form: Form, rows: int, dropped: int) -> Projection:
+    """Take the always columns out of the candidates and the response.
+
+    `form` holds [X, y] scaled, weighted, and centred if there is an intercept.
+    It is overwritten.
+    """
+    always = np.array([j for j in design.always if not scaling.useless[j]], dtype=np.intp)
+    products = form.products(always)
+    kept, factor = independent_columns(products[:, always])
+    fixed = always[kept]
+    require_rows(rows, len(fixed) + design.intercept, dropped)
+    loadings = solve_factor(factor, products[kept])
+    slopes = solve_factor(factor, loadings, transposed=True)
+
+    before = form.squares()
+    if len(fixed):
+        form.remove(fixed, loadings, slopes)
+    after = form.squares()
+    if after[-1] <= _RESPONSE_EXPLAINED * before[-1]:
+        raise DSSSError(
+            f"The always columns explain the response {design.response!r} entirely, so nothing "
+            "is left for the others. Check that none of them is computed from it."
+        )
+    is_candidate = ~scaling.useless & (after > EXPLAINED * before)[:-1]
+    is_candidate[always] = False
+    if not (candidates := np.flatnonzero(is_candidate)).size:
+        raise _no_candidates(design)
+
+    likelihood = form.likelihood(candidates, rows - len(fixed) - design.intercept)
+    others = np.append(candidates, -1)
+    units = scaling.units[fixed, None]
+    slopes = slopes[:, others] * scaling.units[others] / units
+    root = solve_factor(factor, np.eye(len(fixed)), transposed=True) / units
+    if design.intercept:
+        centres = scaling.means[fixed]
+        slopes = np.vstack([scaling.means[others] - centres @ slopes, slopes])
+        root = np.block([[rows**-0.5, -centres @ root], [np.zeros((len(fixed), 1)), root]])
+    conditional = FixedConditional(slopes[:, -1].copy(), slopes[:, :-1].copy(), root)
+    return Projection(likelihood, candidates, fixed, conditional)
+
+
+def _no_candidates(design: Design) -> DSSSError:
+    always = set(design.always)
+    free = [name for j, name in enumerate(design.columns) if j not in always]
+    if not free:
+        cause = "every column is in always"
+    else:
+        fault = "constant, or explained by the always columns," if always else "constant"
+        cause = f"{listing(free)} {'is' if len(free) == 1 else 'are'} {fault} in the rows used"
+    return DSSSError(f"No columns are left to choose from: {cause}. Add other predictors.")

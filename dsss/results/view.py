@@ -1,0 +1,244 @@
+"""The result of a fit: the path across δ, and the selected model."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss.checks import is_number
+from dsss.errors import DSSSError, listing
+from dsss.inference.selection import Contender
+from dsss.model.terms import candidate_terms
+from dsss.results.coefficients import Coefficients
+from dsss.results.notes import write_notes
+from dsss.results.posterior import Posterior
+from dsss.results.prediction import predict
+from dsss.results.record import FitRecord
+
+
+def record_of(view: "ResultsView") -> FitRecord:
+    """Return the plain data behind a view."""
+    return view._record
+
+
+class ResultsView:
+    """The numbers of a fit, in the data's units. `dsss.Results` adds the reports and saving."""
+
+    def __init__(self, record: FitRecord) -> None:
+        self._record = record
+        self._problem, self.options, self._path = record
+
+    @property
+    def response(self) -> str:
+        """The name of the response."""
+        return self._problem.design.response
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._problem.nobs
+
+    @property
+    def dropped(self) -> int:
+        """The number of rows left out."""
+        return self._problem.dropped
+
+    @property
+    def notes(self) -> list[str]:
+        """The remarks under the summary."""
+        return [note.text for note in write_notes(self._record)]
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """Candidate columns × δ: the probability that a coefficient is at least δ in size."""
+        return self._by_delta([sample.inclusion for sample in self._path.samples.values()])
+
+    @property
+    def inclusion_se(self) -> pd.DataFrame:
+        """The Monte Carlo standard errors of `inclusion`."""
+        return self._by_delta([sample.inclusion_se for sample in self._path.samples.values()])
+
+    @property
+    def term_inclusion(self) -> pd.DataFrame:
+        """Terms × δ: the probability that any column of a term, such as a factor, is relevant."""
+        terms = candidate_terms(self._problem)
+        samples = self._path.samples.values()
+        single = self.inclusion.to_numpy()
+        values = np.column_stack([sample.group_inclusion for sample in samples])
+        # Terms and columns are estimated apart, so Monte Carlo error could break their bounds.
+        for row, columns in zip(values, terms.values(), strict=True):
+            own = single[columns]
+            np.clip(row, own.max(axis=0), own.sum(axis=0), out=row)
+        return pd.DataFrame(values, list(terms), self._deltas())
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The most probable model at each δ.
+
+        The columns are `model` (a tuple of names), `size`, `probability`, `mse` (the noise variance
+        in a fit of that model alone), `mse_increase` (a fraction, over the average of all models at
+        δ = 0) and `mse_increase_se`.
+        """
+        best: dict[float, Contender] = {}
+        for contender in self._path.contenders:
+            best.setdefault(contender.delta, contender)
+        return pd.DataFrame([self._describe(each) for each in best.values()], self._deltas())
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every model that the selection rule weighed: `delta`, then the columns of `path`."""
+        return pd.DataFrame(
+            [{"delta": each.delta, **self._describe(each)} for each in self._path.contenders]
+        )
+
+    @property
+    def delta(self) -> float:
+        """The selected δ."""
+        return self._path.chosen.delta
+
+    @property
+    def selected(self) -> list[str]:
+        """The selected columns, without the intercept and those that are always in."""
+        return list(self._problem.blocks.named(self._path.chosen.model))
+
+    @property
+    def mse_increase(self) -> float:
+        """The selected model's increase in mean squared error, as a fraction."""
+        return self._path.chosen.increase
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means of the selected model's coefficients, `Intercept` included."""
+        return self._coefficients.means()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The posterior standard deviations of the selected model's coefficients."""
+        return self._coefficients.deviations()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return credible intervals for the selected model's coefficients, given that model.
+
+        Parameters
+        ----------
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        DataFrame
+            `lower` and `upper`, for each of `params`.
+        """
+        return self._coefficients.intervals(alpha)
+
+    def predict(
+        self, data: Any, interval: str | None = None, alpha: float = 0.05
+    ) -> pd.Series | pd.DataFrame:
+        """Predict from the selected model, with the fit's own levels, centring and knots.
+
+        What is predicted is the formula's left side, such as log(y), with any offsets added.
+        Intervals take the model as given; ``results[delta].predict`` averages over models.
+
+        Parameters
+        ----------
+        data : table or array_like
+            Any table that `dsss.fit` takes, or one row as a Series or a dict. It needs only the
+            columns that the selected model uses. After `dsss.fit_arrays` it may also be an array
+            with all the columns of X, in their order.
+        interval : {None, "mean", "prediction"}
+            Whether to add an interval for the mean, or for one new observation. After a weighted
+            fit, that observation has the mean weight of the fit's rows.
+        alpha : float
+            The probability outside an interval, half on each side.
+
+        Returns
+        -------
+        Series or DataFrame
+            The posterior mean on the index of `data`; with an interval, `mean`, `lower` and
+            `upper`. A row that lacks a needed value is NaN.
+
+        Raises
+        ------
+        DSSSError
+            For a column that is absent, an infinite value, or a level that the fit never saw.
+        """
+        advice = "Every column that the selected model uses is needed."
+        return predict(self._problem, self._coefficients, data, interval, alpha, advice)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """How well the chains did at each δ.
+
+        The columns are `sweeps` (kept in each chain), `rhat` (the largest split R-hat), `ess` (the
+        smallest effective sample size), `se` (the largest of `inclusion_se`) and `converged`.
+        """
+        rows = [
+            {
+                "sweeps": sample.sweeps,
+                "rhat": sample.rhat,
+                "ess": sample.ess,
+                "se": sample.inclusion_se.max(initial=0),
+                "converged": sample.converged,
+            }
+            for sample in self._path.samples.values()
+        ]
+        return pd.DataFrame(rows, self._deltas())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree at every δ and in every refit, with errors within `tol`."""
+        return all(sample.converged for sample in self._path.samples.values()) and all(
+            contender.settled for contender in self._path.contenders
+        )
+
+    def __getitem__(self, delta: float) -> Posterior:
+        samples = self._path.samples
+        if is_number(delta):
+            nearest = min(samples, key=lambda known: abs(known - delta))
+            if math.isclose(nearest, delta, rel_tol=1e-9):  # 0.3 finds 3 * 0.1
+                return Posterior(self._record, nearest)
+        raise DSSSError(
+            f"This fit has no delta {delta!r}; it has {', '.join(map(repr, samples))}. "
+            "For another, fit again with deltas=[...]."
+        )
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._path.samples)
+
+    def __repr__(self) -> str:
+        chosen = listing(self.selected) or "no columns"
+        doubt = "" if self.converged else ", NOT converged"
+        return (
+            f"<dsss.Results for {self.response!r}: selected {chosen} at delta={self.delta:g}"
+            f"{doubt}; see .summary()>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._record,)
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        chosen = self._path.chosen
+        seed = self.options.stream("fixed", chosen.delta, chosen.model)
+        return Coefficients(self._problem, self._path.refit, chosen.model, seed)
+
+    def _deltas(self) -> pd.Index:
+        return pd.Index(list(self._path.samples), dtype=float, name="delta")
+
+    def _by_delta(self, columns: list[np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame(
+            np.column_stack(columns), list(self._problem.blocks.names), self._deltas()
+        )
+
+    def _describe(self, contender: Contender) -> dict[str, Any]:
+        return {
+            "model": self._problem.blocks.named(contender.model),
+            "size": len(contender.model),
+            "probability": contender.probability,
+            "mse": contender.loss * self._problem.response_scale**2,
+            "mse_increase": contender.increase,
+            "mse_increase_se": contender.increase_se,
+        }

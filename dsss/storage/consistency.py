@@ -1,0 +1,147 @@
+"""Checking that the parts of a saved fit agree, before compiled code indexes one by another."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from dsss.formula.coding import Part
+from dsss.formula.design import Design
+from dsss.inference.path import DeltaPath
+from dsss.inference.sample import Sample
+from dsss.model.problem import Problem
+from dsss.model.terms import candidate_terms
+from dsss.options import Options
+
+
+def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
+    """Raise ValueError at the first shape, position or value that no fit could have."""
+    _check_design(problem.design)
+    _check_problem(problem)
+    width, terms = len(problem.names), len(candidate_terms(problem))
+    _require(problem.scale == options.scale, "the problem and the options differ in scale")
+    _require(tuple(path.samples) == options.deltas, "the samples are not those of the deltas")
+    for delta, sample in path.samples.items():
+        _check_sample(sample, width, f"the sample at delta {delta:g}")
+        _array(sample.group_inclusion, (terms,), f"term inclusion at delta {delta:g}", 0, 1)
+    weighed = {candidate.delta for candidate in path.contenders}
+    _require(weighed == set(path.samples), "the candidates are not those of the deltas")
+    for each in path.contenders:
+        _model(each.model, width, "a candidate")
+        numbers = [each.probability, each.loss, each.increase + 1, each.increase_se]
+        _array(np.array(numbers), (4,), "a candidate", 0)
+    _require(path.chosen in path.contenders, "the selected model is not among the candidates")
+    _check_sample(path.refit, len(path.chosen.model), "the selected model's sample")
+
+
+def _require(holds: bool | np.bool_, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _array(
+    values: np.ndarray,
+    shape: tuple[int, ...],
+    what: str,
+    least: float = -math.inf,
+    most: float = math.inf,
+) -> None:
+    _require(values.shape == shape, f"{what} has the shape {values.shape}, not {shape}")
+    if values.size:
+        low, high = values.min(), values.max()
+        # A sum of shares can pass 1 by rounding.
+        within = math.isfinite(low) and math.isfinite(high) and least <= low <= high <= most + 1e-9
+        _require(within, f"{what} has a value out of range")
+
+
+def _positions(positions: Sequence[int], count: int, what: str) -> None:
+    within = not positions or (min(positions) >= 0 and max(positions) < count)
+    _require(within, f"{what} has a position out of range")
+    _require(len(set(positions)) == len(positions), f"{what} repeats a position")
+
+
+def _model(model: Sequence[int], width: int, what: str) -> None:
+    _positions(model, width, what)
+    _require(list(model) == sorted(model), f"{what} is out of order")
+
+
+def _check_design(design: Design) -> None:
+    count = len(design.columns)
+    _require(len(set(design.columns)) == count, "two columns have one name")
+    _require(len(design.recipes) == count and all(design.recipes), "a column has no recipe")
+    in_terms = sorted(chain(*design.terms.values()))
+    _require(in_terms == list(range(count)), "the terms do not share out the columns")
+    _positions(design.always, count, "the list of always columns")
+    for factor in design.factors:
+        if (levels := factor.levels) is not None:
+            are_plain = all(isinstance(level, str | int | float) for level in levels)
+            _require(are_plain and len(levels) == factor.width, f"{factor.name!r} has bad levels")
+    for factor in (design.outcome, *design.offsets):
+        _require(factor.levels is None and factor.width == 1, f"{factor.name!r} is not one column")
+    for name, recipe in zip(design.columns, design.recipes, strict=True):
+        _require(all(_is_part(part, design) for part in recipe), f"{name!r} has a bad recipe")
+
+
+def _is_part(part: Part, design: Design) -> bool:
+    if not 0 <= part.factor < len(design.factors):
+        return False
+    factor = design.factors[part.factor]
+    if type(part.pick) is int:
+        return 0 <= part.pick < factor.width
+    return (
+        isinstance(part.pick, tuple)
+        and factor.levels is not None
+        and len(part.pick) == factor.width
+        and all(isinstance(number, int | float) and math.isfinite(number) for number in part.pick)
+    )
+
+
+def _check_problem(problem: Problem) -> None:
+    design, likelihood, conditional = problem.design, problem.likelihood, problem.conditional
+    _positions(problem.candidates + problem.fixed, len(design.columns), "the list of columns")
+    names = ["Intercept"] * design.intercept
+    names += [design.columns[j] for j in problem.fixed + problem.candidates]
+    width, fixed = len(problem.candidates), len(problem.fixed) + design.intercept
+    _require(
+        list(problem.fixed_names) == names[:fixed] and list(problem.names) == names[fixed:],
+        "the names are not those of the columns",
+    )
+    _require(0 < likelihood.df <= problem.nobs and problem.dropped >= 0, "a count of rows is wrong")
+    scales = [problem.response_sd, problem.response_scale, problem.delta_scale, likelihood.total]
+    _require(all(0 < scale < math.inf for scale in scales), "a scale is not a positive number")
+    _array(problem.coefficient_scale, (width,), "the coefficients' scale", 0)
+    length = likelihood.origin.size
+    _array(likelihood.origin, (length if likelihood.holds_rows else width,), "the response")
+    _array(likelihood.matrix, (width, length), "the likelihood's matrix")
+    _require(likelihood.matrix.flags.c_contiguous, "the likelihood's matrix is not in C order")
+    _array(likelihood.cross, (width,), "X'y")
+    _array(likelihood.squares, (width,), "the diagonal of X'X", 0)
+    _array(conditional.base, (fixed,), "the fixed coefficients' base")
+    _array(conditional.slopes, (fixed, width), "the fixed coefficients' slopes")
+    _array(conditional.root, (fixed, fixed), "the fixed coefficients' root")
+
+
+def _check_sample(sample: Sample, width: int, what: str) -> None:
+    _array(sample.inclusion, (width,), f"inclusion in {what}", 0, 1)
+    _array(sample.inclusion_se, (width,), f"inclusion_se in {what}", 0)
+    _array(sample.coefficients, (width,), f"the mean in {what}")
+    _array(np.array([sample.loss, sample.loss_se]), (2,), f"the noise in {what}", 0)
+    count = len(sample.models)
+    _require(count > 0, f"{what} has no models")
+    for model in sample.models:
+        _model(model, width, f"a model in {what}")
+    _array(sample.model_probability, (count,), f"model_probability in {what}", 0, 1)
+    _array(sample.model_se, (count,), f"model_se in {what}", 0)
+    draws, shape = sample.draws, sample.draws.scalars["noise_variance"].shape
+    counts = (*shape, draws.thinning, sample.sweeps)
+    _require(len(shape) == 2 and min(counts) > 0, f"{what} has no draws")
+    _array(draws.scalars["noise_variance"], shape, f"the noise drawn in {what}", 0)
+    # Under a prior with few degrees of freedom, a draw of the slab's variance can overflow.
+    _require(
+        draws.scalars["slab_variance"].shape == shape
+        and (draws.scalars["slab_variance"] >= 0).all(),
+        f"{what} has a bad slab",
+    )
+    _array(draws.coefficients, (*shape, width), f"the coefficients drawn in {what}")
+    _array(draws.included, (*shape, width), f"the models drawn in {what}")

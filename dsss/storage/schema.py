@@ -1,0 +1,178 @@
+"""What a saved fit holds, key by key.
+
+The keys are the format. To rename an attribute, keep its key and write ``key=("new", codec)``.
+To add, remove or reinterpret a key, raise `VERSION` and add a step to `MIGRATIONS`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsss.formula.coding import Part
+from dsss.formula.design import Design
+from dsss.formula.factors import Factor
+from dsss.inference.path import DeltaPath
+from dsss.inference.sample import Draws, Sample
+from dsss.inference.selection import Contender
+from dsss.model.blocks import Blocks
+from dsss.model.families.gaussian import Gaussian
+from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
+from dsss.model.problem import Problem
+from dsss.model.projection import FixedConditional
+from dsss.options import DECLARED, Options
+from dsss.prior import Prior
+from dsss.storage.codecs import (
+    FLAG,
+    NUMBER,
+    PLAIN,
+    POSITIONS,
+    TEXT,
+    TREE,
+    WHOLE,
+    Codec,
+    array,
+    mapping,
+    optional,
+    record,
+    sequence,
+)
+
+FORMAT = "dsss results"
+VERSION = 1
+# MIGRATIONS[v] turns a document of version v into one of version v + 1.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+_FLOATS, _TEXTS = array("<f8"), sequence(TEXT)
+
+_FACTOR = record(
+    Factor,
+    name=TEXT,
+    tree=TREE,
+    width=WHOLE,
+    levels=optional(sequence(PLAIN)),
+    contrast=TEXT,
+    reference=optional(WHOLE),
+    rowwise=FLAG,
+)
+_DESIGN = record(
+    Design,
+    formula=TEXT,
+    response=TEXT,
+    intercept=FLAG,
+    columns=_TEXTS,
+    terms=mapping(TEXT, POSITIONS),
+    always=POSITIONS,
+    factors=sequence(_FACTOR),
+    recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
+    outcome=_FACTOR,
+    offsets=sequence(_FACTOR),
+)
+
+
+def _likelihood(response: np.ndarray | None, **parts: Any) -> Likelihood:
+    if response is None:
+        return GramLikelihood(origin=parts["cross"], **parts)
+    return RowLikelihood(origin=response, **parts)
+
+
+def _problem(**parts: Any) -> Problem:
+    return Problem(blocks=Blocks.of_columns(parts["names"]), family=Gaussian(), **parts)
+
+
+def _draws(noise: np.ndarray, slab: np.ndarray, **parts: Any) -> Draws:
+    return Draws(scalars={"noise_variance": noise, "slab_variance": slab}, **parts)
+
+
+PROBLEM = record(
+    _problem,
+    design=_DESIGN,
+    likelihood=record(
+        _likelihood,
+        matrix=_FLOATS,
+        response=(lambda data: data.origin if data.holds_rows else None, optional(_FLOATS)),
+        cross=_FLOATS,
+        squares=_FLOATS,
+        total=NUMBER,
+        df=NUMBER,
+    ),
+    candidates=POSITIONS,
+    names=_TEXTS,
+    nobs=WHOLE,
+    dropped=WHOLE,
+    scale=TEXT,
+    response_sd=NUMBER,
+    response_scale=NUMBER,
+    coefficient_scale=_FLOATS,
+    delta_scale=NUMBER,
+    fixed=POSITIONS,
+    fixed_names=_TEXTS,
+    conditional=record(FixedConditional, base=_FLOATS, slopes=_FLOATS, root=_FLOATS),
+    notes=_TEXTS,
+)
+
+# A plain value, or else an object such as {term: probability}.
+_PLAIN_OR_DICT = Codec(
+    lambda value, *context: value if isinstance(value, dict) else PLAIN.write(value, *context),
+    lambda stored, *context: stored if isinstance(stored, dict) else PLAIN.read(stored, *context),
+)
+# Terms as typed, or a list of columns.
+_ALWAYS = Codec(
+    lambda value, *context: value if isinstance(value, str) else _TEXTS.write(value, *context),
+    lambda got, *context: got if isinstance(got, str) else list(_TEXTS.read(got, *context)),
+)
+_PRIOR = record(
+    Prior,
+    noise_df=NUMBER,
+    noise_scale=NUMBER,
+    slab_df=NUMBER,
+    slab_scale=NUMBER,
+    inclusion=_PLAIN_OR_DICT,
+    spike_variance=optional(NUMBER),
+    support=TEXT,
+)
+# An option is a plain value that `Options` checks, unless it is listed here.
+_OPTION_CODECS = {"prior": _PRIOR, "always": optional(_ALWAYS), "seed": WHOLE}
+OPTIONS = record(Options, **{name: _OPTION_CODECS.get(name, _PLAIN_OR_DICT) for name in DECLARED})
+
+_SAMPLE = record(
+    Sample,
+    inclusion=_FLOATS,
+    inclusion_se=_FLOATS,
+    group_inclusion=_FLOATS,
+    coefficients=_FLOATS,
+    noise=("loss", NUMBER),
+    noise_se=("loss_se", NUMBER),
+    models=sequence(POSITIONS),
+    model_probability=_FLOATS,
+    model_se=_FLOATS,
+    draws=record(
+        _draws,
+        coefficients=_FLOATS,
+        included=array("|b1"),
+        noise=(lambda draws: draws.scalars["noise_variance"], _FLOATS),
+        slab=(lambda draws: draws.scalars["slab_variance"], _FLOATS),
+        thinning=WHOLE,
+    ),
+    sweeps=WHOLE,
+    rhat=NUMBER,
+    ess=NUMBER,
+    converged=FLAG,
+)
+_CONTENDER = record(
+    Contender,
+    delta=NUMBER,
+    model=POSITIONS,
+    probability=NUMBER,
+    noise=("loss", NUMBER),
+    increase=NUMBER,
+    increase_se=NUMBER,
+    settled=FLAG,
+)
+PATH = record(
+    DeltaPath,
+    samples=mapping(NUMBER, _SAMPLE),
+    candidates=("contenders", sequence(_CONTENDER)),
+    chosen=_CONTENDER,
+    refit=_SAMPLE,
+)

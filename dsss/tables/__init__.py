@@ -1,0 +1,1 @@
+"""Checked columns from the tables of pandas and other libraries."""
