@@ -11,7 +11,13 @@ import numpy as np
 
 from dsss.formula.tree import Node
 
-Arrays = dict[str, np.ndarray]
+
+class Arrays(dict[str, np.ndarray]):
+    """The arrays of a document being written, and the oldest version that can hold it."""
+
+    version = 1
+
+
 Fetch = Callable[[str, np.dtype], np.ndarray]
 Getter = Callable[[Any], Any]
 _NOT_FINITE = [{"float": text} for text in ("inf", "-inf", "nan")]
@@ -138,31 +144,57 @@ def mapping(keys: Codec, values: Codec) -> Codec:
     )
 
 
-def record(build: Callable[..., Any], /, **fields: Codec | tuple[str | Getter, Codec]) -> Codec:
+class Added(NamedTuple):
+    """A key that version 1 lacks. See `added`."""
+
+    field: Codec | tuple[str | Getter, Codec]
+    default: Any
+    version: int
+
+
+def added(field: Codec | tuple[str | Getter, Codec], default: Any, version: int = 2) -> Added:
+    """Mark a key as new in `version`. It is left out while its value equals `default`.
+
+    So a fit that uses nothing new is written in a version that older releases read.
+    """
+    return Added(field, default, version)
+
+
+def record(
+    build: Callable[..., Any], /, **fields: Codec | tuple[str | Getter, Codec] | Added
+) -> Codec:
     """Keep an object as JSON with exactly these keys.
 
     A field is ``key=codec``, or ``key=(attribute, codec)`` if the attribute has another name.
     With ``key=(function, codec)``, the function finds the value, and `build` gets it as `key`.
     """
-    entries = [
-        (key, key, field) if isinstance(field, Codec) else (key, *field)
-        for key, field in fields.items()
-    ]
+    later = {key: field for key, field in fields.items() if isinstance(field, Added)}
+    entries: list[tuple[str, str | Getter, Codec]] = []
+    for key, field in fields.items():
+        own = field.field if isinstance(field, Added) else field
+        entries.append((key, key, own) if isinstance(own, Codec) else (key, *own))
 
     def write(value: Any, place: str, arrays: Arrays) -> dict[str, Any]:
-        return {
-            key: codec.write(_get(value, attribute), f"{place}/{key}", arrays)
-            for key, attribute, codec in entries
-        }
+        stored = {}
+        for key, attribute, codec in entries:
+            part = _get(value, attribute)
+            if key in later:
+                if not isinstance(part, np.ndarray) and part == later[key].default:
+                    continue
+                arrays.version = max(arrays.version, later[key].version)
+            stored[key] = codec.write(part, f"{place}/{key}", arrays)
+        return stored
 
     def read(stored: Any, place: str, fetch: Fetch) -> Any:
-        if odd := _expect(stored, dict, place).keys() ^ fields.keys():
+        if odd := (_expect(stored, dict, place).keys() ^ fields.keys()) - later.keys():
             key = min(odd)
             raise ValueError(f"{place}/{key:.60} is {'missing' if key in fields else 'unknown'}")
         return build(
             **{
-                key if callable(attribute) else attribute: codec.read(
-                    stored[key], f"{place}/{key}", fetch
+                key if callable(attribute) else attribute: (
+                    codec.read(stored[key], f"{place}/{key}", fetch)
+                    if key in stored
+                    else later[key].default
                 )
                 for key, attribute, codec in entries
             }

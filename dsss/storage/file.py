@@ -34,15 +34,16 @@ def save(path: str | os.PathLike[str], record: FitRecord) -> None:
             "arithmetic and built-in transforms. Compute the term as a column, or move it into a "
             "function of your own and pass that to dsss.load(path, functions={...}); then refit."
         )
-    arrays: Arrays = {}
+    arrays = Arrays()
     document = {
         "format": schema.FORMAT,
-        "version": schema.VERSION,
+        "version": None,  # known once the rest is written
         "written_by": metadata.version("dsss"),
         "problem": schema.PROBLEM.write(problem, "problem", arrays),
         "options": schema.OPTIONS.write(options, "options", arrays),
         "path": schema.PATH.write(trace, "path", arrays),
     }
+    document["version"] = arrays.version
     try:
         _decode(document, lambda name, _: arrays[name])
     except ValueError as error:

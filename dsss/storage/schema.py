@@ -1,7 +1,8 @@
 """What a saved fit holds, key by key.
 
 The keys are the format. To rename an attribute, keep its key and write ``key=("new", codec)``.
-To add, remove or reinterpret a key, raise `VERSION` and add a step to `MIGRATIONS`.
+A new key is ``added(codec, default)``. To remove or reinterpret one, raise `VERSION` and add a step
+to `MIGRATIONS`.
 """
 
 from collections.abc import Callable
@@ -30,7 +31,9 @@ from dsss.storage.codecs import (
     TEXT,
     TREE,
     WHOLE,
+    Added,
     Codec,
+    added,
     array,
     mapping,
     optional,
@@ -39,9 +42,11 @@ from dsss.storage.codecs import (
 )
 
 FORMAT = "dsss results"
-VERSION = 1
+VERSION = 2
 # MIGRATIONS[v] turns a document of version v into one of version v + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda document: document,  # version 2 only adds keys
+}
 
 _FLOATS, _TEXTS = array("<f8"), sequence(TEXT)
 
@@ -133,7 +138,18 @@ _PRIOR = record(
 )
 # An option is a plain value that `Options` checks, unless it is listed here.
 _OPTION_CODECS = {"prior": _PRIOR, "always": optional(_ALWAYS), "seed": WHOLE}
-OPTIONS = record(Options, **{name: _OPTION_CODECS.get(name, _PLAIN_OR_DICT) for name in DECLARED})
+_FIRST_OPTIONS = (
+    *("deltas", "max_mse_increase", "candidates", "scale", "prior", "always", "heredity"),
+    *("missing", "sampler", "draws", "tol", "chains", "seed", "n_jobs", "progress"),
+)
+
+
+def _option(name: str) -> Codec | Added:
+    codec = _OPTION_CODECS.get(name, _PLAIN_OR_DICT)
+    return codec if name in _FIRST_OPTIONS else added(codec, getattr(Options, name))
+
+
+OPTIONS = record(Options, **{name: _option(name) for name in DECLARED})
 
 _SAMPLE = record(
     Sample,
