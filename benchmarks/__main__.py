@@ -1,10 +1,12 @@
-"""Run the benchmarks named on the command line, or all of them, and print their tables."""
+"""Run the benchmarks named on the command line, or all of them, and fail if one misses its goal."""
 
 import argparse
 import os
 import platform
+import sys
 
 from benchmarks import coverage, efficiency, scaling, streaming
+from benchmarks.common import MISSED
 
 PARTS = {
     "efficiency": efficiency.main,
@@ -26,3 +28,5 @@ print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_ve
 for part in parts:
     print(f"\n== {part}", flush=True)
     PARTS[part]()
+if MISSED:
+    sys.exit("\n  ".join(["\nMissed its goal:", *MISSED]))

@@ -18,6 +18,7 @@ from dsss.options import Options
 warnings.simplefilter("ignore", dsss.DSSSWarning)
 
 DATA = ("crime", "ozone35", "sdm")
+MISSED: list[str] = []  # what `report` has found short of its goal, for the exit status
 
 
 def bundled_problem(name: str) -> Problem:
@@ -54,6 +55,9 @@ def median_seconds(*jobs: Callable[[], object], repeats: int) -> np.ndarray:
 
 def report(what: str, value: float, relation: str, goal: float, detail: str = "") -> None:
     """Print a figure beside its goal, which it should be at least (≥) or at most (≤)."""
-    verdict = "ok" if (value >= goal if relation == "≥" else value <= goal) else "MISSED"
+    met = {"≥": value >= goal, "≤": value <= goal}[relation]
+    if not met:
+        MISSED.append(what)
+    verdict = "ok" if met else "MISSED"
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     print(f"{what:52}{shown:>8}  {relation} {goal:<6,g} {verdict:7}{detail}", flush=True)
