@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dsss.errors import DSSSError, suggestion
 from dsss.formula.functions import (
@@ -46,6 +47,18 @@ def _lookup(root: Any, path: Sequence[str]) -> Any:
         return reduce(getattr, path, root)
     except AttributeError:
         return _ABSENT
+
+
+def spelling(tokens: Sequence[Token]) -> str:
+    """Write an expression in one way, whatever spaces and synonyms it was typed with."""
+    if len(tokens) == 1 and tokens[0].kind in ("name", "quoted"):
+        return tokens[0].text
+    tokens = [
+        token._replace(text=ALIASES.get(token.text, token.text)) if after.is_symbol("(") else token
+        for token, after in pairwise([*tokens, END])
+    ]
+    reader = ExpressionReader(Table(pd.DataFrame()), {})
+    return reader._display(ast.parse(reader._python_source(tokens), mode="eval").body)
 
 
 class ExpressionReader:
