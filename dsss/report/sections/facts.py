@@ -1,0 +1,47 @@
+"""The labelled figures at the head of a summary."""
+
+from typing import Any
+
+import numpy as np
+
+from dsss.report import figures
+from dsss.report.sections.lists import listed
+from dsss.report.table import Cell
+from dsss.results.view import record_of
+
+
+def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
+    """Return the figures that head every summary."""
+    options = results.options
+    chains = f"{options.chains:,} chain{'' if options.chains == 1 else 's'}"
+    state = "converged" if results.converged else "NOT converged"
+    limit = figures.percent(options.max_mse_increase).text
+    largest_se = float(np.max(results.inclusion_se.to_numpy(float), initial=0))
+    return [
+        ("Dep. Variable", Cell(str(results.response))),
+        ("No. Observations", figures.count(results.nobs, f"({results.dropped:,} dropped)")),
+        ("Candidate columns", figures.count(len(results.inclusion))),
+        ("Sampler", Cell(f"{chains}, {state}")),
+        ("Selected columns", figures.count(len(results.selected))),
+        ("Largest R-hat", figures.ratio(results.diagnostics["rhat"].max())),
+        ("Selected delta", deltas[results.delta]),
+        ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
+        ("Scale of delta", Cell(options.scale)),
+        (
+            f"{record_of(results).problem.family.loss_name} increase",
+            figures.percent(results.mse_increase, f"(limit {limit})"),
+        ),
+    ]
+
+
+def constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
+    """Return what restricts the models, if anything does."""
+    problem, heredity = record_of(results).problem, results.options.heredity
+    fixed = set(problem.fixed)
+    if not fixed and not heredity:
+        return []
+    always = [name for name, span in problem.design.terms.items() if not fixed.isdisjoint(span)]
+    return [
+        ("Always in", listed(always, top) if always else Cell("none")),
+        ("Heredity", Cell("yes" if heredity else "no")),
+    ]

@@ -1,0 +1,17 @@
+"""A note, and the phrases that notes share."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Note(NamedTuple):
+    """A remark for the summary. An urgent one is also issued as a warning."""
+
+    text: str
+    urgent: bool = False
+
+
+def at(deltas: Iterable[float]) -> str:
+    """Name these δ values in a sentence."""
+    *others, last = (f"{delta:g}" for delta in dict.fromkeys(deltas))
+    return f"delta {', '.join(others)} and {last}" if others else f"delta {last}"

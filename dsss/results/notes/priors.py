@@ -1,0 +1,49 @@
+"""Notes on what δ and the priors mean for these data."""
+
+from collections.abc import Iterator
+
+from dsss.inference.path import DeltaPath
+from dsss.model.problem import Problem
+from dsss.options import Options
+from dsss.results.notes.note import Note, at
+
+# From this share of the response's variance on, the spikes can stand in for real effects.
+_LARGE_SPIKE_SHARE = 0.25
+
+
+def meaning_of_delta(problem: Problem, options: Options, path: DeltaPath) -> Note:
+    """Say what δ is in the response's units."""
+    any_effect = "At delta 0, any effect counts, however small."
+    # When 0 is selected, the largest δ still shows what the table's other columns mean.
+    delta = path.chosen.delta or options.deltas[0]
+    if delta == 0:
+        return Note(any_effect)
+    change = delta * problem.delta_scale * problem.response_scale
+    step = "one unit" if options.scale == "none" else "one standard deviation"
+    return Note(
+        f"At {at([delta])}, a column counts if changing it by {step} moves "
+        f"{problem.design.response} by at least {change:.3g} "
+        f"({change / problem.response_sd:.2g} of the response's s.d.)."
+        + ("" if path.chosen.delta else f" {any_effect}")
+    )
+
+
+def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
+    """Say where the spikes together can stand in for real effects."""
+    likelihood = problem.likelihood
+    shares = {}
+    for delta, sample in path.samples.items():
+        prior = options.prior.densities(delta * problem.delta_scale)
+        # However wide the normal, a spike cut to ±δ has at most the variance of a uniform.
+        variance = min(prior.spike_variance, prior.spike_cut**2 / 3)
+        share = variance * ((1 - sample.inclusion) @ likelihood.squares) / likelihood.total
+        if share >= _LARGE_SPIKE_SHARE:
+            shares[delta] = share
+    if shares:
+        yield Note(
+            f"At {at(shares)}, the prior lets the columns left out together carry "
+            f"{'up to ' * (len(shares) > 1)}{max(shares.values()):.0%} of the response's variance. "
+            "Their small effects can then stand in for real ones, so that too few columns are "
+            "found. Rely on a smaller delta, or lower Prior(spike_variance=...).",
+            urgent=path.chosen.delta in shares,
+        )

@@ -1,0 +1,75 @@
+"""Notes on what Monte Carlo error leaves in doubt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsss.inference.chains import RHAT_LIMIT, sweep_cap
+from dsss.inference.evidence.ties import rivals_of_first
+from dsss.inference.path import DeltaPath
+from dsss.inference.sample import Sample
+from dsss.inference.selection import borderline
+from dsss.model.problem import Problem
+from dsss.options import Options
+from dsss.results.notes.note import Note, at
+
+
+def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
+    """Say where the chains did not converge, and what to do."""
+    if failed := {delta: each for delta, each in path.samples.items() if not each.converged}:
+        if options.sampler == "gibbs":
+            advice = "Use sampler='compensated', which copes far better with correlated columns."
+        elif options.draws is None:
+            advice = (
+                f"That is the cap: pass draws={4 * sweep_cap(problem.likelihood)} to run longer, "
+                "or drop columns that nearly repeat others."
+            )
+        else:
+            advice = "Raise draws, or leave it out to run until tol is met."
+        yield Note(
+            f"The chains did not converge at {at(failed)}: "
+            f"{_symptoms(list(failed.values()), options.tol)}. {advice}",
+            urgent=True,
+        )
+    if unsettled := [each.delta for each in path.contenders if not each.settled]:
+        yield Note(
+            f"The chains did not converge in the refit of the model at {at(unsettled)}, so its "
+            "MSE increase and coefficients are in doubt. Drop columns that nearly repeat others, "
+            "or use smaller deltas.",
+            urgent=True,
+        )
+
+
+def _symptoms(failed: list[Sample], tol: float) -> str:
+    rhat = np.max([sample.rhat for sample in failed])
+    error = np.max([sample.inclusion_se.max(initial=0) for sample in failed])
+    symptoms = []
+    if not rhat <= RHAT_LIMIT:
+        size = f"up to {rhat:.4g}" if np.isfinite(rhat) else "not finite"
+        symptoms.append(f"R-hat is {size} (limit {RHAT_LIMIT:g})")
+    if not error <= tol:
+        symptoms.append(f"the Monte Carlo s.e. is up to {error:.3g} (tol {tol:g})")
+    sweeps = max(sample.sweeps for sample in failed)
+    return f"after {sweeps:,} sweeps each, {' and '.join(symptoms)}"
+
+
+def borderline_increases(options: Options, path: DeltaPath) -> Iterator[Note]:
+    """Say so if Monte Carlo error could change the choice."""
+    limit = options.max_mse_increase
+    if close := borderline(path.contenders, limit):
+        nearest = min(close, key=lambda each: abs(each.increase - limit))
+        yield Note(
+            f"The MSE increase at {at(each.delta for each in close)} is within Monte Carlo error "
+            f"of the limit ({nearest.increase:.2%} with s.e. {nearest.increase_se:.2%}, against "
+            f"{limit:.2%}), so another seed may select another model or delta."
+        )
+
+
+def near_ties(options: Options, path: DeltaPath) -> Iterator[Note]:
+    """Say where the most probable model is in doubt."""
+    if tied := [delta for delta, sample in path.samples.items() if len(rivals_of_first(sample))]:
+        shown = path.chosen.delta if path.chosen.delta in tied else tied[0]
+        yield Note(
+            f"At {at(tied)}, the two most probable models are within Monte Carlo error of each "
+            f"other, so either may come first. results[{shown:g}].models() lists them."
+        )
