@@ -16,6 +16,8 @@ numpy_include = run_command(
 numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/lib')
 maths = cc.find_library('m', required: false)
 fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
+# Windows has M_PI and its like only on request.
+maths_constants = host_machine.system() == 'windows' ? ['-D_USE_MATH_DEFINES'] : []
 
 # They are built in one folder, so no two may share a name.
 kernels = [
@@ -50,7 +52,7 @@ foreach kernel : kernels
       '-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True',
       '-X', 'initializedcheck=False,auto_pickle=False,binding=False',
     ],
-    c_args: fast_arithmetic + ['-I' + numpy_include],
+    c_args: fast_arithmetic + maths_constants + ['-I' + numpy_include],
     include_directories: 'dsss/kernels',
     dependencies: [numpy_random, maths],
     install: true,

@@ -4,28 +4,22 @@
 
 #include <stddef.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
-#define VECTOR_LOOP __attribute__((target_clones("fma", "default"), unused)) static
-#else
-#define VECTOR_LOOP static inline
-#endif
+#include "quad.h"
 
-typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
-#define QUAD(pointer) (*(quad *)(pointer))
-#define TOTAL(q) (((q)[0] + (q)[2]) + ((q)[1] + (q)[3]))
+#define PRODUCT(x, y) MUL(LOAD(x), LOAD(y))
 
 /* x @ y */
 VECTOR_LOOP double dsss_dot(const double *x, const double *y, ptrdiff_t n) {
     quad a = {0}, b = {0}, c = {0}, d = {0};
     ptrdiff_t i = 0;
     for (; i + 16 <= n; i += 16) {
-        a += QUAD(x + i) * QUAD(y + i);
-        b += QUAD(x + i + 4) * QUAD(y + i + 4);
-        c += QUAD(x + i + 8) * QUAD(y + i + 8);
-        d += QUAD(x + i + 12) * QUAD(y + i + 12);
+        a = ADD(a, PRODUCT(x + i, y + i));
+        b = ADD(b, PRODUCT(x + i + 4, y + i + 4));
+        c = ADD(c, PRODUCT(x + i + 8, y + i + 8));
+        d = ADD(d, PRODUCT(x + i + 12, y + i + 12));
     }
-    for (; i + 4 <= n; i += 4) a += QUAD(x + i) * QUAD(y + i);
-    a = (a + b) + (c + d);
+    for (; i + 4 <= n; i += 4) a = ADD(a, PRODUCT(x + i, y + i));
+    a = ADD(ADD(a, b), ADD(c, d));
     double sum = TOTAL(a);
     for (; i < n; i++) sum += x[i] * y[i];
     return sum;
@@ -35,8 +29,8 @@ VECTOR_LOOP double dsss_dot(const double *x, const double *y, ptrdiff_t n) {
 VECTOR_LOOP void dsss_axpy(double a, const double *x, double *y, ptrdiff_t n) {
     ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8) {
-        QUAD(y + i) += a * QUAD(x + i);
-        QUAD(y + i + 4) += a * QUAD(x + i + 4);
+        STORE(y + i, ADD(LOAD(y + i), SCALE(a, LOAD(x + i))));
+        STORE(y + i + 4, ADD(LOAD(y + i + 4), SCALE(a, LOAD(x + i + 4))));
     }
     for (; i < n; i++) y[i] += a * x[i];
 }
@@ -51,13 +45,13 @@ VECTOR_LOOP void dsss_project(const double *Q, ptrdiff_t stride, ptrdiff_t s,
     for (ptrdiff_t k = 0; k < s; k += 8) {
         quad low = {0}, high = {0};
         for (ptrdiff_t a = 0; a < s; a++) {
-            low += rows[a][j] * QUAD(Q + a * stride + k);
-            high += rows[a][j] * QUAD(Q + a * stride + k + 4);
+            low = ADD(low, SCALE(rows[a][j], LOAD(Q + a * stride + k)));
+            high = ADD(high, SCALE(rows[a][j], LOAD(Q + a * stride + k + 4)));
         }
-        QUAD(u + k) = low;
-        QUAD(u + k + 4) = high;
-        uu += low * low + high * high;
-        ut += low * QUAD(t + k) + high * QUAD(t + k + 4);
+        STORE(u + k, low);
+        STORE(u + k + 4, high);
+        uu = ADD(uu, ADD(MUL(low, low), MUL(high, high)));
+        ut = ADD(ut, ADD(MUL(low, LOAD(t + k)), MUL(high, LOAD(t + k + 4))));
     }
     sums[0] = TOTAL(uu);
     sums[1] = TOTAL(ut);
@@ -69,8 +63,8 @@ VECTOR_LOOP void dsss_apply(const double *Q, ptrdiff_t stride, ptrdiff_t s, cons
     for (ptrdiff_t a = 0; a < s; a++) {
         quad sum = {0};
         for (ptrdiff_t k = 0; k < s; k += 8)
-            sum += QUAD(Q + a * stride + k) * QUAD(u + k)
-                 + QUAD(Q + a * stride + k + 4) * QUAD(u + k + 4);
+            sum = ADD(sum, ADD(PRODUCT(Q + a * stride + k, u + k),
+                               PRODUCT(Q + a * stride + k + 4, u + k + 4)));
         w[a] = TOTAL(sum);
     }
 }
@@ -80,9 +74,10 @@ VECTOR_LOOP void dsss_reflect(double *Q, ptrdiff_t stride, ptrdiff_t count, ptrd
                               const double *v, double scale) {
     for (double *row = Q; row < Q + count * stride; row += stride) {
         quad sum = {0};
-        for (ptrdiff_t k = 0; k < s; k += 4) sum += QUAD(row + k) * QUAD(v + k);
+        for (ptrdiff_t k = 0; k < s; k += 4) sum = ADD(sum, PRODUCT(row + k, v + k));
         double step = scale * TOTAL(sum);
-        for (ptrdiff_t k = 0; k < s; k += 4) QUAD(row + k) -= step * QUAD(v + k);
+        for (ptrdiff_t k = 0; k < s; k += 4)
+            STORE(row + k, SUB(LOAD(row + k), SCALE(step, LOAD(v + k))));
     }
 }
 
