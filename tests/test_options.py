@@ -36,7 +36,7 @@ def test_every_option_has_a_flag(capsys):
 
 def test_a_bad_choice_is_refused_by_every_way_of_fitting():
     crime = dsss.datasets.load("crime")
-    with pytest.raises(dsss.DSSSError, match="'drop' or 'raise'"):
+    with pytest.raises(dsss.DSSSError, match="missing must be one of 'drop', 'raise'"):
         dsss.fit("y ~ .", crime, missing="omit")
-    with pytest.raises(dsss.DSSSError, match="'drop' or 'raise'"):
+    with pytest.raises(dsss.DSSSError, match="missing must be one of 'drop', 'raise'"):
         dsss.fit_arrays(crime.drop(columns="y"), crime["y"], missing="omit")
