@@ -1,4 +1,4 @@
-"""Turning terms into named columns, with patsy's contrasts and its rule against redundancy."""
+"""Turning terms into named columns, with patsy's contrasts."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,7 +8,6 @@ from itertools import product
 from typing import NamedTuple
 
 import patsy
-from patsy.redundancy import pick_contrasts_for_term
 
 from dsss.errors import DSSSError
 from dsss.formula.factors import Factor
@@ -18,6 +17,7 @@ from dsss.formula.limits import (
     MAX_CROSSED_FACTORS,
     too_many_columns,
 )
+from dsss.formula.redundancy import new_pieces
 
 
 class Part(NamedTuple):
@@ -81,9 +81,9 @@ def _blocks(
 ) -> list[list[_Block]]:
     """Choose each term's coding, counting columns before any is made."""
     # Only terms with the same numeric factors can span each other's columns.
-    spanned: dict[frozenset[int], set] = defaultdict(set)
+    spanned: dict[frozenset[int], set[frozenset[int]]] = defaultdict(set)
     if intercept:
-        pick_contrasts_for_term(patsy.INTERCEPT, set(), spanned[frozenset()])
+        new_pieces((), spanned[frozenset()])
     blocks: list[list[_Block]] = [[] for _ in terms]
     total = 0
     for position in sorted(range(len(terms)), key=lambda position: len(terms[position])):
@@ -94,7 +94,7 @@ def _blocks(
                 f"An interaction has {len(term) - len(numeric)} categorical factors, past the "
                 f"limit of {MAX_CROSSED_FACTORS}. Use interactions of a lower order."
             )
-        for coding in pick_contrasts_for_term(patsy.Term(term), numeric, spanned[numeric]):
+        for coding in new_pieces([f for f in term if f not in numeric], spanned[numeric]):
             block = [(f, coding.get(f, True)) for f in term if f in numeric or f in coding]
             blocks[position].append(block)
             total += math.prod(max(factors[f].width - (not full), 1) for f, full in block)
