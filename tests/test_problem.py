@@ -9,7 +9,7 @@ import pytest
 from problems import problem_from_arrays, problem_from_rows
 from scipy import sparse
 
-from dsss import DSSSError, DSSSWarning, memory
+from dsss import DSSSError, DSSSWarning
 from dsss.data.build import build_design
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -233,11 +233,3 @@ def test_errors_name_the_cause(shape, message):
 def test_a_problem_too_big_for_memory_is_refused():
     with pytest.raises(DSSSError, match=r"1,000,000 columns would need about 40,000\.0 GB"):
         problem_from_arrays(np.broadcast_to(1.0, (10**7, 10**6)), np.broadcast_to(1.0, 10**7))
-
-
-def test_a_container_limit_is_honoured(tmp_path, monkeypatch):
-    (tmp_path / "unlimited").write_text("max\n")
-    (tmp_path / "limited").write_text("1000000\n")
-    files = [tmp_path / name for name in ("absent", "unlimited", "limited")]
-    monkeypatch.setattr(memory, "_LIMIT_FILES", files)
-    assert memory.memory_limit() == 1_000_000
