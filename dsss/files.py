@@ -3,12 +3,16 @@
 import os
 import secrets
 import stat
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from dsss.errors import DSSSError
+
+ON_WINDOWS = os.name == "nt"
+_RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -59,6 +63,9 @@ def _replacing(given: Path, mode: int | None) -> Iterator[BinaryIO]:
     # A rename needs only the folder's permission, and would overrule that of the file.
     if mode is not None and not os.access(target, os.W_OK):
         raise DSSSError(f"Cannot write {str(given)!r}: the file is read-only.")
+    if mode is not None and ON_WINDOWS:
+        with _explaining_locks(given):  # before the work, whose result would be lost
+            target.open("r+b").close()
     draft = target.with_name(f".dsss-{secrets.token_hex(8)}.tmp")
     permissions = 0o666 if mode is None else stat.S_IMODE(mode)
     try:
@@ -69,8 +76,32 @@ def _replacing(given: Path, mode: int | None) -> Iterator[BinaryIO]:
         if mode is not None:
             with suppress(PermissionError):  # some file systems have no permissions to set
                 draft.chmod(permissions)  # the umask narrowed them
-        draft.replace(target)
+        with _explaining_locks(given):
+            _rename(draft, target)
     except BaseException:
         with suppress(OSError):
             draft.unlink()
         raise
+
+
+def _rename(draft: Path, target: Path) -> None:
+    # Windows renames no open file, and virus scanners open each new one for a moment.
+    for pause in _RETRY_SECONDS if ON_WINDOWS else ():
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(pause)
+    draft.replace(target)
+
+
+@contextmanager
+def _explaining_locks(given: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        if not ON_WINDOWS:
+            raise
+        raise DSSSError(
+            f"Cannot write {str(given)!r}: access is denied. If it is open in another program, "
+            "such as Excel, close it there."
+        ) from error

@@ -1,12 +1,13 @@
 """Where the command's results and messages go."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from dsss.errors import DSSSError
-from dsss.files import as_path, atomic_write
+from dsss.files import ON_WINDOWS, as_path, atomic_write
 from dsss.report.table import visible
 
 STANDARD = "-"
@@ -55,6 +56,8 @@ def _send(content: bytes) -> None:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             raise
+        if ON_WINDOWS and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError from error
         raise DSSSError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
@@ -81,8 +84,8 @@ def check_targets(targets: Mapping[str, str], inputs: Iterable[str]) -> None:
 
 def _identity(name: str) -> object:
     """Return what is equal for all the names of one file."""
-    try:
+    with suppress(OSError):
         status = os.fstat(0) if name == STANDARD else as_path(name).stat()
-    except OSError:
-        return os.path.realpath(as_path(name))
-    return status.st_dev, status.st_ino
+        if status.st_ino:  # on Windows, some network drives number every file 0
+            return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(as_path(name)))

@@ -10,10 +10,13 @@ _PATIENCE = 1.0  # seconds before a bar appears unasked
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 
 
-def _is_watched() -> bool:
-    if "ipykernel" in sys.modules:
-        return True
-    return sys.stderr is not None and sys.stderr.isatty()
+def _is_shown(wanted: bool | str) -> bool:
+    # Under pythonw there is no standard error, and an IDE's stand-in may lack any method.
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):
+        return False
+    if wanted != "auto":
+        return bool(wanted)
+    return "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
 class Progress:
@@ -21,7 +24,7 @@ class Progress:
 
     def __init__(self, label: str, wanted: bool | str) -> None:
         self._label = label
-        self._wanted = _is_watched() if wanted == "auto" else bool(wanted)
+        self._wanted = _is_shown(wanted)
         self._from = time.monotonic() + (_PATIENCE if wanted == "auto" else 0)
         self._bar: Any = None
 
