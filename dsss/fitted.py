@@ -50,15 +50,16 @@ class Results(ResultsView):
 
         Parameters
         ----------
-        kind : {"inclusion", "path", "models", "coefficients", "trace", "prior"}
+        kind : {"inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets"}
             Inclusion across δ; the MSE increase against model size; the most probable models;
-            the coefficients' intervals with the ±δ band; the chains' traces; or the prior.
+            the coefficients' intervals with the ±δ band; the chains' traces; the prior; or each
+            column's inclusion, coloured by credible set.
         ax : Axes, optional
             Where to draw; a new figure by default.
         delta : float, optional
             The δ to show, for the kinds that show one.
         top : int, optional
-            The most columns or models to show.
+            The most columns, models or sets to show.
 
         Returns
         -------

@@ -13,7 +13,7 @@ matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")
 plt = pytest.importorskip("matplotlib.pyplot")
 
-KINDS = ["inclusion", "path", "models", "coefficients", "trace", "prior"]
+KINDS = ["inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets"]
 AWKWARD = ["$x_1$", "a_b & 5%", "_a", "<script>", r"$\nope{$"]
 LONG = [f"{'long ' * 9}{letter}{' name' * 9}" for letter in "ab"]
 

@@ -23,6 +23,12 @@ AWKWARD = [
 ]  # fmt: skip
 
 
+@pytest.fixture(autouse=True)
+def no_credible_sets(monkeypatch):
+    """The stand-in has no draws; test_credible_sets.py covers that table."""
+    monkeypatch.setattr("dsss.report.sections.credible.sets_to_show", lambda record: None)
+
+
 def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **changes):
     """A stand-in for Results. Inclusion falls along `names`; the first `size` are selected."""
     names, deltas = list(names), list(deltas)

@@ -1,8 +1,16 @@
 """What a run of the chains leaves behind. Plain data, on the scale of the likelihood."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+
+class ModelDraws(NamedTuple):
+    """Drawn models, as lists of members laid end to end, and the length of each list."""
+
+    members: np.ndarray
+    sizes: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,10 @@ class Draws:
     included: np.ndarray
     scalars: dict[str, np.ndarray]
     thinning: int
+
+    def models(self) -> ModelDraws:
+        """Return the models that all chains drew."""
+        return ModelDraws(np.nonzero(self.included)[-1], self.included.sum(axis=-1).ravel())
 
 
 @dataclass(frozen=True)

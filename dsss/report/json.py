@@ -53,6 +53,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             ),
             "term_inclusion": _records("term", probability=terms[posterior.delta]),
             "median_model": posterior.median_model,
+            "credible_sets": posterior.credible_sets().to_dict("records"),
             "models": posterior.models(models).to_dict("records"),
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
             "sigma2": posterior.sigma2,

@@ -12,6 +12,7 @@ from dsss.extras import require
 from dsss.report.html import escape, table_lines
 from dsss.report.plots import plot
 from dsss.report.table import Report
+from dsss.results.credible import sets_to_show
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _CAPTIONS = {
     "inclusion": "How probable it is that each column matters, as the threshold δ falls.",
+    "credible_sets": "Correlated columns that share the credit for one effect.",
     "path": "What each model's size costs in mean squared error.",
     "coefficients": "The coefficients, against the band of effects too small to matter.",
     "models": "The most probable models at the selected δ.",
@@ -93,6 +95,8 @@ def _figures(results: "ResultsView") -> Iterator[str]:
         yield f"<p>{escape(message)}</p>"
         return
     for kind, caption in _CAPTIONS.items():
+        if kind == "credible_sets" and not sets_to_show(record_of(results)):
+            continue
         drawing = io.BytesIO()
         with pyplot.style.context(["default", _SVG]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -6,6 +6,7 @@ from typing import Any
 from dsss.errors import DSSSError
 from dsss.report import csv, figures, html, latex, text
 from dsss.report.sections.coefficients import coefficient_table
+from dsss.report.sections.credible import credible_tables
 from dsss.report.sections.facts import constraints, facts
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
@@ -79,6 +80,7 @@ def build_report(results: Any, top: int | None) -> Report:
     tables = [
         inclusion_table(results, deltas, top),
         *term_tables(results, deltas, top),
+        *credible_tables(results, deltas, top),
         path_table(results, deltas, top),
         coefficient_table(results, top),
     ]

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dsss.checks import is_whole
+from dsss.checks import is_number, is_whole
 from dsss.errors import DSSSError
 from dsss.extras import require
 from dsss.results.coefficients import Coefficients
+from dsss.results.credible import credible_sets
 from dsss.results.prediction import predict
 from dsss.results.record import FitRecord
 
@@ -67,6 +68,43 @@ class Posterior:
                 "model": models,
                 "size": list(map(len, models)),
                 "probability": self._sample.model_probability[:n],
+            }
+        )
+
+    def credible_sets(self, level: float = 0.95, min_correlation: float = 0.5) -> pd.DataFrame:
+        """Return small groups of correlated columns, each of which holds a relevant one.
+
+        Correlated columns share the credit for one effect, so that each may look unimportant. A
+        set says that the effect is there, and which columns could carry it. Sets do not overlap,
+        and a column that reaches `level` alone is a set of one.
+
+        Parameters
+        ----------
+        level : float
+            The least probability that one or more of a set's members is in the model.
+        min_correlation : float
+            The least absolute correlation between any two members, given the `always` columns.
+            Between terms of several columns it is their largest canonical correlation.
+
+        Returns
+        -------
+        DataFrame
+            `members` (a tuple of names, the likeliest first), `probability` and
+            `min_correlation`. The smallest sets come first.
+        """
+        if not is_number(level) or not 0 < level < 1:
+            raise DSSSError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+        if not is_number(min_correlation) or not 0 <= min_correlation <= 1:
+            raise DSSSError(
+                f"min_correlation must be a number from 0 to 1; got {min_correlation!r}."
+            )
+        sets = credible_sets(self._problem, self._sample, level, min_correlation)
+        names = [self._problem.blocks.named(each.members) for each in sets]
+        return pd.DataFrame(
+            {
+                "members": pd.Series(names, dtype=object),
+                "probability": np.array([each.probability for each in sets]),
+                "min_correlation": np.array([each.min_correlation for each in sets]),
             }
         )
 

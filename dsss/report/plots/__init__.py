@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dsss.checks import is_whole
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.extras import require
-from dsss.report.plots import coefficients, maps, path, prior, trace
+from dsss.report.plots import coefficients, credible, maps, path, prior, trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ _KINDS = {
     "coefficients": (coefficients.draw, 20),
     "trace": (trace.draw, 4),
     "prior": (prior.draw, 0),
+    "credible_sets": (credible.draw, 8),
 }
 
 
@@ -37,16 +38,16 @@ def plot(
     ----------
     results : ResultsView
         The fit.
-    kind : {"inclusion", "path", "models", "coefficients", "trace", "prior"}
+    kind : {"inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets"}
         What to draw.
     ax : Axes, optional
         Where to draw. By default, a new figure of a fitting size.
     delta : float, optional
         One of the fit's δ values; the selected one by default. "inclusion" sorts by it, and
-        "path" fades the models of the others.
+        "path" fades the models of the others. "credible_sets" defaults to the summary's δ for them.
     top : int, optional
-        The most columns to show in "inclusion" and "coefficients" (20) and in "trace" (4), or
-        the most models in "models" (15).
+        The most columns to show in "inclusion" and "coefficients" (20) and in "trace" (4), the
+        most models in "models" (15), or the most sets in "credible_sets" (8).
 
     Returns
     -------

@@ -1,0 +1,41 @@
+"""The table of credible sets."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dsss.report import figures
+from dsss.report.sections.lists import SHOW_ALL, listed
+from dsss.report.table import Cell, ReportTable
+from dsss.results.credible import LEVEL, MIN_CORRELATION, sets_to_show
+from dsss.results.view import record_of
+
+
+def credible_tables(
+    results: Any, deltas: dict[float, Cell], top: int | None
+) -> Iterator[ReportTable]:
+    """Yield the sets at one δ, if at any δ a set has several members."""
+    record = record_of(results)
+    if (found := sets_to_show(record)) is None:
+        return
+    delta, sets = found
+    # Sets of one repeat the table of inclusion, so they are the first to go.
+    shown = sorted(sets, key=lambda each: len(each.members) == 1)[:top]
+    rows = [
+        [
+            figures.count(len(each.members)),
+            figures.probability(each.probability),
+            Cell(f"{each.min_correlation:.2f}", each.min_correlation),
+            listed(record.problem.blocks.named(each.members), top),
+        ]
+        for each in sets
+        if each in shown
+    ]
+    remarks = [
+        f"At least one member of each set is relevant, with probability {LEVEL:g} or more. "
+        "The likeliest members come first, and every pair is correlated by at least "
+        f"{MIN_CORRELATION:g}. See results[{delta:g}].credible_sets()."
+    ]
+    if len(shown) < len(sets):
+        remarks.append(f"Not shown: {len(sets) - len(shown):,} more sets; {SHOW_ALL}")
+    header = ["size", "prob", "min corr.", f"credible sets at delta {deltas[delta].text}"]
+    yield ReportTable([Cell(label) for label in header], rows, names=3, remarks=remarks)
