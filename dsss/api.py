@@ -27,7 +27,7 @@ def fit(
     *,
     deltas: float | Sequence[float] = Options.deltas,
     max_mse_increase: float = Options.max_mse_increase,
-    candidates: int = 1,
+    candidates: int | str = 1,
     scale: str = Options.scale,
     prior: Prior = Options.prior,
     always: str | None = None,
@@ -60,9 +60,10 @@ def fit(
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
         How much a selected model may add to the mean squared error: 0.05 is 5%.
-    candidates : int
+    candidates : int or "search"
         How many of the most probable models at each δ are weighed against that limit. 1 is the
-        paper's rule; try 10 when it keeps every column or finds nothing.
+        paper's rule, which can keep every column or find nothing. "search" looks for the smallest
+        model within the limit, and refits it without the cut at ±δ.
     scale : {"standard", "response", "none"}
         The units of δ: 1/√30 of the response's s.d. per s.d. of a column; the response's own
         units per s.d. of a column; or the coefficient's own units.

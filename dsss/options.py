@@ -65,6 +65,17 @@ def _choice(choices: tuple[str, ...], purpose: str, *group: str) -> Any:
     return _option(choices[0], partial(checks.choice, choices=choices), purpose, choices, *group)
 
 
+def _candidates(name: str, value: Any) -> int | str:
+    if not isinstance(value, str):
+        return checks.whole(name, value, 1, MAX_CANDIDATES)
+    if value != "search":
+        raise DSSSError(
+            f"{name} must be a whole number from 1 to {MAX_CANDIDATES:,}, or 'search'; "
+            f"got {value!r}." + suggestion(value, ["search"])
+        )
+    return value
+
+
 def _prior(name: str, value: Any) -> Prior:
     if not isinstance(value, Prior):
         raise DSSSError(f"{name} must be a dsss.Prior(...), not {value!r}.")
@@ -95,11 +106,11 @@ class Options:
         "how much the selected model may add to the mean squared error, as 0.05 or 5%",
         "fraction",
     )
-    candidates: int = _option(
+    candidates: int | str = _option(
         1,
-        partial(checks.whole, least=1, most=MAX_CANDIDATES),
-        "models at each delta to weigh against that limit",
-        "whole",
+        _candidates,
+        "models at each delta to weigh against that limit, or search for the smallest within it",
+        "whole or search",
     )
     scale: str = _choice(
         ("standard", "response", "none"),

@@ -76,7 +76,7 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         *,
         deltas: float | Sequence[float] = Options.deltas,
         max_mse_increase: float = Options.max_mse_increase,
-        candidates: int = 1,
+        candidates: int | str = 1,
         scale: str = Options.scale,
         prior: Prior | None = None,
         always: Sequence[str] | None = None,

@@ -137,7 +137,7 @@ def test_too_many_coefficients_are_refused():
 def test_seeds_agree_on_crime_despite_its_ties(crime):
     fits = [dsss.fit("y ~ .", crime, seed=seed) for seed in range(20)]
     assert Counter(tuple(fit.path.model) for fit in fits).most_common(1)[0][1] >= 19
-    assert any("candidates=10" in note for note in fits[0].notes)
+    assert any("candidates='search'" in note for note in fits[0].notes)
 
 
 @pytest.mark.parametrize("name", ["crime", "sdm"])

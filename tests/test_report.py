@@ -55,12 +55,13 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "converged": True,
         "diagnostics": pd.DataFrame({"rhat": 1.002}, deltas),
         "options": SimpleNamespace(
-            max_mse_increase=0.05, chains=4, scale="standard", heredity=False, prior=Prior()
+            candidates=1, chains=4, scale="standard", heredity=False, prior=Prior()
         ),
         "_record": SimpleNamespace(
             problem=SimpleNamespace(
                 design=SimpleNamespace(terms={}), candidates=(), fixed=(), family=Gaussian()
-            )
+            ),
+            limit=0.05,
         ),
         "notes": ("A first note.", "A second, longer note. " * 6),
     }

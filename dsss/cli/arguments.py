@@ -21,6 +21,7 @@ FORMS: dict[str, dict[str, Any]] = {
     "numbers": {"metavar": "D,D,...", "type": values.numbers, "action": "extend"},
     "fraction": {"metavar": "F", "type": values.fraction},
     "whole": {"metavar": "N", "type": values.whole},
+    "whole or search": {"metavar": "N|search", "type": values.whole_or_search},
     "terms": {"metavar": "TERMS", "action": "append"},
     "switch": {"action": "store_true"},
     "toggle": {"action": argparse.BooleanOptionalAction},

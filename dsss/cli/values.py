@@ -24,6 +24,14 @@ def whole(text: str) -> int:
         return int(value)
 
 
+def whole_or_search(text: str) -> int | str:
+    """Read a whole number, or the word "search"."""
+    try:
+        return text if text == "search" else whole(text)
+    except ArgumentTypeError:
+        raise ArgumentTypeError(f"expected a whole number or 'search', not {text!r}") from None
+
+
 def numbers(text: str) -> list[float]:
     """Read numbers with commas between them."""
     return [number(part) for part in text.split(",")]

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
 
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
 from dsss.inference.sample import Sample
+from dsss.inference.search import Model, Nested, Search, search_limit, visit_shares
 from dsss.inference.selection import Contender, borderline, choose
 from dsss.inference.target import Target
+from dsss.inference.uncut import mean_noise_variance
 from dsss.model.problem import Problem
 from dsss.model.terms import model_prior, term_numbers
 from dsss.options import Options
@@ -38,18 +43,31 @@ class DeltaPath:
         The one selected.
     refit : Sample
         The posterior of the selected model's columns alone.
+    search_limit : float or None
+        The limit on the increase that a search applied. None where there was no search.
     """
 
     samples: dict[float, Sample]
     contenders: tuple[Contender, ...]
     chosen: Contender
     refit: Sample
+    search_limit: float | None = None
+
+
+class _Loss(NamedTuple):
+    """As much of a refit's `Sample` as the rule reads."""
+
+    loss: float
+    loss_se: float = 0.0
+    rhat: float = 1.0
 
 
 def trace_path(problem: Problem, options: Options) -> DeltaPath:
     """Run every chain that a fit needs."""
     runner = _Runner(problem, options)
     samples = runner.posteriors()
+    if isinstance(options.candidates, str):
+        return _searched_path(runner, samples, problem, options)
     picks = {
         (delta, model): float(posterior.model_probability[place])
         for delta, posterior in samples.items()
@@ -66,8 +84,32 @@ def trace_path(problem: Problem, options: Options) -> DeltaPath:
     return DeltaPath(samples, contenders, chosen, refits[chosen.delta, chosen.model])
 
 
+def _searched_path(
+    runner: "_Runner", samples: dict[float, Sample], problem: Problem, options: Options
+) -> DeltaPath:
+    uncut = cache(runner.uncut_loss)
+    rankings = {delta: runner.nested(posterior) for delta, posterior in samples.items()}
+    shares = {delta: visit_shares(posterior) for delta, posterior in samples.items()}
+
+    def search(average: Sample) -> tuple[tuple[Contender, ...], float]:
+        def increase(model: Model) -> float:
+            return uncut(model).loss / average.loss - 1
+
+        limit = search_limit(options.max_mse_increase, samples[0.0], increase(()))
+        offers = Search(problem.blocks, lambda m: increase(m) < limit).offers(samples, rankings)
+        picks = {(d, m): shares[d].get(m, 0.0) for d, models in offers.items() for m in models}
+        return _weigh(picks, {pick: uncut(pick[1]) for pick in picks}, average), limit
+
+    contenders, limit = search(samples[0.0])
+    if options.draws is None and borderline(contenders, limit):
+        contenders, limit = search(runner.finer_average(samples))
+    chosen = choose(contenders, limit)
+    (refit,) = runner.refits([(0.0, chosen.model)]).values()
+    return DeltaPath(samples, contenders, chosen, refit, limit)
+
+
 def _weigh(
-    picks: Mapping[Pick, float], refits: Mapping[Pick, Sample], average: Sample
+    picks: Mapping[Pick, float], refits: Mapping[Pick, Sample | _Loss], average: Sample
 ) -> tuple[Contender, ...]:
     contenders = []
     for (delta, model), probability in picks.items():
@@ -81,7 +123,7 @@ def _weigh(
     return tuple(contenders)
 
 
-def _loss_error(posterior: Sample) -> float:
+def _loss_error(posterior: Sample | _Loss) -> float:
     return posterior.loss_se / posterior.loss
 
 
@@ -161,6 +203,27 @@ class _Runner:
         if rerun_average:
             average = closer.pop()
         return average, dict(zip(picks, closer, strict=True))
+
+    def nested(self, posterior: Sample) -> Nested:
+        """Return the nested models that one posterior's ranking gives."""
+        return Nested.of(posterior, self._blocks, self._model_prior.parents, self._likelihood.df)
+
+    def uncut_loss(self, model: Model) -> _Loss:
+        """Return the mean loss of one model alone, with no cut."""
+        likelihood = self._likelihood.subset(self._blocks.coordinates(model))
+        widths = np.array([self._blocks.widths[block] for block in model], dtype=np.intp)
+        return _Loss(mean_noise_variance(likelihood, widths.repeat(widths), self._densities[0.0]))
+
+    def finer_average(self, samples: Mapping[float, Sample]) -> Sample:
+        """Run the fit at δ = 0 afresh, for at most half as many sweeps as all δ have had."""
+        average = samples[0.0]
+        wanted = average.sweeps * (_loss_error(average) / _CLOSER_TOL) ** 2
+        sweeps = int(min(wanted, sum(each.sweeps for each in samples.values()) / 2))
+        if not average.converged or sweeps < 1.5 * average.sweeps:
+            return average
+        effort = replace(self._refit_effort, draws=sweeps)
+        seed = self._options.stream("closer posterior", 0.0)
+        return sample([self._all_models(0.0)], [seed], effort, "Settling a close call")[0]
 
     def _all_models(self, delta: float, loss_tol: float = math.inf) -> Target:
         densities = self._densities[delta]

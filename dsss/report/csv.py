@@ -13,8 +13,8 @@ def render(report: Report) -> str:
     for label, cell in report.facts:
         rows.append([Cell(label), cell, *([Cell(cell.mark)] if cell.mark else [])])
     for table in report.tables:
-        # Marks would turn numbers into text, so they and their legend are left out.
-        rows += [[], list(table.header), *map(list, table.rows)]
+        # Marks and folds would turn numbers into text, so they and their legend are left out.
+        rows += [[], list(table.header), *map(list, table.unfolded or table.rows)]
         rows += [[Cell(remark)] for remark in table.remarks]
     if report.notes:
         rows += [[], [Cell("Notes")], *([Cell(note)] for note in report.notes)]

@@ -36,8 +36,9 @@ class ReportTable:
     header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
     names: int = 0
-    legend: str = ""  # explains the marks, so it goes wherever they do
+    legend: str = ""  # explains the marks and folds, so it goes wherever they do
     remarks: Sequence[str] = ()
+    unfolded: Sequence[Sequence[Cell]] = ()  # for programs, where `rows` joins some for the eye
 
     @property
     def caption(self) -> str:

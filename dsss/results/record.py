@@ -13,3 +13,9 @@ class FitRecord(NamedTuple):
     problem: Problem
     options: Options
     path: DeltaPath
+
+    @property
+    def limit(self) -> float:
+        """The limit on the increase that the rule applied, which a search may have tightened."""
+        searched = self.path.search_limit
+        return self.options.max_mse_increase if searched is None else searched

@@ -31,6 +31,9 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
         _model(each.model, width, "a candidate")
         numbers = [each.probability, each.loss, each.increase + 1, each.increase_se]
         _array(np.array(numbers), (4,), "a candidate", 0)
+    is_search, limit = options.candidates == "search", path.search_limit
+    _require(is_search == (limit is not None), "the options and the path differ on the search")
+    _require(limit is None or 0 <= limit <= options.max_mse_increase, "the limit is out of range")
     _require(path.chosen in path.contenders, "the selected model is not among the candidates")
     _check_sample(path.refit, len(path.chosen.model), "the selected model's sample")
 

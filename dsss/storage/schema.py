@@ -191,4 +191,5 @@ PATH = record(
     candidates=("contenders", sequence(_CONTENDER)),
     chosen=_CONTENDER,
     refit=_SAMPLE,
+    search_limit=added(NUMBER, None),
 )

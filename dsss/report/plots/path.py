@@ -1,10 +1,11 @@
 """The cost in mean squared error of each model that the rule weighed, against its size."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dsss.report.plots import canvas
+from dsss.results.view import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,28 +18,17 @@ _WIDEST_LINEAR = 60  # in columns
 
 def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw every candidate model with two standard errors, the limit, and the one selected."""
-    from matplotlib import colormaps, ticker
+    from matplotlib import ticker
 
     ax = canvas.axes_for(ax, 12)
-    table, deltas = results.candidates, canvas.delta_labels(results)
-    limit = 100 * results.options.max_mse_increase
-    colours = colormaps["viridis"](np.linspace(0, 0.85, len(deltas)))
-    # One model often recurs at several δ; a small shift keeps each in sight.
-    shifts = dict(
-        zip(deltas, 0.4 * (np.arange(len(deltas)) + 0.5) / len(deltas) - 0.2, strict=True)
-    )
-    for number, (each, label) in enumerate(deltas.items()):
-        rows = table[table["delta"] == each]
-        x, y = rows["size"].to_numpy() + shifts[each], 100 * rows["mse_increase"].to_numpy()
-        style = {"color": colours[number], "alpha": 0.9 if delta in (None, each) else 0.2}
-        error = 200 * rows["mse_increase_se"].to_numpy()
-        ax.vlines(x, y - error, y + error, linewidth=1, **style)
-        marker = _MARKERS[number % len(_MARKERS)]
-        ax.plot(x, y, marker, markersize=5.5, label=f"δ = {label}", **style)
+    table = results.candidates
+    limit = 100 * record_of(results).limit
+    is_search = results.options.candidates == "search"
+    shift = (_draw_search if is_search else _draw_by_delta)(results, ax, delta)
     if np.isfinite(limit):
         ax.axhline(limit, color=canvas.ORANGE, linestyle="--", label=f"limit, {limit:.3g}%")
     ax.axhline(0, color=canvas.GREY, linewidth=0.5)
-    chosen = len(results.selected) + shifts[results.delta], 100 * results.mse_increase
+    chosen = len(results.selected) + shift, 100 * results.mse_increase
     ax.plot(*chosen, "o", markersize=14, fillstyle="none", color=canvas.ORANGE, label="selected")
 
     # A model that misses a strong effect would flatten all that lie near the limit.
@@ -66,3 +56,43 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     )
     canvas.legend_below(ax, 4)
     return ax
+
+
+def _draw_by_delta(results: "ResultsView", ax: "Axes", delta: float | None) -> float:
+    """Give each δ a marker of its own. Return how far the selected δ's are moved sideways."""
+    from matplotlib import colormaps
+
+    table, deltas = results.candidates, canvas.delta_labels(results)
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(deltas)))
+    # One model often recurs at several δ; a small shift keeps each in sight.
+    shifts = dict(
+        zip(deltas, 0.4 * (np.arange(len(deltas)) + 0.5) / len(deltas) - 0.2, strict=True)
+    )
+    for number, (each, label) in enumerate(deltas.items()):
+        rows = table[table["delta"] == each]
+        x, y = rows["size"].to_numpy() + shifts[each], 100 * rows["mse_increase"].to_numpy()
+        style = {"color": colours[number], "alpha": 0.9 if delta in (None, each) else 0.2}
+        error = 200 * rows["mse_increase_se"].to_numpy()
+        ax.vlines(x, y - error, y + error, linewidth=1, **style)
+        marker = _MARKERS[number % len(_MARKERS)]
+        ax.plot(x, y, marker, markersize=5.5, label=f"δ = {label}", **style)
+    return float(shifts[results.delta])
+
+
+def _draw_search(results: "ResultsView", ax: "Axes", delta: float | None) -> float:
+    """Draw each model once, since its refit is the same at every δ, and join each size's best."""
+    table = results.candidates
+    models = table.drop_duplicates("model")
+    x, y = models["size"].to_numpy(), 100 * models["mse_increase"].to_numpy()
+    style: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0, "color": canvas.GREY}
+    ax.plot(x, y, "o", alpha=0.45, label=f"{len(models):,} models searched", **style)
+    if delta is not None:
+        own = table[table["delta"] == delta]
+        label = f"offered at δ = {canvas.delta_labels(results)[delta]}"
+        ax.plot(own["size"], 100 * own["mse_increase"], "x", color="black", label=label)
+    best = models.sort_values(["size", "mse_increase"]).drop_duplicates("size")
+    x, y = best["size"].to_numpy(), 100 * best["mse_increase"].to_numpy()
+    error = 200 * best["mse_increase_se"].to_numpy()
+    ax.vlines(x, y - error, y + error, linewidth=1, color=canvas.BLUE)
+    ax.plot(x, y, "o-", markersize=5, linewidth=1, color=canvas.BLUE, label="best of its size")
+    return 0.0

@@ -15,7 +15,7 @@ def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
     options = results.options
     chains = f"{options.chains:,} chain{'' if options.chains == 1 else 's'}"
     state = "converged" if results.converged else "NOT converged"
-    limit = figures.percent(options.max_mse_increase).text
+    limit = figures.percent(record_of(results).limit).text
     largest_se = float(np.max(results.inclusion_se.to_numpy(float), initial=0))
     return [
         ("Dep. Variable", Cell(str(results.response))),

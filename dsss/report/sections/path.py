@@ -1,42 +1,88 @@
 """The table of models along δ."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from dsss.report import figures
 from dsss.report.sections.lists import model_cell
 from dsss.report.table import Cell, ReportTable
+from dsss.results.view import record_of
+
+
+class _Step(NamedTuple):
+    delta: float
+    model: tuple[str, ...]
+    probability: float
+    increase: float
+    is_selected: bool
 
 
 def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> ReportTable:
     """Return the most probable model at each δ, and the selected one."""
 
-    def row(
-        mark: str, delta: float, model: Sequence[str], probability: Cell, mse: float
-    ) -> list[Cell]:
-        names = model_cell(model, len(results.inclusion), top)
-        size = figures.count(len(model))
-        return [Cell(mark), deltas[delta], size, probability, figures.percent(mse), names]
+    def row(run: Sequence[_Step]) -> list[Cell]:
+        first, last = run[0], run[-1]
+        span = Cell(f"{deltas[first.delta].text} to {deltas[last.delta].text}")
+        return [
+            Cell(">" if first.is_selected else ""),
+            span if len(run) > 1 else deltas[first.delta],
+            figures.count(len(first.model)),
+            figures.probability(first.probability),
+            figures.percent(first.increase),
+            model_cell(first.model, len(results.inclusion), top),
+        ]
 
-    remarks = [
-        "MSE incr. is the extra mean squared error from keeping only that model's columns, "
-        "against the average of all models at delta 0. The smallest model within the limit is "
-        "selected (>); if there is none, the one with the least increase."
-    ]
-    rows = []
+    steps = list(_steps(results))
+    runs = [[step] for step in steps] if top is None else _folded(steps)
+    loss = record_of(results).problem.family.loss_name
+    remarks = [_rule(results, loss)]
+    if len(steps) > len(deltas):
+        remarks.append("The selected model is not the most probable one at its delta.")
+    legend = "A range of deltas has one model, and shows the figures at its first."
+    header = ["", "delta", "size", "prob", f"{loss} incr.", "most probable model"]
+    return ReportTable(
+        [Cell(label) for label in header],
+        [row(run) for run in runs],
+        names=len(header) - 1,
+        legend=legend if len(runs) < len(steps) else "",
+        remarks=remarks,
+        unfolded=[row([step]) for step in steps],
+    )
+
+
+def _rule(results: Any, loss: str) -> str:
+    spelled = "mean squared error" if loss == "MSE" else loss
+    meaning = (
+        f"{loss} incr. is the extra {spelled} from keeping only that model, against the average of "
+        "all models at delta 0."
+    )
+    fallback = "if there is none, the one with the least increase."
+    if results.options.candidates != "search":
+        return f"{meaning} The smallest model within the limit is selected (>); {fallback}"
+    return (
+        f"{meaning} The search refitted {results.candidates['model'].nunique():,} models without "
+        f"the cut, and selected (>) the smallest within the limit; {fallback}"
+    )
+
+
+def _steps(results: Any) -> Iterator[_Step]:
+    selected = tuple(results.selected)
     for delta, step in results.path.iterrows():
-        is_selected = delta == results.delta and set(step["model"]) == set(results.selected)
-        probability = figures.probability(step["probability"])
-        rows.append(
-            row(">" if is_selected else "", delta, step["model"], probability, step["mse_increase"])
-        )
+        model = tuple(step["model"])
+        is_selected = delta == results.delta and model == selected
+        yield _Step(delta, model, step["probability"], step["mse_increase"], is_selected)
         if delta == results.delta and not is_selected:
             weighed = results.candidates[results.candidates["delta"] == delta]
             probabilities = dict(zip(weighed["model"], weighed["probability"], strict=True))
-            probability = figures.probability(probabilities[tuple(results.selected)])
-            rows.append(row(">", delta, results.selected, probability, results.mse_increase))
-            remarks.append("The selected model is not the most probable one at its delta.")
-    header = ["", "delta", "size", "prob", "MSE incr.", "most probable model"]
-    return ReportTable(
-        [Cell(label) for label in header], rows, names=len(header) - 1, remarks=remarks
-    )
+            yield _Step(delta, selected, probabilities[selected], results.mse_increase, True)
+
+
+def _folded(steps: Sequence[_Step]) -> list[list[_Step]]:
+    """Join neighbours that have one model. The selected step keeps its figures in sight."""
+    runs: list[list[_Step]] = []
+    for step in steps:
+        if runs and step.model == runs[-1][0].model and not step.is_selected:
+            runs[-1].append(step)
+        else:
+            runs.append([step])
+    return runs

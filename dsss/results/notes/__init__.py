@@ -1,9 +1,10 @@
 """What a reader should know about a fit, beyond its tables."""
 
+from dsss.results.goodness import empty_increase
 from dsss.results.notes.note import Note
 from dsss.results.notes.priors import crowded_spikes, meaning_of_delta
 from dsss.results.notes.sampling import borderline_increases, near_ties, unconverged
-from dsss.results.notes.selection import nothing_left_out, nothing_within_limit
+from dsss.results.notes.selection import loose_limit, nothing_left_out, nothing_within_limit
 from dsss.results.record import FitRecord
 
 
@@ -13,10 +14,11 @@ def write_notes(record: FitRecord) -> list[Note]:
     return [
         meaning_of_delta(problem, options, path),
         *unconverged(problem, options, path),
-        *nothing_within_limit(options, path),
-        *nothing_left_out(problem, options, path),
+        *nothing_within_limit(record),
+        *nothing_left_out(record),
+        *loose_limit(record, empty_increase(record)),
         *crowded_spikes(problem, options, path),
-        *borderline_increases(options, path),
+        *borderline_increases(record.limit, path),
         *near_ties(options, path),
         *map(Note, problem.notes),
     ]

@@ -53,9 +53,8 @@ def _symptoms(failed: list[Sample], tol: float) -> str:
     return f"after {sweeps:,} sweeps each, {' and '.join(symptoms)}"
 
 
-def borderline_increases(options: Options, path: DeltaPath) -> Iterator[Note]:
+def borderline_increases(limit: float, path: DeltaPath) -> Iterator[Note]:
     """Say so if Monte Carlo error could change the choice."""
-    limit = options.max_mse_increase
     if close := borderline(path.contenders, limit):
         nearest = min(close, key=lambda each: abs(each.increase - limit))
         yield Note(

@@ -2,31 +2,62 @@
 
 from collections.abc import Iterator
 
-from dsss.inference.path import DeltaPath
-from dsss.model.problem import Problem
-from dsss.options import Options
-from dsss.results.notes.note import Note
+import numpy as np
+
+from dsss.errors import listing
+from dsss.inference.search import EMPTY_SHARE
+from dsss.results.notes.note import Note, at
+from dsss.results.record import FitRecord
+
+_ALL_BUT_CERTAIN = 0.95
 
 
-def nothing_within_limit(options: Options, path: DeltaPath) -> Iterator[Note]:
+def nothing_within_limit(record: FitRecord) -> Iterator[Note]:
     """Say so if even the selected model is past the limit."""
-    if path.chosen.increase >= options.max_mse_increase:
+    problem, options, path = record
+    if path.chosen.increase >= record.limit:
+        advice = (
+            "Try the average of all models, results[0].params."
+            if options.candidates == "search"
+            else "candidates='search' weighs more."
+        )
         yield Note(
-            f"No model is within the limit of {options.max_mse_increase:.1%} on the MSE increase, "
-            f"so the one with the least increase ({path.chosen.increase:.1%}) is selected. "
-            f"{_more_candidates(options)} Or use the average of all models, results[0].params.",
+            f"No model is within the limit of {record.limit:.1%} on the {problem.family.loss_name} "
+            f"increase, so the closest ({path.chosen.increase:.1%}) is selected. {advice}",
             urgent=True,
         )
 
 
-def nothing_left_out(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
+def nothing_left_out(record: FitRecord) -> Iterator[Note]:
     """Say so if the rule kept every candidate."""
-    if len(path.chosen.model) == len(problem.blocks) > 2 and options.candidates == 1:
+    problem, options, path = record
+    if len(path.chosen.model) == len(problem.blocks) > 2 and options.candidates != "search":
         yield Note(
-            "Every column is kept, because no smaller model that is the most probable at its "
-            f"delta is within the limit. {_more_candidates(options)}"
+            "Every column is kept, as no smaller model that was weighed is within the limit. "
+            "candidates='search' looks for one."
         )
 
 
-def _more_candidates(options: Options) -> str:
-    return f"A runner-up may do: candidates={10 * options.candidates} weighs more at each delta."
+def loose_limit(record: FitRecord, empty_increase: float) -> Iterator[Note]:
+    """Name the sure effects that are left out because all together explain so little."""
+    problem, options, path = record
+    if options.candidates == "search":
+        if record.limit < options.max_mse_increase:
+            yield Note(
+                f"Keeping nothing adds only {empty_increase:.1%} to the "
+                f"{problem.family.loss_name}, so the search lowered the limit from "
+                f"{options.max_mse_increase:.1%} to a fifth of that, {record.limit:.2%}."
+            )
+        return
+    if not EMPTY_SHARE * empty_increase < path.chosen.increase < record.limit:
+        return
+    sure = {
+        delta: np.setdiff1d(np.flatnonzero(each.inclusion >= _ALL_BUT_CERTAIN), path.chosen.model)
+        for delta, each in path.samples.items()
+    }
+    delta = max(sure, key=lambda delta: (len(sure[delta]), delta))
+    if names := problem.blocks.named(sure[delta]):
+        yield Note(
+            f"Left out, though all but certain at {at([delta])}: {listing(names, 3)}. The limit is "
+            "loose where so little is explained; candidates='search' tightens it."
+        )
