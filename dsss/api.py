@@ -125,7 +125,7 @@ def fit(
         missing=missing,
         namespace=_callers_names(),
     )
-    return solve(prepare(observed, options), options)
+    return solve(prepare(observed, options), options, observed)
 
 
 def fit_arrays(
@@ -169,7 +169,7 @@ def fit_arrays(
         weights=weights,
         missing=checked.missing,
     )
-    return solve(prepare(observed, checked), checked)
+    return solve(prepare(observed, checked), checked, observed)
 
 
 def fit_moments(
@@ -233,7 +233,7 @@ def fit_moments(
         intercept=intercept,
         always=checked.always,
     )
-    return solve(prepare(observed, checked), checked)
+    return solve(prepare(observed, checked), checked, observed)
 
 
 def load(

@@ -1,7 +1,7 @@
 """What a fit returns: its numbers, joined to the reports and the saved file."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dsss.report.plots import plot
 from dsss.report.summary import Summary, summarize
@@ -45,28 +45,32 @@ class Results(ResultsView):
         ax: "Axes | None" = None,
         delta: float | None = None,
         top: int | None = None,
+        data: Any = None,
+        weights: Any = None,
     ) -> "Axes":
         """Draw one view of the fit. This needs the "plot" extra.
 
         Parameters
         ----------
-        kind : {"inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets"}
-            Inclusion across δ; the MSE increase against model size; the most probable models;
-            the coefficients' intervals with the ±δ band; the chains' traces; the prior; or each
-            column's inclusion, coloured by credible set.
+        kind : str
+            "inclusion" across δ; the "path" of MSE increase against model size; the most probable
+            "models"; the "coefficients" with the ±δ band; the chains' "trace"; the "prior"; the
+            "credible_sets"; or the "residuals" against the fit, beside their quantile plot.
         ax : Axes, optional
             Where to draw; a new figure by default.
         delta : float, optional
             The δ to show, for the kinds that show one.
         top : int, optional
             The most columns, models or sets to show.
+        data, weights : optional
+            For "residuals": the rows and their weights, as in `residuals`.
 
         Returns
         -------
         Axes
-            What was drawn on.
+            What was drawn on; of two panels, the left.
         """
-        return plot(self, kind, ax=ax, delta=delta, top=top)
+        return plot(self, kind, ax=ax, delta=delta, top=top, data=data, weights=weights)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.

@@ -1,18 +1,25 @@
 """From a problem to its results."""
 
+from dataclasses import replace
+
+from dsss.data.observed import Observed
 from dsss.errors import warn
 from dsss.fitted import Results
 from dsss.inference.path import trace_path
 from dsss.model.problem import Problem
 from dsss.options import Options
 from dsss.results.notes import write_notes
+from dsss.results.outliers import outlying_rows
 from dsss.results.record import FitRecord
 
 
-def solve(problem: Problem, options: Options) -> Results:
+def solve(problem: Problem, options: Options, observed: Observed | None = None) -> Results:
     """Sample at each δ, select a model, and warn of what cannot wait for the summary."""
     record = FitRecord(problem, options, trace_path(problem, options))
-    for note in write_notes(record):
+    on_rows = [] if observed is None else list(outlying_rows(record, observed))
+    for note in [*on_rows, *write_notes(record)]:
         if note.urgent:
             warn(note.text)
-    return Results(record)
+    # The rows are not kept, so what they showed is.
+    notes = (*(note.text for note in on_rows), *problem.notes)
+    return Results(record._replace(problem=replace(problem, notes=notes)))

@@ -49,6 +49,7 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "path": pd.DataFrame(path, deltas).assign(mse_increase=-0.021),
         "candidates": pd.DataFrame({"delta": [0.05], "model": [("c",)], "probability": [0.125]}),
         "mse_increase": -0.021,
+        "rsquared": 0.5,
         "params": params,
         "bse": bse,
         "conf_int": lambda alpha: pd.concat([params - 2 * bse, params + 2 * bse], axis=1),

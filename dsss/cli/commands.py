@@ -8,6 +8,7 @@ from dsss import api, datasets
 from dsss.cli.arguments import FIT_OPTIONS, PRIOR_OPTIONS, READING_OPTIONS, given
 from dsss.cli.formats import render, report_format
 from dsss.cli.inputs import open_data, open_model
+from dsss.cli.residuals import report_residuals
 from dsss.cli.streams import STANDARD, check_targets, write
 from dsss.cli.values import merged_inclusion
 from dsss.errors import DSSSError
@@ -26,7 +27,8 @@ def fit(arguments: Namespace) -> None:
     check_targets(targets, [arguments.data])
     data = open_data(arguments.data, given(arguments, READING_OPTIONS))
     results = api.fit(arguments.formula, data, **options)
-    report = render(results, form, arguments.top)
+    residuals = report_residuals(results, data, options.get("weights")) if form == "html" else None
+    report = render(results, form, arguments.top, residuals)
     if "save" in arguments:  # first, so that a closed pipe does not lose the fit
         results.save(arguments.save)
     write([report], arguments.output, for_reading=form == "text")

@@ -10,6 +10,7 @@ from dsss.errors import DSSSError
 from dsss.fitted import Results
 from dsss.report import csv, json, latex, page, text
 from dsss.report.summary import build_report
+from dsss.results.residuals import Residuals
 
 _BY_SUFFIX = {".html": "html", ".htm": "html", ".tex": "latex", ".csv": "csv", ".json": "json"}
 # Suffixes that promise a kind of file that the command does not write.
@@ -38,7 +39,7 @@ def require_csv(output: str) -> None:
         raise DSSSError(f"Predictions are written as CSV, not {suffix}. End --output in .csv.")
 
 
-def render(results: Results, form: str, top: int | None) -> str:
+def render(results: Results, form: str, top: int | None, residuals: Residuals | None = None) -> str:
     """Return the report, ending in a newline."""
     report = build_report(results, top)
     report = replace(
@@ -53,7 +54,7 @@ def render(results: Results, form: str, top: int | None) -> str:
             import matplotlib
 
             matplotlib.use("agg")  # needs no display
-        content = page.render(results, report)
+        content = page.render(results, report, residuals)
     else:
         content = _RENDERERS[form](report)
     return content.removesuffix("\n") + "\n"

@@ -37,9 +37,9 @@ class NewRows:
         factors = [*(design.factors[j] for j in used), *design.offsets]
         needed = design.needed_columns(columns)
         self._rowwise = all(factor.rowwise for factor in factors)
-        self._data = _read(data, design, needed)
-        self.index = self._data.index
-        table = Table(self._data)
+        self.data = _read(data, design, needed)
+        self.index = self.data.index
+        table = Table(self.data)
         _require(table, needed, advice)
         self._places = _numeric_places(table, needed) if _is_plain(design, columns) else None
 
@@ -50,7 +50,7 @@ class NewRows:
         step = max(_BLOCK_CELLS // (len(self._columns) + 1) if self._rowwise else count, 1)
         for start in range(0, count, step):
             span = slice(start, start + step)
-            rows = self._data.iloc[span]
+            rows = self.data.iloc[span]
             yield span, self._matrix(rows), self._design.offset(rows)
 
     def _matrix(self, rows: pd.DataFrame) -> np.ndarray:

@@ -34,6 +34,9 @@ class Observed:
         How many rows were dropped for a missing value, and for a weight of zero.
     scan : Scan or None
         None where only the moments were given.
+    extremes : Rows or None
+        Where a scan would read the data again: the rows of most extreme response, with their
+        weights over the mean weight.
     """
 
     design: Design
@@ -41,6 +44,7 @@ class Observed:
     missing: int = 0
     weightless: int = 0
     scan: Scan | None = None
+    extremes: Rows | None = None
 
     @classmethod
     def of_rows(cls, design: Design, rows: Rows) -> "Observed":

@@ -73,8 +73,11 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
-    found = stream_design(plan, source, weights, missing)
-    return Observed(*found, scan=Revisit.of(plan, found.design, source, weights, missing))
+    design, moments, incomplete, weightless, extremes = stream_design(
+        plan, source, weights, missing
+    )
+    scan = Revisit.of(plan, design, source, weights, missing)
+    return Observed(design, moments, incomplete, weightless, scan, extremes)
 
 
 class _Header(Table):

@@ -30,6 +30,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "delta": results.delta,
         "selected": results.selected,
         "mse_increase": results.mse_increase,
+        "rsquared": results.rsquared,
         "limit": record_of(results).limit,
         "coefficients": _records(
             "column", mean=results.params, sd=results.bse, **results.conf_int()

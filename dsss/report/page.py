@@ -11,8 +11,10 @@ from dsss.errors import warn
 from dsss.extras import require
 from dsss.report.html import escape, table_lines
 from dsss.report.plots import plot
+from dsss.report.plots.residuals import draw as draw_residuals
 from dsss.report.table import Report
 from dsss.results.credible import sets_to_show
+from dsss.results.residuals import Residuals
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ _CAPTIONS = {
     "credible_sets": "Correlated columns that share the credit for one effect.",
     "path": "What each model's size costs in mean squared error.",
     "coefficients": "The coefficients, against the band of effects too small to matter.",
+    "residuals": "The selected model's residuals, which should show no pattern, and on the right "
+    "lie near the line.",
     "models": "The most probable models at the selected δ.",
     "trace": "The chains, which should overlap and show no drift.",
     "prior": "The prior on one coefficient.",
@@ -62,7 +66,7 @@ footer { font-size: .85rem; margin-top: 2rem }
 """
 
 
-def render(results: "ResultsView", report: Report) -> str:
+def render(results: "ResultsView", report: Report, residuals: Residuals | None = None) -> str:
     """Return the page, in ASCII. Without matplotlib, it warns and says the plots are missing."""
     formula = escape(record_of(results).problem.design.formula)
     lines = [
@@ -80,13 +84,13 @@ def render(results: "ResultsView", report: Report) -> str:
     for table in report.tables:
         lines += ['<div class="wide">', *table_lines(table), "</div>"]
     lines += ["<h2>Notes</h2>\n<ol>", *(f"<li>{escape(note)}</li>" for note in report.notes)]
-    lines += ["</ol>\n<h2>Plots</h2>", *_figures(results)]
+    lines += ["</ol>\n<h2>Plots</h2>", *_figures(results, residuals)]
     version, seed = metadata.version("dsss"), results.options.seed
     lines.append(f"<footer>Made by dsss {version}. The seed was {seed}.</footer>\n</body>\n</html>")
     return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode("ascii")
 
 
-def _figures(results: "ResultsView") -> Iterator[str]:
+def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[str]:
     try:
         pyplot = require("matplotlib.pyplot", "plot")
     except ImportError as error:
@@ -97,12 +101,21 @@ def _figures(results: "ResultsView") -> Iterator[str]:
     for kind, caption in _CAPTIONS.items():
         if kind == "credible_sets" and not sets_to_show(record_of(results)):
             continue
+        if kind == "residuals":
+            if residuals is None:
+                yield "<p>Only <code>dsss fit</code> has the rows for residual plots.</p>"
+                continue
+            if len(residuals.index) < results.nobs:
+                caption += f" These are the first {len(residuals.index):,} rows."
         drawing = io.BytesIO()
         with pyplot.style.context(["default", _SVG]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure: Any = plot(results, kind).figure
+            if kind == "residuals" and residuals is not None:
+                figure: Any = draw_residuals(results, None, residuals).figure
+            else:
+                figure = plot(results, kind).figure
             try:
-                figure.savefig(drawing, format="svg", metadata={"Date": None})
+                figure.savefig(drawing, format="svg", dpi=200, metadata={"Date": None})
             finally:
                 pyplot.close(figure)
         source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"

@@ -13,15 +13,22 @@ from dsss.errors import DSSSError, listing
 from dsss.inference.selection import Contender
 from dsss.model.terms import candidate_terms
 from dsss.results.coefficients import Coefficients
+from dsss.results.goodness import rsquared
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior
 from dsss.results.prediction import predict
 from dsss.results.record import FitRecord
+from dsss.results.residuals import Residuals, find_residuals
 
 
 def record_of(view: "ResultsView") -> FitRecord:
     """Return the plain data behind a view."""
     return view._record
+
+
+def residuals_of(view: "ResultsView", data: Any, weights: Any) -> Residuals:
+    """Return the selected model's residuals, with the fit and the response behind them."""
+    return find_residuals(view._problem, view._coefficients, data, weights)
 
 
 class ResultsView:
@@ -167,6 +174,34 @@ class ResultsView:
         """
         advice = "Every column that the selected model uses is needed."
         return predict(self._problem, self._coefficients, data, interval, alpha, advice)
+
+    def residuals(self, data: Any, weights: Any = None) -> pd.Series:
+        """Return the selected model's residuals. A fit keeps no rows, so pass them again.
+
+        Parameters
+        ----------
+        data : table or (X, y)
+            The rows of the fit, or new ones: what `predict` takes, with the response as well.
+        weights : str or array_like, optional
+            Those of a weighted fit, as in `dsss.fit`. Each residual is then multiplied by the
+            root of its weight over the mean weight, which gives all one variance.
+
+        Returns
+        -------
+        Series
+            The formula's left side less its prediction, on the index of `data`. A row that lacks
+            a needed value, or has a weight of zero, is NaN.
+        """
+        found = residuals_of(self, data, weights)
+        return pd.Series(found.values, found.index, name="residual")
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the response's variance, less any offsets, that `params` explains.
+
+        It is that of the fit's own rows and weights. Without an intercept it is uncentred, as in R.
+        """
+        return rsquared(self._record)
 
     @property
     def diagnostics(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from dsss.data.extremes import Extremes
 from dsss.data.moments import Moments
 from dsss.data.streaming.levels import Shape
 from dsss.data.streaming.sketch import Sketch
@@ -36,6 +37,8 @@ class Findings:
         The largest weight. The moments count it as 1, so that no scale of weights overflows.
     categories : mapping
         For the expressions that are categorical columns, all their categories, used or not.
+    extremes : Extremes or None
+        A few of the rows behind `moments`.
     """
 
     used: int = 0
@@ -47,12 +50,14 @@ class Findings:
     moments: Moments | None = None
     unit: float = 0.0
     categories: Mapping[int, pd.Index] = field(default_factory=dict)
+    extremes: Extremes | None = None
 
     def merge(self, later: "Findings") -> "Findings":
         """Return the findings of both sets of rows together."""
         shapes = _merged(self.shapes, later.shapes)  # first: it checks that the moments match
         unit = max(self.unit, later.unit)
         first, second = self._moments_in(unit), later._moments_in(unit)
+        ours, theirs = self.extremes, later.extremes
         return Findings(
             self.used + later.used,
             self.missing + later.missing,
@@ -63,6 +68,7 @@ class Findings:
             first.merge(second) if first and second else first or second,
             unit,
             _joined(self.categories, later.categories),
+            ours.merge(theirs) if ours and theirs else ours or theirs,
         )
 
     def _moments_in(self, unit: float) -> Moments | None:

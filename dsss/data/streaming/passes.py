@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from dsss.data.extremes import Extremes
 from dsss.data.moments import Moments
 from dsss.data.observed import T
 from dsss.data.rows import Rows, count_gaps, no_rows_left, read_weights, usable_rows
@@ -48,12 +49,13 @@ class ChunkSource(Protocol):
 
 
 class Streamed(NamedTuple):
-    """A design, its moments, and the counts of the rows dropped."""
+    """A design, its moments, the counts of the rows dropped, and `Observed.extremes`."""
 
     design: Design
     moments: Moments
     missing: int
     weightless: int
+    extremes: Rows
 
 
 def table_columns(plan: Plan, weights: Any) -> list[str]:
@@ -97,8 +99,12 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
             factors[j] = shape.factor(rows, functions, findings.categories.get(j))
         if len(factors) == len(expressions):
             design = _design(plan, factors)
-            if findings.moments is not None:
-                return Streamed(design, findings.moments, findings.missing, findings.weightless)
+            if (moments := findings.moments) and findings.extremes:
+                extremes = findings.extremes.rows
+                if extremes.weights is not None:
+                    mean_weight = findings.unit * (moments.weight / moments.rows)
+                    extremes = replace(extremes, weights=extremes.weights / mean_weight)
+                return Streamed(design, moments, findings.missing, findings.weightless, extremes)
 
 
 def _detached(plan: Plan) -> Plan:
@@ -169,8 +175,8 @@ class _Survey:
         own = {j: each.factor(len(frame), self.plan.reader.functions) for j, each in shapes.items()}
         design = _design(self.plan, {**self.factors, **own})
         unit = 1.0 if weights is None else float(weights.max())
-        moments = _moments(design, frame, None if weights is None else weights / unit)
-        return replace(findings, moments=moments, unit=unit)
+        moments, extremes = _condensed(design, frame, weights, unit)
+        return replace(findings, moments=moments, unit=unit, extremes=extremes)
 
     def _categories(self, table: Table) -> dict[int, pd.Index]:
         found = {}
@@ -210,8 +216,12 @@ def design_rows(design: Design, frame: Frame, weights: np.ndarray | None) -> Ite
         yield Rows(X, y, None if weights is None else weights[span], labels=block.index)
 
 
-def _moments(design: Design, frame: Frame, weights: np.ndarray | None) -> Moments:
-    total = Moments.empty(len(design.columns))
+def _condensed(
+    design: Design, frame: Frame, weights: np.ndarray | None, unit: float
+) -> tuple[Moments, Extremes | None]:
+    total, extremes = Moments.empty(len(design.columns)), None
     for rows in design_rows(design, frame, weights):
-        total = total.merge(Moments.from_rows(rows.X, rows.y, rows.weights))
-    return total
+        shares = None if rows.weights is None else rows.weights / unit
+        total = total.merge(Moments.from_rows(rows.X, rows.y, shares))
+        extremes = extremes.merge(Extremes.of(rows)) if extremes else Extremes.of(rows)
+    return total, extremes

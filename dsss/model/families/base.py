@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from dsss.model.problem import Problem
 
 RESPONSE_VARIANCE = 30.0  # on the standard scale
 
@@ -20,10 +23,17 @@ class Family(ABC):
         As the user types it.
     loss_name : str
         What the selection rule weighs, as the summary calls it.
+    residual_name, explained_name : str
+        What reports call the results of `residuals` and of `explained`.
+    has_normal_noise : bool
+        Whether a row far from the fit speaks against the family.
     """
 
     name: ClassVar[str]
     loss_name: ClassVar[str]
+    residual_name: ClassVar[str] = "Deviance residual"
+    explained_name: ClassVar[str] = "Deviance explained"
+    has_normal_noise: ClassVar[bool] = False
 
     @abstractmethod
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
@@ -38,3 +48,17 @@ class Family(ABC):
         self, noise_sd: np.ndarray, alpha: float
     ) -> Callable[[np.ndarray], np.ndarray]:
         """Return a function from rows × draws of the mean to an interval for a new response."""
+
+    @abstractmethod
+    def residuals(
+        self, response: np.ndarray, linear: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
+        """Return deviance residuals, given the linear predictor with its offsets."""
+
+    @abstractmethod
+    def explained(self, problem: "Problem", coordinates: np.ndarray, means: np.ndarray) -> float:
+        """Return the share of the null deviance that these coefficients explain."""
+
+    @abstractmethod
+    def empty_loss(self, problem: "Problem") -> float:
+        """Return about what the loss is with the fixed columns alone, on the fit's scale."""

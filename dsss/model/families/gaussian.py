@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dsss.model.families.base import RESPONSE_VARIANCE, Family
+from dsss.model.problem import Problem
 from dsss.model.quantiles import NoisyBounds
 
 
@@ -13,6 +14,9 @@ class Gaussian(Family):
 
     name = "gaussian"
     loss_name = "MSE"
+    residual_name = "Residual"
+    explained_name = "R-squared"
+    has_normal_noise = True
 
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
         """Say that a 0/1 response gets no logistic model."""
@@ -31,3 +35,27 @@ class Gaussian(Family):
     ) -> Callable[[np.ndarray], np.ndarray]:
         """Return the quantiles of a mixture of normals, one for each draw."""
         return NoisyBounds(noise_sd, alpha)
+
+    def residuals(
+        self, response: np.ndarray, linear: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
+        """Return the errors, times the roots of the weights rescaled to mean 1."""
+        if weights is None:
+            return response - linear
+        weights = weights / weights.max()
+        return (response - linear) * np.sqrt(weights / weights.mean())
+
+    def explained(self, problem: Problem, coordinates: np.ndarray, means: np.ndarray) -> float:
+        """Return R², from the moments. As in R, the null model without an intercept is 0."""
+        data, unit = problem.likelihood, problem.response_scale
+        gain = means @ (2 * data.cross[coordinates] - data.gram(coordinates) @ means)
+        if problem.design.intercept:
+            null = problem.nobs * (problem.response_sd / unit) ** 2
+        else:
+            fixed = np.linalg.solve(problem.conditional.root, problem.conditional.base)
+            null = data.total + np.sum((fixed / unit) ** 2)
+        return float(1 - max(data.total - gain, 0) / null)
+
+    def empty_loss(self, problem: Problem) -> float:
+        """Return the residual variance."""
+        return problem.likelihood.total / problem.likelihood.df

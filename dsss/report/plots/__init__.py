@@ -1,11 +1,12 @@
-"""Plots of a fit. Each draws on one Axes, and matplotlib is imported only then."""
+"""Plots of a fit. Each draws in the room of one Axes, and matplotlib is imported only then."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dsss.checks import is_whole
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.extras import require
-from dsss.report.plots import coefficients, credible, maps, path, prior, trace
+from dsss.report.plots import coefficients, credible, maps, path, prior, residuals, trace
+from dsss.results.view import residuals_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +32,8 @@ def plot(
     ax: "Axes | None" = None,
     delta: float | None = None,
     top: int | None = None,
+    data: Any = None,
+    weights: Any = None,
 ) -> "Axes":
     """Draw one view of a fit.
 
@@ -38,8 +41,8 @@ def plot(
     ----------
     results : ResultsView
         The fit.
-    kind : {"inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets"}
-        What to draw.
+    kind : str
+        What to draw, as `Results.plot` lists.
     ax : Axes, optional
         Where to draw. By default, a new figure of a fitting size.
     delta : float, optional
@@ -48,16 +51,24 @@ def plot(
     top : int, optional
         The most columns to show in "inclusion" and "coefficients" (20) and in "trace" (4), the
         most models in "models" (15), or the most sets in "credible_sets" (8).
+    data, weights : optional
+        The rows for "residuals", and their weights.
 
     Returns
     -------
     Axes
         Those drawn on.
     """
-    if not isinstance(kind, str) or kind not in _KINDS:
+    kinds = [*_KINDS, "residuals"]
+    if not isinstance(kind, str) or kind not in kinds:
         raise DSSSError(
-            f"kind must be one of {listing(list(_KINDS))}; got {kind!r}." + suggestion(kind, _KINDS)
+            f"kind must be one of {listing(kinds, len(kinds))}; got {kind!r}."
+            + suggestion(kind, kinds)
         )
+    if kind == "residuals" and data is None:
+        raise DSSSError("A fit keeps no rows, so pass them: plot('residuals', data=...).")
+    if kind != "residuals" and (data is not None or weights is not None):
+        raise DSSSError(f"Only the 'residuals' plot takes data and weights, not {kind!r}.")
     if top is not None and (not is_whole(top) or top < 1):
         raise DSSSError(f"top must be a positive whole number; got {top!r}.")
     delta = None if delta is None else results[delta].delta
@@ -66,5 +77,9 @@ def plot(
         raise DSSSError(
             f"ax must be one matplotlib Axes, as from plt.subplots(); got {type(ax).__name__}."
         )
+    if kind == "residuals":
+        if delta not in (None, results.delta):
+            raise DSSSError("The residuals are those of the selected model, so leave delta out.")
+        return residuals.draw(results, ax, residuals_of(results, data, weights))
     draw, usual = _KINDS[kind]
     return draw(results, ax, delta, usual if top is None else int(top))

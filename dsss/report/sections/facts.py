@@ -12,7 +12,7 @@ from dsss.results.view import record_of
 
 def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
     """Return the figures that head every summary."""
-    options = results.options
+    options, family = results.options, record_of(results).problem.family
     chains = f"{options.chains:,} chain{'' if options.chains == 1 else 's'}"
     state = "converged" if results.converged else "NOT converged"
     limit = figures.percent(record_of(results).limit).text
@@ -28,9 +28,11 @@ def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
         ("Scale of delta", Cell(options.scale)),
         (
-            f"{record_of(results).problem.family.loss_name} increase",
+            f"{family.loss_name} increase",
             figures.percent(results.mse_increase, f"(limit {limit})"),
         ),
+        ("Family", Cell(family.name)),
+        (family.explained_name, Cell(f"{results.rsquared:z.3f}", results.rsquared)),
     ]
 
 

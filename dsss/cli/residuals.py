@@ -1,0 +1,41 @@
+"""Reading the data of a fit once more, for the residual plots of the HTML report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dsss.fitted import Results
+from dsss.formula.tree import columns_in
+from dsss.reading import TableFile
+from dsss.results.residuals import Residuals
+from dsss.results.view import record_of, residuals_of
+
+_MOST_CELLS = 20_000_000
+_MOST_ROWS = 1_000_000
+
+
+def report_residuals(
+    results: Results, data: TableFile | pd.DataFrame, weights: str | None
+) -> Residuals:
+    """Return the residuals of the rows that the fit used: of the first ones, in a long file."""
+    design = record_of(results).problem.design
+    names = [*design.needed_columns(range(len(design.columns))), *columns_in(design.outcome.tree)]
+    names = list(dict.fromkeys(names + ([weights] if weights else [])))
+    if isinstance(data, TableFile):
+        is_rowwise = all(
+            each.rowwise for each in (design.outcome, *design.factors, *design.offsets)
+        )
+        data = pd.concat(_first_chunks(data, names)) if is_rowwise else data.read(names)
+    # A row that the fit dropped may hold a level that it never saw.
+    used = data[names].dropna()
+    if weights:
+        used = used[used[weights] > 0]
+    return residuals_of(results, used, weights)
+
+
+def _first_chunks(file: TableFile, names: list[str]) -> Iterator[pd.DataFrame]:
+    left = min(_MOST_ROWS, _MOST_CELLS // len(names))
+    for chunk in file.chunks(names):
+        yield chunk
+        if (left := left - len(chunk.dropna())) <= 0:
+            return

@@ -1,0 +1,112 @@
+"""The selected model's residuals against its fit, beside their quantile plot."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from dsss.errors import DSSSError
+from dsss.extras import require
+from dsss.report.plots import canvas
+from dsss.results.residuals import Residuals
+from dsss.results.view import record_of
+from dsss.tables.table import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dsss.results.view import ResultsView
+
+_MOST_POINTS = 10_000
+_TAIL = 500  # rows at each end that are never thinned away
+_MOST_VECTOR_POINTS = 500
+_NAMED = 3
+
+
+def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
+    """Draw two panels in the room of `ax`, and return the left one."""
+    usable = np.flatnonzero(~np.isnan(found.values))
+    if not len(usable):
+        raise DSSSError("No row of the data has the response and all that the model uses.")
+    ranked = usable[np.argsort(found.values[usable], kind="stable")]
+    ranks = _thinned(len(ranked))
+    style: dict[str, Any] = {
+        "color": canvas.BLUE,
+        "markersize": 4 if len(ranks) < 1000 else 2.5,
+        "markeredgewidth": 0,
+        "alpha": 0.7 if len(ranks) < 1000 else 0.35,
+        "rasterized": len(ranks) > _MOST_VECTOR_POINTS,
+    }
+    family = record_of(results).problem.family
+    left, right = _panels(ax)
+
+    shown = ranked[ranks]
+    left.plot(found.linear[shown], found.values[shown], "o", **style)
+    left.axhline(0, color=canvas.GREY, linewidth=0.6)
+    _draw_trend(left, found.linear[usable], found.values[usable])
+    part = f" ({len(shown):,} of {len(usable):,} rows)" if len(shown) < len(usable) else ""
+    (response,) = canvas.short_names([results.response])
+    left.set(title="Residuals against fit", ylabel=family.residual_name)
+    left.set_xlabel(f"Fitted {response}{part}", **canvas.LITERAL)
+
+    quantiles = special.ndtri((ranks + 0.5) / len(ranked))
+    right.plot(quantiles, found.values[shown], "o", **style)
+    lower, upper = np.quantile(found.values[usable], [0.25, 0.75])
+    slope = (upper - lower) / (2 * special.ndtri(0.75))
+    right.axline((0, (lower + upper) / 2), slope=slope, color=canvas.ORANGE, linewidth=1)
+    right.set(title="Against a normal sample", xlabel="Normal quantile")
+    _name_farthest(left, found, usable, slope)
+    return left
+
+
+def _panels(ax: "Axes | None") -> tuple["Axes", "Axes"]:
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot")
+        left, right = pyplot.subplots(1, 2, figsize=(8, 3.8), sharey=True, layout="constrained")[1]
+        return left, right
+    from mpl_toolkits.axes_grid1 import make_axes_locatable
+
+    right = make_axes_locatable(ax).append_axes("right", "100%", pad=0.2, sharey=ax)
+    right.tick_params(labelleft=False)
+    return ax, right
+
+
+def _thinned(count: int) -> np.ndarray:
+    """Return ranks spread evenly, with all those of the tails."""
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    middle = np.linspace(_TAIL, count - _TAIL - 1, _MOST_POINTS - 2 * _TAIL).astype(np.intp)
+    return np.r_[:_TAIL, middle, count - _TAIL : count]
+
+
+def _draw_trend(ax: "Axes", fitted: np.ndarray, residuals: np.ndarray) -> None:
+    """Join the mean residuals of groups of rows with like fits, to show any curve."""
+    groups = int(np.clip(np.sqrt(len(fitted)) / 2, 1, 20))
+    edges = np.unique(np.quantile(fitted, np.arange(1, groups) / groups))
+    group = np.searchsorted(edges, fitted)
+    counts = np.bincount(group)
+    x, y = (np.bincount(group, v)[counts > 0] / counts[counts > 0] for v in (fitted, residuals))
+    if len(x) > 2:
+        ax.plot(x, y, color=canvas.ORANGE, linewidth=1.5)
+
+
+def _name_farthest(ax: "Axes", found: Residuals, usable: np.ndarray, spread: float) -> None:
+    """Label the few rows beyond what a normal sample of this size would reach."""
+    distances = abs(found.values[usable] - np.median(found.values[usable]))
+    reach = -special.ndtri(0.1 / len(usable)) * spread
+    places = np.argsort(-distances)[:_NAMED]
+    rows = usable[places[distances[places] > reach]]
+    middle = np.mean(ax.get_xlim())
+    labels = canvas.short_names([str(plain(found.index[row])) for row in rows])
+    for row, label in zip(rows, labels, strict=True):
+        is_left = found.linear[row] < middle
+        ax.annotate(
+            label,
+            (found.linear[row], found.values[row]),
+            (4 if is_left else -4, 0),
+            textcoords="offset points",
+            ha="left" if is_left else "right",
+            va="center",
+            size="x-small",
+            **canvas.LITERAL,
+        )
