@@ -1,7 +1,7 @@
 """Write the CSV files in this folder from their sources.
 
-python datasets/make.py crime ozone   # needs Rscript with the packages MASS and mlbench
-python datasets/make.py sdm           # needs dsss; downloads the data unless it is on disk
+python datasets/make.py crime ozone pima quine   # needs Rscript with MASS and mlbench
+python datasets/make.py sdm                      # needs dsss; downloads what is not on disk
 """
 
 import argparse
@@ -45,6 +45,21 @@ def ozone() -> pd.DataFrame:
     return table.astype(int)
 
 
+def pima() -> pd.DataFrame:
+    """Join the training and test parts."""
+    table = pd.concat([from_r("MASS", "Pima.tr"), from_r("MASS", "Pima.te")])
+    return _response_first(table, "type")
+
+
+def quine() -> pd.DataFrame:
+    """Take `quine` as it is."""
+    return _response_first(from_r("MASS", "quine"), "Days")
+
+
+def _response_first(table: pd.DataFrame, response: str) -> pd.DataFrame:
+    return table[[response, *table.columns.drop(response)]].rename(columns={response: "y"})
+
+
 def sdm() -> pd.DataFrame:
     """Find or download the growth data."""
     from dsss import DSSSError, datasets
@@ -56,7 +71,7 @@ def sdm() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    makers = {"crime": crime, "ozone": ozone, "sdm": sdm}
+    makers = {"crime": crime, "ozone": ozone, "pima": pima, "quine": quine, "sdm": sdm}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

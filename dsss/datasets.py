@@ -1,4 +1,4 @@
-"""The crime, ozone and growth data sets on which the method was first shown."""
+"""Example data: those on which the method was first shown, a yes/no response and a count."""
 
 import hashlib
 import os
@@ -15,7 +15,7 @@ from dsss.errors import DSSSError, listing, suggestion
 
 __all__ = ["NAMES", "describe", "load"]
 
-NAMES = ("crime", "ozone", "ozone35", "sdm")
+NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "sdm")
 
 _SDM_URL = (
     "https://raw.githubusercontent.com/cran/BayesVarSel/"
@@ -31,8 +31,8 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "sdm"}
-        The first three come with the package. "sdm" is looked for in the package, then in the
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm"}
+        All but the last come with the package. "sdm" is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
     Returns
@@ -62,7 +62,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "sdm"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm"}
         The data set. Nothing is downloaded.
 
     Returns

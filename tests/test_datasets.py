@@ -46,11 +46,17 @@ def test_sdm_is_whole(sdm):
     assert np.isfinite(sdm.to_numpy()).all()
 
 
-@pytest.mark.parametrize("name", ["crime", "ozone", "sdm"])
+def test_pima_and_quine_are_whole():
+    assert datasets.load("pima")["y"].value_counts().to_dict() == {"No": 355, "Yes": 177}
+    assert datasets.load("quine")["y"].agg(["size", "sum"]).tolist() == [146, 2403]
+
+
+@pytest.mark.parametrize("name", ["crime", "ozone", "pima", "quine", "sdm"])
 def test_describe_explains_every_column_in_order(name, request):
+    table = request.getfixturevalue(name) if name == "sdm" else datasets.load(name)
     meanings = datasets.describe(name).split("\n\n")[1].splitlines()
     explained = [line.split()[0] for line in meanings if line[2] != " "]
-    assert explained == list(request.getfixturevalue(name).columns)
+    assert explained == list(table.columns)
 
 
 @pytest.mark.parametrize("name", datasets.NAMES)
