@@ -16,9 +16,10 @@ from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
 from dsss.errors import DSSSError, suggestion
 from dsss.formula.design import Design
+from dsss.formula.outcome import LINKED, read_outcome
 from dsss.formula.plan import weight_column
 from dsss.tables.frames import as_frame, is_table
-from dsss.tables.table import Table, plain
+from dsss.tables.table import Frame, Table, plain
 
 
 def observe_arrays(
@@ -30,6 +31,7 @@ def observe_arrays(
     always: str | Iterable[Any] | None = None,
     weights: Any = None,
     missing: str = "drop",
+    family: str = "gaussian",
 ) -> Observed:
     """Prepare numeric columns that are used as they are.
 
@@ -49,6 +51,8 @@ def observe_arrays(
         A precision weight for each row.
     missing : {"drop", "raise"}
         What to do about a row with NaN.
+    family : str
+        The name of the response's distribution.
 
     Returns
     -------
@@ -60,12 +64,21 @@ def observe_arrays(
     matrix, own_names = read_matrix(X)
     count, width = matrix.shape
     check_size(count, width)
-    response, response_name = read_response(y, X, count)
-    design = Design.for_arrays(_names(names, own_names, width), response_name, bool(intercept))
-    design = replace(design, always=always_positions(always, design.columns))
+    response, outcome = read_response(y, X, count, family)
+    design = Design.for_arrays(_names(names, own_names, width), outcome.name, bool(intercept))
+    fixed = always_positions(always, design.columns)
+    design = replace(design, always=fixed, outcome=outcome, family=family)
     labelled = (part for part in (X, y, weights) if isinstance(part, pd.DataFrame | pd.Series))
     index = next((part.index for part in labelled if len(part) == count), pd.RangeIndex(count))
-    source = _UncheckedRows(design, matrix, response, _weights(weights, index), index, missing)
+    row_weights = _weights(weights, index)
+    if family in LINKED:
+        row = Frame({}, index).row
+        response, trials = read_outcome(outcome.name, response, family, weights is not None, row)
+        if trials is not None:
+            row_weights = trials if row_weights is None else trials * row_weights
+    elif row_weights is not None and (row_weights > 0).any():
+        row_weights /= np.nanmax(row_weights)
+    source = _UncheckedRows(design, matrix, response, row_weights, index, missing)
     if count >= width:
         moments, incomplete, weightless = source.moments()
         if moments.rows >= width or not moments.rows:
@@ -106,10 +119,7 @@ def _names(names: Iterable[Any] | None, own: list[Any] | None, width: int) -> li
 def _weights(weights: Any, index: pd.Index) -> np.ndarray | None:
     if weight_column(weights) is not None:
         raise DSSSError(f"With arrays, weights must be a number for each row, not {weights!r}.")
-    values = read_weights(weights, Table(pd.DataFrame(index=index)))
-    if values is not None and (values > 0).any():
-        values /= np.nanmax(values)
-    return values
+    return read_weights(weights, Table(pd.DataFrame(index=index)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """From a formula and a table in memory to a design and its training rows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -20,6 +21,7 @@ def build_design(
     weights: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
+    family: str = "gaussian",
 ) -> tuple[Design, Rows]:
     """Apply a formula to a table.
 
@@ -37,6 +39,8 @@ def build_design(
         What to do about a row that lacks a value the formula uses.
     namespace : mapping, optional
         The caller's variables, for their own functions and constants.
+    family : str
+        The name of the response's distribution.
 
     Returns
     -------
@@ -45,7 +49,7 @@ def build_design(
     """
     table = Table(data)
     return apply_plan(
-        make_plan(formula, table, always, weights, namespace), table, weights, missing
+        make_plan(formula, table, always, weights, namespace, family), table, weights, missing
     )
 
 
@@ -55,6 +59,5 @@ def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[De
     used = select_rows(table.frame(plan.columns()), row_weights, missing)
     design = learn_design(plan, used.frame)
     check_cells(len(used.frame), len(design.columns), len(table.labels))
-    X = design.frame_matrix(used.frame, range(len(design.columns)))
-    y = design.frame_response(used.frame)
-    return design, Rows(X, y, used.weights, used.missing, used.weightless, used.frame.index)
+    rows = Rows.of_frame(design, used.frame, used.weights)
+    return design, replace(rows, missing=used.missing, weightless=used.weightless + rows.weightless)

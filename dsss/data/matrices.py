@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dsss.errors import DSSSError
+from dsss.formula.factors import Factor
+from dsss.formula.outcome import has_labels, levels_of, refuse_binomial, two_labels
+from dsss.formula.tree import Node
 from dsss.tables.frames import as_series
 from dsss.tables.table import is_boolean, read_values
 
@@ -54,8 +57,13 @@ def read_matrix(X: Any) -> tuple[np.ndarray | Columns, list[Any] | None]:
     return Columns(columns), names
 
 
-def read_response(y: Any, X: Any, rows: int) -> tuple[np.ndarray, str]:
-    """Return y as `rows` real numbers that line up with the rows of X, and its name."""
+def read_response(y: Any, X: Any, rows: int, family: str = "gaussian") -> tuple[np.ndarray, Factor]:
+    """Return y as real numbers that line up with the `rows` rows of X, and what it is."""
+    if family == "binomial" and getattr(y, "shape", None) == (rows, 2):
+        pair = y if isinstance(y, pd.DataFrame) else np.asarray(y)
+        sides = [pair.iloc[:, j] if isinstance(pair, pd.DataFrame) else pair[:, j] for j in (0, 1)]
+        numbers = np.column_stack([read_response(side, X, rows, "poisson")[0] for side in sides])
+        return numbers, Factor("y", Node("column", "y"), 2)
     if (series := as_series(y)) is not y:  # it has no index of its own to be matched
         is_labelled = isinstance(X, pd.DataFrame | pd.Series) and len(series) == rows
         y = series.set_axis(X.index) if is_labelled else series
@@ -76,7 +84,14 @@ def read_response(y: Any, X: Any, rows: int) -> tuple[np.ndarray, str]:
     name = "y" if y.name is None else str(y.name)
     if isinstance(X, pd.DataFrame) and y.name in X.columns and y.equals(X[y.name]):
         raise DSSSError(f"The response {name!r} is also a column of X. Drop it from X.")
-    return _numbers(y, f"The response {name!r}", "It must be numbers."), name
+    what, outcome = f"The response {name!r}", Factor(name, Node("column", name))
+    if y.dtype.kind not in "biuf" and has_labels(labels := read_values(y, what)):
+        if family == "binomial":
+            outcome = two_labels(outcome._replace(width=2, levels=levels_of(labels)))
+            is_event = labels.codes == labels.codes.max()
+            return np.where(labels.codes < 0, np.nan, is_event), outcome
+        refuse_binomial(name, labels, family)
+    return _numbers(y, what, "It must be numbers."), outcome
 
 
 def _array(values: Any, what: str) -> np.ndarray:

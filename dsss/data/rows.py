@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsss.errors import DSSSError, listing
+from dsss.formula.design import Design
 from dsss.formula.plan import weight_column
 from dsss.tables.table import Frame, Table, is_boolean, read_values
 
@@ -21,13 +22,15 @@ class Rows:
     X : ndarray
         Rows × columns, with no column for the intercept.
     y : ndarray
-        The response less any offsets.
+        The response: a count, a share of trials, or else a number less any offsets.
     weights : ndarray or None
-        The positive weights, as given.
+        The positive weights, as given, times any numbers of trials.
     missing, weightless : int
         How many rows were dropped for a missing value, and for a weight of zero.
     labels : Index or None
         The rows' labels in the user's table.
+    offset : ndarray or None
+        The sum of the offsets of a count or a share.
     """
 
     X: np.ndarray
@@ -36,6 +39,18 @@ class Rows:
     missing: int = 0
     weightless: int = 0
     labels: pd.Index | None = None
+    offset: np.ndarray | None = None
+
+    @classmethod
+    def of_frame(cls, design: Design, frame: Frame, weights: np.ndarray | None) -> "Rows":
+        """Compute a design on complete rows. Those with no trials are dropped as weightless."""
+        X = design.frame_matrix(frame, range(len(design.columns)))
+        (y, trials), offset = design.frame_outcome(frame, weights is not None)
+        if trials is None:
+            return cls(X, y, weights, labels=frame.index, offset=offset)
+        weights = trials if weights is None else trials * weights
+        rows = cls(X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset)
+        return rows.take(trials > 0) if rows.weightless else rows
 
     def take(self, which: slice | np.ndarray) -> "Rows":
         """Return some of the rows. The counts of those dropped stay as they are."""

@@ -11,6 +11,7 @@ import pandas as pd
 from dsss.errors import DSSSError, listing, warn
 from dsss.formula.coding import Part, Recipe
 from dsss.formula.factors import Factor, evaluate_factor
+from dsss.formula.outcome import LINKED, Outcome, read_outcome
 from dsss.formula.pickling import OwnFunctions
 from dsss.formula.tree import Node, columns_in
 from dsss.tables.names import as_typed
@@ -43,6 +44,8 @@ class Design:
         The expressions inside ``offset(...)``.
     functions : mapping
         The caller's own functions that the expressions name.
+    family : str
+        The name of the response's distribution, which says how `outcome` is read.
     """
 
     formula: str
@@ -56,6 +59,7 @@ class Design:
     outcome: Factor = field(repr=False)
     offsets: tuple[Factor, ...] = field(default=(), repr=False)
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    family: str = "gaussian"
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "functions": OwnFunctions(self.functions)}
@@ -121,6 +125,14 @@ class Design:
         """Return the response less the offsets, on complete rows."""
         response = evaluate_factor(self.outcome, frame, self.functions)[:, 0]
         return response - self._frame_offset(frame)
+
+    def frame_outcome(self, frame: Frame, weighted: bool) -> tuple[Outcome, np.ndarray | None]:
+        """Return the response on complete rows, and the offsets that could not be taken from it."""
+        if self.family not in LINKED:
+            return Outcome(self.frame_response(frame)), None
+        values = evaluate_factor(self.outcome, frame, self.functions)
+        outcome = read_outcome(self.response, values, self.family, weighted, frame.row)
+        return outcome, self._frame_offset(frame) if self.offsets else None
 
     def frame_matrix(self, frame: Frame, columns: Sequence[int]) -> np.ndarray:
         """Return the design columns at these positions, on complete rows, in Fortran order."""

@@ -11,6 +11,7 @@ from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_factor, learn_number
+from dsss.formula.outcome import learn_outcome
 from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
 from dsss.formula.tokens import tokenize
 from dsss.formula.tree import Node, builtin_called, columns_in
@@ -35,6 +36,7 @@ class Plan(NamedTuple):
     offsets: list[Node]
     intercept: bool
     reader: ExpressionReader
+    family: str = "gaussian"
 
     def columns(self) -> list[str]:
         """Return the names of the table's columns that the formula uses."""
@@ -59,11 +61,12 @@ def make_plan(
     always: str | None,
     weights: Any,
     namespace: Mapping[str, Any] | None,
+    family: str = "gaussian",
 ) -> Plan:
     """Expand a formula against a table's columns and the caller's variables."""
     reader = ExpressionReader(table, {} if namespace is None else namespace)
     try:
-        return plan_design(formula, reader, always, weight_column(weights))
+        return plan_design(formula, reader, always, weight_column(weights))._replace(family=family)
     except RecursionError:
         raise DSSSError(
             "The formula is nested too deeply. Compute its longest expression as a column first."
@@ -133,11 +136,13 @@ def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[N
 def learn_design(plan: Plan, frame: Frame) -> Design:
     """Learn the levels and transform state of a plan from complete rows."""
     functions = plan.reader.functions
-    learned = [
+    (response, tree, _), *others = plan.expressions()
+    learned = [learn_outcome(response, tree, frame, functions, plan.family)]
+    learned += [
         learn_factor(name, node, frame, functions)
         if role == "predictor"
         else learn_number(name, node, frame, functions, role)
-        for name, node, role in plan.expressions()
+        for name, node, role in others
     ]
     return assemble_design(plan, learned)
 
@@ -163,4 +168,5 @@ def assemble_design(plan: Plan, learned: Sequence[Factor]) -> Design:
         outcome=outcome,
         offsets=tuple(offsets),
         functions=dict(plan.reader.functions),
+        family=plan.family,
     )
