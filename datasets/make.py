@@ -1,7 +1,7 @@
 """Write the CSV files in this folder from their sources.
 
-python datasets/make.py crime ozone pima quine   # needs Rscript with MASS and mlbench
-python datasets/make.py sdm                      # needs dsss; downloads what is not on disk
+python datasets/make.py crime ozone pima quine wages   # needs Rscript with AER, MASS and mlbench
+python datasets/make.py sdm                            # needs dsss; may download the data
 """
 
 import argparse
@@ -56,6 +56,11 @@ def quine() -> pd.DataFrame:
     return _response_first(from_r("MASS", "quine"), "Days")
 
 
+def wages() -> pd.DataFrame:
+    """Take `CPS1985` less the age, from which its experience was computed."""
+    return _response_first(from_r("AER", "CPS1985").drop(columns="age"), "wage")
+
+
 def _response_first(table: pd.DataFrame, response: str) -> pd.DataFrame:
     return table[[response, *table.columns.drop(response)]].rename(columns={response: "y"})
 
@@ -71,7 +76,7 @@ def sdm() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    makers = {"crime": crime, "ozone": ozone, "pima": pima, "quine": quine, "sdm": sdm}
+    makers = {make.__name__: make for make in (crime, ozone, pima, quine, sdm, wages)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

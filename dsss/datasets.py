@@ -1,4 +1,4 @@
-"""Example data: those on which the method was first shown, a yes/no response and a count."""
+"""Example data: those on which the method was first shown, and others with factors or counts."""
 
 import hashlib
 import os
@@ -15,7 +15,7 @@ from dsss.errors import DSSSError, listing, suggestion
 
 __all__ = ["NAMES", "describe", "load"]
 
-NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "sdm")
+NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages")
 
 _SDM_URL = (
     "https://raw.githubusercontent.com/cran/BayesVarSel/"
@@ -31,8 +31,8 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm"}
-        All but the last come with the package. "sdm" is looked for in the package, then in the
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages"}
+        All come with the package but "sdm". That is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
     Returns
@@ -62,7 +62,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages"}
         The data set. Nothing is downloaded.
 
     Returns
