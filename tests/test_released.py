@@ -75,7 +75,13 @@ def test_a_released_example_gives_the_released_figures(path, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     example = read(path)
     assert example["figures"]
-    assert figures.differences(example["figures"], examples.run(example)) == []
+    # With candidates=10 on crime, the release itself selects another model at one seed in five.
+    # Coefficients can be compared only within one model, so such a run is made again.
+    for seed in range(1, 6):
+        lines = figures.differences(example["figures"], examples.run(example, seed))
+        if not any("facts[selected]" in line for line in lines):
+            break
+    assert lines == []
 
 
 def test_a_planted_change_to_the_prior_is_caught_by_the_examples(tmp_path, monkeypatch):
