@@ -1,28 +1,81 @@
-"""Every vignette runs in its quick mode, and its committed page matches its script."""
+"""The vignettes, the README and the manual show what their examples print."""
 
 import re
-import subprocess
-import sys
+import runpy
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
+import printed
 import pytest
 
 FOLDER = Path(__file__).parent.parent / "vignettes"
-NAMES = [path.stem for path in sorted(FOLDER.glob("*.py")) if "\n# %%" in path.read_text("utf-8")]
+build = SimpleNamespace(**runpy.run_path(str(FOLDER / "build.py")))
+PAGES = build.pages()
+VIGNETTES = [name for name, page in PAGES.items() if page.parent.name == "vignettes"]
+REFRESH = "If the change is meant, run `make vignettes ARGS={}`, and read the text around it."
 
 
-def without_output(page):
-    return re.sub(r"```text\n.*?\n```\n\n", "", page.read_text("utf-8"), flags=re.DOTALL)
+@cache
+def outputs(name, seeds):
+    text = PAGES[name].read_text("utf-8")
+    text = build.EXAMPLE.sub(lambda example: printed.reseeded(example["block"], seeds), text)
+    return [output for output, _ in build.run(text)]
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_vignette_runs_and_its_page_is_current(name, tmp_path, request):
+def faults(name, text, first_seeds=0):
+    """Compare a page's output with runs. Only a vignette must show all that it prints."""
+    shown = [example["shown"] for example in build.EXAMPLE.finditer(text)]
+    places = [j for j, output in enumerate(shown) if output is not None or name in VIGNETTES]
+    assert any(shown)
+    return printed.faults(
+        [shown[j] or "" for j in places],
+        lambda run: [outputs(name, first_seeds + run)[j] for j in places],
+    )
+
+
+@pytest.mark.parametrize("name", VIGNETTES)
+def test_a_vignette_has_the_text_and_code_of_its_script(name):
+    page = build.EXAMPLE.sub(r"\g<block>", PAGES[name].read_text("utf-8"))
+    page = re.sub(r"!\[Figure \d+\]\(figures/.*\)\n\n", "", page)
+    assert page == build.outline(FOLDER / f"{name}.py"), REFRESH.format(name)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_shows_what_its_examples_print(name, request):
     if name == "sdm":
         request.getfixturevalue("sdm")
-    command = [sys.executable, FOLDER / "build.py", name, "--quick", tmp_path]
-    run = subprocess.run(command, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert "```text" in (tmp_path / f"{name}.md").read_text("utf-8")
-    assert without_output(tmp_path / f"{name}.md") == without_output(FOLDER / f"{name}.md")
-    for figure in tmp_path.glob("figures/*"):
-        assert (FOLDER / "figures" / figure.name).exists()
+    lines = faults(name, PAGES[name].read_text("utf-8"))
+    assert not lines, "\n".join([*lines, REFRESH.format(name)])
+
+
+def test_other_draws_are_no_fault():
+    assert outputs("README", 0) != outputs("README", 1)
+    assert faults("README", PAGES["README"].read_text("utf-8"), first_seeds=1) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "wrong"),
+    [
+        ("README", r"^(x8 +)0\.\d\d", r"\g<1>0.55"),
+        ("README", r"^(x7 +)0\.3\d{3}", r"\g<1>0.3700"),
+        ("README", r"9\.\d%", "11.5%"),
+        ("README", r"178 \(", "177 ("),
+        ("README", r"x6, x7, x8", "x6, x7, x9"),
+        ("README", r"Posterior means", "Posterior modes"),
+        ("README", r"^x5 .*\n", ""),
+        ("bayes_factors", r"(against adding x4: )68", r"\g<1>69"),
+    ],
+)
+def test_a_planted_error_is_caught(name, pattern, wrong):
+    planted, count = re.subn(pattern, wrong, PAGES[name].read_text("utf-8"), count=1, flags=re.M)
+    assert count == 1
+    assert faults(name, planted)
+
+
+def test_a_rewrite_replaces_only_the_output_that_a_page_shows(tmp_path):
+    page = tmp_path / "page.md"
+    text = "```python\nprint(x := 6)\n```\n\n```python\nprint(7 * x)\n```\n\n```text\n{}\n```\n"
+    page.write_text(text.format(41))
+    build.rewrite(page)
+    assert page.read_text() == text.format(42)

@@ -1,4 +1,4 @@
-"""A first fit: reading the summary, choosing δ, predicting and plotting."""
+"""A first fit: reading the summary, predicting and plotting."""
 
 # %% [markdown]
 # # Getting started
@@ -41,45 +41,13 @@ print(results.summary())
 results.plot("inclusion")
 
 # %% [markdown]
-# ## Choose δ
-#
-# If you know what size of effect matters, say so. By default the columns are scaled to variance 1
-# and the response to variance 30, so δ = 0.5 is about 0.09 standard deviations of the response for
-# each standard deviation of a column. With `scale="response"`, δ is in the response's own units.
-#
-# Suppose that a column matters if one standard deviation of it moves the crime rate by 5%. The
-# response is a logarithm, so that is δ = 0.05. δ = 0 is always fitted too.
-
-# %%
-mine = dsss.fit("y ~ .", crime, deltas=0.05, scale="response", seed=1)
-print(mine.inclusion.sort_values(0.05, ascending=False).head(9).round(2))
-print("\nMore likely than not:", ", ".join(mine[0.05].median_model))
-mine.plot("prior", delta=0.05)
-
-# %% [markdown]
-# The prior shows what δ does. A column that is out may still have a small coefficient (the spike);
-# a column that is in must have a large one (the slab). The two do not overlap.
-#
-# If you have no such size in mind, keep the default grid and state instead how much error you would
-# trade for a smaller model.
-
-# %%
-import os
-
-quick = {"deltas": 0.5} if "DSSS_QUICK" in os.environ else {}  # only for this page's test
-
-for limit in (0.05, 0.25):
-    fit = dsss.fit("y ~ .", crime, max_mse_increase=limit, seed=1, **quick)
-    print(f"limit {limit:.0%}: delta {fit.delta}, {', '.join(fit.selected)}")
-
-# %% [markdown]
 # ## Weigh more candidates
 #
 # The rule sees one model at each δ, and here it jumps from 4 columns to all 15. `candidates=10`
 # lets the ten most probable models at each δ compete, and finds six columns within the limit.
 
 # %%
-wider = dsss.fit("y ~ .", crime, candidates=10, seed=1, **quick)
+wider = dsss.fit("y ~ .", crime, candidates=10, seed=1)
 print(wider.conf_int().assign(mean=wider.params).round(2))
 wider.plot("path")
 
@@ -115,9 +83,9 @@ wider.plot("coefficients")
 # dsss warns if the chains have not converged. For smaller Monte Carlo errors, lower `tol`.
 
 # %%
-print(results.diagnostics.round({"rhat": 3, "ess": 0, "se": 4}))
+print(results.diagnostics[["rhat", "se", "converged"]].round(3))
 results.plot("trace")
 
 # %% [markdown]
-# Next: [formulas](../docs/formulas.md) for factors and interactions, and
-# [the method](../docs/method.md) for the model behind these figures.
+# Next: [choosing δ and reporting a result](../docs/choosing-delta.md), and
+# [formulas](../docs/formulas.md) for factors and interactions.

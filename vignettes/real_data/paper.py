@@ -6,13 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import dsss
+
 FOLDER = Path(__file__).resolve().parent.parent / "paper"
+DATA = {"ozone": "ozone35", "crime": "crime", "sdm": "sdm"}
 
 
 @dataclass(frozen=True)
 class Paper:
     """The paper's figures for one data set. A model is a frozenset of column names."""
 
+    name: str
     columns: list[str]
     selected: pd.DataFrame
     models: pd.DataFrame
@@ -27,25 +31,32 @@ class Paper:
         return self.models[self.models["delta"] == delta].set_index("model")["probability"]
 
 
-def read(name: str, data: pd.DataFrame) -> Paper:
-    """Read the tables for "ozone", "crime" or "sdm"."""
-    columns = list(data.columns.drop("y"))
+def load(name: str) -> pd.DataFrame:
+    """Return the table that the paper calls "ozone", "crime" or "sdm"."""
+    return dsss.datasets.load(DATA[name])
 
-    def model(text: str) -> frozenset[str]:
-        named = frozenset(text.split()) - {"all", "except", "none"}
-        if unknown := named - set(columns):
-            raise ValueError(f"The paper names columns that {name} lacks: {sorted(unknown)}")
-        return frozenset(columns) - named if text.startswith("all") else named
+
+def parse(text: str, columns: list[str]) -> frozenset[str]:
+    """Return the model that a text such as "x1 x2", "none" or "all except x3" names."""
+    named = frozenset(text.split()) - {"all", "except", "none"}
+    if unknown := named - set(columns):
+        raise ValueError(f"The data has no columns {sorted(unknown)}.")
+    return frozenset(columns) - named if text.startswith("all") else named
+
+
+def read(name: str) -> Paper:
+    """Read the paper's tables for one data set."""
+    columns = list(load(name).columns.drop("y"))
 
     def table(kind: str) -> pd.DataFrame:
         rows = pd.read_csv(FOLDER / f"real_{kind}.csv", comment="#")
         rows = rows[rows["data"] == name].drop(columns="data")
         if "model" in rows:
-            rows["model"] = rows["model"].map(model, na_action="ignore")
+            rows["model"] = rows["model"].map(lambda text: parse(text, columns), na_action="ignore")
         return rows
 
     inclusion = table("inclusion").set_index("column").rename(columns={"0.5": 0.5, "0.0": 0.0})
-    return Paper(columns, table("selected"), table("models"), inclusion)
+    return Paper(name, columns, table("selected"), table("models"), inclusion)
 
 
 def standardise(data: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """The rivals at the paper's settings, and their selections beside the paper's."""
 
 import pandas as pd
+from studies.tables import recorded
 
-from real_data.paper import Paper
+from real_data.paper import Paper, parse
 from real_data.tables import row, spell
 
 _NAMES = {"GibbsBvs": "robust", "EMVS": "emvs", "SSLASSO": "sslasso", "AIC": "aic"}
@@ -20,7 +21,7 @@ def _request(method: str, setting: float, width: int) -> Request:
     return _NAMES[method], {}
 
 
-def _published(paper: Paper) -> list[tuple[Request, frozenset[str] | None]]:
+def published(paper: Paper) -> list[tuple[Request, frozenset[str] | None]]:
     """Pair each method with the paper's selection, or None if it has none."""
     pairs: list[tuple[Request, frozenset[str] | None]] = []
     for theirs, ours in [("proposed", "dsss"), ("horseshoe", "horseshoe")]:
@@ -36,42 +37,20 @@ def _published(paper: Paper) -> list[tuple[Request, frozenset[str] | None]]:
     return pairs
 
 
-def methods(paper: Paper, quick: bool = False) -> list[Request]:
-    """Return the paper's methods and settings; for a quick run, two cheap ones."""
-    if quick:
-        return [("horseshoe", {"draws": 200}), ("sslasso", {})]
-    return [request for request, _ in _published(paper)]
-
-
-def selections(paper: Paper, table: pd.DataFrame) -> None:
-    """Print each method's selection and held-out error, and the paper's where it differs."""
-    published = {}
-    for (name, settings), model in _published(paper):
-        shown = "".join(f"({key}={value})" for key, value in settings.items())
-        published[name + shown] = model
-    print(f"{'method':<17}{'held-out MSE':>16}  size  as paper  selected")
-    for label, ours in table.sort_values("cv_mse", kind="stable").iterrows():
-        if ours["selected"] is None:
-            row(f"{label:<49}", "could not run")
+def selections(paper: Paper) -> None:
+    """Print each method's recorded selection and error, and the paper's where it differs."""
+    stated = {}
+    for (name, settings), model in published(paper):
+        stated[name + "".join(f"({key}={value})" for key, value in settings.items())] = model
+    table = recorded("rivals", dtype=str).query("data == @paper.name")
+    print(f"{'method':<19}{'held-out MSE':>16}  size  as paper  selected")
+    for line in table.sort_values("cv_mse", key=pd.to_numeric, kind="stable").itertuples():
+        if pd.isna(line.model):
+            row(f"{line.method:<51}", "could not run")
             continue
-        theirs = published.get(label)
-        same = "-" if theirs is None else "yes" if theirs == set(ours["selected"]) else "no"
-        error = f"{ours['cv_mse']:#.3g} ± {ours['cv_mse_se']:#.2g}"
-        figures = f"{label:<17}{error:>16}{ours['size']:>6}{same:>10}"
-        row(figures, spell(ours["selected"], paper.columns))
+        ours, theirs = parse(line.model, paper.columns), stated.get(line.method)
+        same = "-" if theirs is None else "yes" if theirs == ours else "no"
+        error = f"{line.cv_mse} ± {line.cv_mse_se}"
+        row(f"{line.method:<19}{error:>16}{len(ours):>6}{same:>10}", spell(ours, paper.columns))
         if same == "no":
-            row(f"{len(theirs):>39}{'paper:':>10}", spell(theirs, paper.columns))
-
-
-def horseshoe(paper: Paper, table: pd.DataFrame) -> None:
-    """Print the thresholded horseshoe at each δ, and how its columns differ from the paper's."""
-    print("            size     MSE increase\ndelta  paper  ours   paper    ours  our columns")
-    details = table["details"].filter(like="horseshoe").item()
-    for delta, places, increase in details["path"]:
-        theirs = paper.path("horseshoe").loc[delta]
-        ours = {paper.columns[place] for place in places}
-        changes = [f"+{name}" for name in sorted(ours - theirs["model"])]
-        changes += [f"-{name}" for name in sorted(theirs["model"] - ours)]
-        sizes = f"{delta:>5g}{len(theirs['model']):>7}{len(ours):>6}"
-        figures = f"{sizes}{theirs['mse_increase']:>8.1f}{100 * increase:>8.1f}"
-        row(figures, " ".join(changes) or "the same")
+            row(f"{len(theirs):>41}{'paper:':>10}", spell(theirs, paper.columns))

@@ -13,15 +13,15 @@ WIDTH = 100
 DELTAS = (0.5, 0.0)  # those at which the paper lists models and inclusion probabilities
 
 
-def spell(model: Collection[str], columns: Sequence[str]) -> str:
+def spell(model: Collection[str], columns: Sequence[str], between: str = ", ") -> str:
     """Name a model by its columns, or by those it lacks if they are far fewer."""
     inside = [name for name in columns if name in model]
     outside = [name for name in columns if name not in model]
     if not outside:
         return "all"
     if 2 * len(outside) < len(inside):
-        return "all except " + ", ".join(outside)
-    return ", ".join(inside) or "none"
+        return "all except " + between.join(outside)
+    return between.join(inside) or "none"
 
 
 def row(figures: str, text: str) -> None:
@@ -44,21 +44,26 @@ def path(paper: Paper, default: dsss.Results, like_paper: dsss.Results) -> None:
             row(f"{'':7}{label:<12}{increase:>14}", text)
 
 
-def probabilities(posterior: dsss.Posterior) -> pd.Series:
+def probabilities(posterior: dsss.Posterior) -> dict[frozenset[str], float]:
     """Return the probabilities of the leading models, keyed as the paper's are."""
     models = posterior.models(500)
-    return pd.Series(models["probability"].to_numpy(), index=models["model"].map(frozenset))
+    return dict(zip(map(frozenset, models["model"]), models["probability"], strict=True))
 
 
 def top_models(paper: Paper, results: dsss.Results) -> None:
-    """Print the paper's ten most probable models, and any others among our ten."""
+    """Print the paper's ten most probable models, with our probabilities and the exact odds."""
+    width = len(paper.columns)
     for delta in DELTAS:
-        theirs, ours = paper.top(delta).to_dict(), probabilities(results[delta]).to_dict()
-        ranks = {model: rank for rank, model in enumerate(ours, 1)}
-        print(f"delta = {delta:g}\n  paper   dsss  our rank  model")
-        for model in dict.fromkeys([*theirs, *list(ours)[:10]]):
-            left, right = (f"{p[model]:.3f}" if model in p else "-" for p in (theirs, ours))
-            row(f"{left:>7}{right:>7}{ranks.get(model, '-'):>10}", spell(model, paper.columns))
+        theirs, ours = paper.top(delta).to_dict(), probabilities(results[delta])
+        first = next(iter(theirs))
+        print(f"{f'delta = {delta:g}':<12}probability{'odds against':>15}")
+        print(f"{'paper':>16}{'dsss':>7}{'paper':>8}{'exact':>7}  model")
+        for model, stated in theirs.items():
+            log_factor, _ = results[delta].log_bayes_factor(sorted(first), sorted(model))
+            # The beta-binomial prior gives each model size the same total probability.
+            exact = exp(log_factor) * comb(width, len(model)) / comb(width, len(first))
+            odds = f"{theirs[first] / stated:>8.2f}{exact:>7.2f}"
+            row(f"{stated:>16.3f}{ours.get(model, 0):>7.3f}{odds}", spell(model, paper.columns))
         print()
 
 
@@ -70,39 +75,10 @@ def inclusion(paper: Paper, results: dsss.Results, earlier: str) -> None:
         ours = results.inclusion.loc[theirs.index, delta]
         gap, heading = ours - theirs, f"delta = {delta:g}"
         table |= {(heading, "paper"): theirs, (heading, "dsss"): ours, (heading, "diff."): gap}
-        worst = gap.abs().idxmax()
         gaps.append(
-            f"{heading}: mean |difference| {gap.abs().mean():.3f}; largest {gap[worst]:+.3f} "
-            f"({worst}, where our s.e. is {results.inclusion_se.loc[worst, delta]:.3f})"
+            f"{heading}: mean |difference| {gap.abs().mean():.3f}, largest {gap.abs().max():.3f}; "
+            f"our largest s.e. {results.inclusion_se[delta].max():.3f}"
         )
     table[earlier, ""] = paper.inclusion["earlier"]
     text = pd.DataFrame(table).rename_axis(None).to_string(float_format="{:.3f}".format, na_rep="-")
     print(text, "", *gaps, sep="\n")
-
-
-def odds(paper: Paper, results: dsss.Results, delta: float, count: int) -> None:
-    """Print the odds of the paper's first model against its next, by visits and by integration."""
-    theirs, ours = paper.top(delta).to_dict(), probabilities(results[delta]).to_dict()
-    first, *others = list(theirs)[:count]
-    width = len(paper.columns)
-    print(f"delta = {delta:g}: posterior odds of {spell(first, paper.columns)} against")
-    print("  paper   dsss     integrated")
-    for model in others:
-        value, se = results[delta].log_bayes_factor(sorted(first), sorted(model))
-        # The beta-binomial prior gives each model size the same total probability.
-        exact = exp(value) * comb(width, len(model)) / comb(width, len(first))
-        visits = f"{theirs[first] / theirs[model]:>7.2f}{ours[first] / ours[model]:>7.2f}"
-        row(f"{visits}{exact:>7.2f} ± {exact * se:.3f}", spell(model, paper.columns))
-    print()
-
-
-def candidates(results: dsss.Results, count: int = 5) -> None:
-    """Print the smallest models within the limit, among all that the rule weighed."""
-    weighed = results.candidates.sort_values(["size", "mse_increase"])
-    within = weighed[weighed["mse_increase"] < 0.05].drop_duplicates("model")
-    print(f"Selected: {', '.join(results.selected)}\n")
-    print("delta  probability  MSE increase  model")
-    for line in within.head(count).itertuples():
-        increase = f"{100 * line.mse_increase:.1f} ± {100 * line.mse_increase_se:.1f}"
-        figures = f"{line.delta:>5g}{line.probability:>13.3f}{increase:>14}"
-        row(figures, spell(line.model, list(results.inclusion.index)))

@@ -1,1 +1,1 @@
-"""What the two simulation studies share: repetitions, their cache, and the tables."""
+"""The long studies. They write their tables and pictures to results/, for the vignettes."""

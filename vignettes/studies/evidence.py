@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -13,10 +14,88 @@ from dsss.model.model_prior import ModelPrior
 from dsss.simulation import Simulation
 from studies.repeat import Setting, repeat
 from studies.selections import task_of
+from studies.tables import SETTING
 
 DELTA = 0.5
 _OFTEN = 0.01  # a model this probable is visited enough for the chains to rank it
 _FEW_COLUMNS = 20
+_SIZES = (10, 50, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
+_PAPER_SIZES = (10, 50, 100, 1000, 100_000)
+
+
+def study() -> dict[str, pd.DataFrame | plt.Figure]:
+    """Weigh the true model under each prior, as n grows."""
+    low = [Setting("low", eta, n) for eta in (0.0, 0.5) for n in _SIZES]
+    high = [Setting("high", eta, n) for eta in (0.0, 0.2) for n in (100, 1000)]
+    runs = pd.concat(
+        against_best_rival(prior, settings, draws)
+        for prior in ("disjunct", "full", "mom")
+        for settings, draws in ((low, 2500), (high, 250))
+    )
+    if not np.isfinite(runs["log_bf"]).all() or runs["se"].max() > 0.01:
+        raise RuntimeError("A log Bayes factor is infinite, or has an error above 0.01.")
+    return tabulate(runs)
+
+
+def tabulate(runs: pd.DataFrame) -> dict[str, pd.DataFrame | plt.Figure]:
+    """Return the table at the paper's sizes, the limits in the low design, and their picture."""
+    table = runs[runs["n"].isin(_PAPER_SIZES)].groupby([*SETTING, "prior"])
+    table = table.agg(
+        log_mean=("log_bf", lambda logs: np.logaddexp.reduce(logs.to_numpy()) - np.log(len(logs))),
+        median=("log_bf", "median"),
+        least=("log_bf", "min"),
+        most=("log_bf", "max"),
+        odds=("log_odds", "median"),
+    )
+    low = runs[runs["design"] == "low"]
+    rates = {
+        eta: limiting_rate(dsss.simulate("low", eta=eta, seed=1), 0.5)
+        for eta in low["eta"].unique()
+    }
+    return {
+        "bayes_factors.csv": table.round(1).reset_index(),
+        "bayes_factors_limits.csv": _limits(low[low["n"] == _SIZES[-1]], rates),
+        "bayes_factors.png": _plot(low, rates),
+    }
+
+
+def _limits(last: pd.DataFrame, rates: dict[float, float]) -> pd.DataFrame:
+    groups, rows = last.groupby(["prior", "eta"]), []
+    for eta, rate in rates.items():
+        disjunct, full, moment = (groups.get_group((p, eta)) for p in ("disjunct", "full", "mom"))
+        for what, values, digits in [
+            ("disjunct: log BF / n", disjunct["log_bf"] / disjunct["n"], 5),
+            ("disjunct: the rate c", pd.Series([rate, rate]), 5),
+            ("full support: BF", np.exp(full["log_bf"]), 2),
+            ("MOM: log BF against all columns", moment["log_bf_all"], 0),
+        ]:
+            rows.append([eta, what, f"{values.mean():.{digits}f}", f"{values.sem():.{digits}f}"])
+    return pd.DataFrame(rows, columns=["eta", "what", "value", "se"])
+
+
+def _plot(low: pd.DataFrame, rates: dict[float, float]) -> plt.Figure:
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
+    panels = [
+        ("disjunct", "log_bf", "1. Disjunct support, against the best rival"),
+        ("full", "log_bf", "2. Full support, against the best rival"),
+        ("mom", "log_bf_all", "3. MOM, against all columns"),
+    ]
+    for ax, (prior, column, title) in zip(axes, panels, strict=True):
+        for eta, part in low[low["prior"] == prior].groupby("eta"):
+            spread = part.groupby("n")[column].agg(["min", "median", "max"])
+            (line,) = ax.plot(spread["median"], "o-", label=f"η = {eta:g}")
+            ax.fill_between(spread.index, spread["min"], spread["max"], alpha=0.2)
+            if prior == "disjunct":
+                grid = np.geomspace(_SIZES[0], _SIZES[-1])
+                ax.plot(grid, rates[eta] * grid, "--", color=line.get_color())
+        ax.axhline(0, color="grey", lw=0.8)
+        ax.set(title=title, xscale="log", xlabel="n")
+        if prior != "full":
+            ax.set_yscale("symlog", linthresh=10)
+    axes[0].set_ylim(-8, 1500)
+    axes[0].set_ylabel("log BF for the true model")
+    axes[0].legend()
+    return figure
 
 
 def against_best_rival(prior: str, settings: list[Setting], draws: int) -> pd.DataFrame:

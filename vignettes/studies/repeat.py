@@ -1,11 +1,9 @@
 """Repeat a measurement on simulated tables, in two processes, and keep the results.
 
-Results are kept in build/studies until the source of dsss or of these studies changes. Quick mode
-keeps nothing.
+Results are kept in build/studies until the source of dsss or of these studies changes.
 """
 
 import hashlib
-import os
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -17,10 +15,11 @@ import pandas as pd
 import dsss
 from dsss.simulation import Simulation
 
-QUICK = bool(os.environ.get("DSSS_QUICK"))
-REPETITIONS = 2 if QUICK else 10
+REPETITIONS = 10
+JOBS = 2
 
 _ROOT = Path(__file__).resolve().parents[2]
+CACHE = _ROOT / "build" / "studies"
 
 
 class Setting(NamedTuple):
@@ -42,9 +41,8 @@ def repeat(
     **options: Any,
 ) -> pd.DataFrame:
     """Stack the rows of ``measure(simulation, seed, **options)`` over settings and seeds."""
-    folder = None if QUICK else _ROOT / "build" / "studies" / _source_digest()
-    job = joblib.delayed(joblib.Memory(folder, verbose=0).cache(_run))
-    results = joblib.Parallel(n_jobs=1 if QUICK else 2)(
+    job = joblib.delayed(joblib.Memory(CACHE / _source_digest(), verbose=0).cache(_run))
+    results = joblib.Parallel(n_jobs=JOBS)(
         job(measure, setting, seed, options) for setting in settings for seed in range(repetitions)
     )
     return pd.DataFrame([row for rows in results for row in rows])
