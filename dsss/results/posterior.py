@@ -47,8 +47,9 @@ class Posterior:
     def models(self, n: int | None = 10) -> pd.DataFrame:
         """Return the most probable models, the best first.
 
-        A probability is the share of sweeps spent in that model. Near ties at the top are settled
-        by marginal likelihoods, so the first model may have a slightly smaller share than the next.
+        A probability is the share of sweeps spent in that model. Where visits cannot tell the first
+        models apart, their joint share is divided by their marginal likelihoods, if those are cheap
+        to compute. Either way, the probabilities never rise down the list.
 
         Parameters
         ----------
