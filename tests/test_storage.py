@@ -125,7 +125,7 @@ def test_own_functions_are_passed_by_name(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("term", "cause"),
-    [("np.cumsum(a)", "np.cumsum"), ("a.rank()", "method .rank"), ("a.apply(np.log)", ".apply")],
+    [("np.sort(a)", "np.sort"), ("a.rank()", "method .rank"), ("a.apply(np.log)", ".apply")],
 )
 def test_save_refuses_what_load_would(term, cause, data, tmp_path):
     with pytest.raises(DSSSError, match=f"cannot be saved.*{cause}.*function of your own"):

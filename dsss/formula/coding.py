@@ -17,6 +17,7 @@ from dsss.formula.limits import (
     MAX_CROSSED_FACTORS,
     too_many_columns,
 )
+from dsss.formula.r_calls import powers_of_products
 from dsss.formula.redundancy import new_pieces
 
 
@@ -108,10 +109,12 @@ def _blocks(
 def _picks(factor: Factor, full: bool) -> list[tuple[str, int | tuple[float, ...]]]:
     """Return the suffix and the pick of each of a factor's columns."""
     if factor.levels is None:
+        if powers := powers_of_products(factor.tree):
+            return [(f"[{'.'.join(map(str, each))}]", j) for j, each in enumerate(powers)]
         return [("", 0)] if factor.width == 1 else [(f"[{j}]", j) for j in range(factor.width)]
-    labels = [str(level) for level in factor.levels]
+    labels = [str(level) for level in factor.labels or factor.levels]
     # A lone level has no contrast. It keeps a constant column, so that the fit can report it.
-    if len(labels) == 1 or (full and factor.contrast == "Treatment"):
+    if len(labels) == 1 or (full and factor.contrast in ("Treatment", "Ordered")):
         return [(f"[{label}]", j) for j, label in enumerate(labels)]
     if factor.contrast == "Treatment":
         # patsy would build a dense levels × levels matrix for these indicators.
@@ -123,7 +126,9 @@ def _picks(factor: Factor, full: bool) -> list[tuple[str, int | tuple[float, ...
             f"{MAX_CONTRAST_LEVELS:,} for {factor.contrast} contrasts. Use the default contrast."
         )
     arguments = () if factor.reference is None else (labels[factor.reference],)
-    contrast = getattr(patsy, factor.contrast)(*arguments)
+    contrast = getattr(patsy, "Poly" if factor.contrast == "Ordered" else factor.contrast)(
+        *arguments
+    )
     coded = (contrast.code_with_intercept if full else contrast.code_without_intercept)(labels)
     return list(zip(coded.column_suffixes, map(tuple, coded.matrix.T.tolist()), strict=True))
 

@@ -1,5 +1,6 @@
 """Computing an expression's tree on complete rows, and learning its state beforehand."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,11 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError
+from dsss.errors import DSSSError, warn
+from dsss.formula.comparisons import mixes_types, never_equal
+from dsss.formula.dates import as_number, is_time
 from dsss.formula.functions import ARITHMETIC, FUNCTIONS, LOGIC
+from dsss.formula.limits import shortened, too_deep
 from dsss.formula.transforms import TRANSFORMS
-from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.formula.tree import (
+    Node,
+    builtin_called,
+    call,
+    columns_in,
+    inputs_of,
+    method_called,
+    steps_in,
+)
 from dsss.tables.table import Frame, Values, is_boolean, plain, read_values
+
+_KEEP_TRUTH = ("I", "as.character", "ordered")
+_ORDERINGS = ("Lt", "LtE", "Gt", "GtE")
 
 
 def _as_operand(values: Values) -> pd.Series:
@@ -28,6 +43,8 @@ def _as_operand(values: Values) -> pd.Series:
 
 def _as_number(operand: Any) -> Any:
     """Count True as 1, where NumPy would make + a logical or."""
+    if isinstance(operand, bool):
+        return int(operand)
     return operand.astype(float) if getattr(operand, "dtype", None) == np.bool_ else operand
 
 
@@ -35,6 +52,8 @@ def _numeric(operand: Any) -> Any:
     """Rule out what * and powers could grow without bound: text, lists and Python's integers."""
     if isinstance(operand, int) and abs(operand) >= 2**63:
         return float(operand)
+    if is_time(operand):
+        return operand
     if isinstance(operand, list | tuple):
         operand = np.asarray(operand)
     dtype = operand.dtype if hasattr(operand, "dtype") else np.asarray(operand).dtype
@@ -43,7 +62,8 @@ def _numeric(operand: Any) -> Any:
     return operand
 
 
-def _is_arithmetic_ufunc(name: str | None) -> bool:
+def is_arithmetic_ufunc(name: str | None) -> bool:
+    """Tell whether `name` is one of NumPy's elementwise functions of numbers."""
     if name is None or not name.startswith("np.") or name in ("np.equal", "np.not_equal"):
         return False
     return isinstance(vars(np).get(name.removeprefix("np.")), np.ufunc)
@@ -55,9 +75,27 @@ def _surely_rowwise(node: Node) -> bool:
         return False
     if node.kind == "attribute":  # such as x.size
         return False
-    if node.kind == "operator" and node.value in ("In", "NotIn") and [*columns_in(node.args[1])]:
-        return False
+    if node.kind == "operator" and node.value in ("In", "NotIn", "Among", "NotAmong"):
+        return not [*columns_in(node.args[1])] and _surely_rowwise(node.args[0])
     return all(map(_surely_rowwise, node.args))
+
+
+def as_constant(result: Any, rows: int) -> Node | None:
+    """Return a summary such as a mean as plain data, or None if `result` is no summary."""
+    if isinstance(result, pd.Timestamp):
+        zone = Node("constant", result.tz and str(result.tz))
+        text = Node("constant", result.isoformat())
+        return call("as.POSIXct", text, Node("keyword", "tz", (zone,)))
+    if isinstance(result, pd.Timedelta):
+        return call(
+            "as.difftime", Node("constant", result.total_seconds()), Node("constant", "secs")
+        )
+    if np.isscalar(result):
+        return Node("constant", np.asarray(result).item())
+    is_array = isinstance(result, list | tuple | range) or hasattr(type(result), "__array__")
+    if is_array and np.ndim(result) == 1 and len(result) != rows:
+        return Node("constant", tuple(np.asarray(result).tolist()))
+    return None
 
 
 @dataclass(frozen=True)
@@ -78,7 +116,7 @@ class Evaluator:
         if node.kind == "column":
             return self.frame.columns[node.value]
         with self.explaining(node):
-            result = self._evaluate(node)
+            result = self.evaluate(node)
             if np.ndim(result) not in (1, 2) or len(result) != len(self.frame):
                 raise ValueError("it must give one value for each row")
             if np.ndim(result) == 2:
@@ -86,18 +124,20 @@ class Evaluator:
             else:
                 series = pd.Series(result).set_axis(self.frame.index)
                 values = read_values(series, self.name)
-            self._require_finite(values, node)
+            self.require_finite(values, node)
         return values
 
     def arguments(self, nodes: Sequence[Node]) -> tuple[list[Any], dict[str, Any]]:
         """Return the positional and the keyword arguments of a call."""
         return (
-            [self._evaluate(node) for node in nodes if node.kind != "keyword"],
-            {node.value: self._evaluate(node.args[0]) for node in nodes if node.kind == "keyword"},
+            [self.evaluate(node) for node in nodes if node.kind != "keyword"],
+            {node.value: self.evaluate(node.args[0]) for node in nodes if node.kind == "keyword"},
         )
 
     def is_rowwise(self, node: Node) -> bool:
         """Tell whether some rows, computed alone, get the values that they have among all."""
+        if any(step.kind == "window" for step in steps_in(node)):
+            return False
         if _surely_rowwise(node):
             return True
         some = np.arange(len(self.frame)) % 3 == 1
@@ -118,17 +158,22 @@ class Evaluator:
                 yield
         except DSSSError:
             raise
+        except RecursionError:
+            raise too_deep() from None
         except Exception as error:
-            cause = str(error).replace("_learn_", "").rstrip(".") or type(error).__name__
-            for name in columns_in(node) if isinstance(error, TypeError) else ():
+            cause = re.sub(r"\b_?learn_", "", str(error)).rstrip(".") or type(error).__name__
+            for name in inputs_of(node) if isinstance(error, TypeError) else ():
                 values = self.frame.columns[name]
+                if is_time(values):
+                    cause = f"column {name!r} holds dates; as.numeric makes days of them ({cause})"
+                    break
                 if isinstance(values, pd.Categorical) and not is_boolean(values):
                     cause = f"column {name!r} holds text or categories, not numbers ({cause})"
                     break
-            raise DSSSError(f"Cannot compute {self.name}: {cause}.") from error
+            raise DSSSError(f"Cannot compute {shortened(self.name)}: {cause}.") from error
 
     def _learn(self, node: Node) -> Node:
-        if not node.args:
+        if not node.args or node.kind == "window":
             return node
         node = node._replace(args=tuple(map(self._learn, node.args)))
         name = builtin_called(node)
@@ -138,38 +183,61 @@ class Evaluator:
             args, keywords = self.arguments(node.args[2:])
             state = TRANSFORMS[name].learn(self.vector(node.args[1]), *args, **keywords)
             return Node("learned", (name, state), node.args[1:2])
+        self._check_comparison(node)
         if node.kind == "call" and any(True for _ in columns_in(node)):
             # A summary such as mean(x) must keep its training value on new rows.
-            result = self._evaluate(node)
-            if np.isscalar(result):
-                return Node("constant", np.asarray(result).item())
-            if np.ndim(result) == 1 and len(result) != len(self.frame):
-                return Node("constant", tuple(np.asarray(result).tolist()))
+            return as_constant(self.evaluate(node), len(self.frame)) or node
         return node
 
-    def _evaluate(self, node: Node) -> Any:
+    def _check_comparison(self, node: Node) -> None:
+        """Warn of a comparison that can hardly mean what it does."""
+        doubt = None
+        if node.kind == "operator" and node.value in ("Same", "NotSame", "Among", "NotAmong"):
+            if never_equal(*map(self.evaluate, node.args)):
+                doubt = "numbers with text that spells no number, so they are never equal"
+        elif method_called(node) in ("isin", "eq", "ne") and len(node.args) == 2:
+            if mixes_types(self.evaluate(node.args[0].args[0]), self.evaluate(node.args[1])):
+                doubt = "numbers with text, which pandas takes for different. Use == or %in%"
+        elif node.kind == "operator" and node.value in _ORDERINGS:
+            for name in (each.value for each in node.args if each.kind == "column"):
+                values = self.frame.columns[name]
+                if isinstance(values, pd.Categorical) and not values.ordered:
+                    levels = values.categories
+                    if levels.inferred_type == "string" and not levels.is_monotonic_increasing:
+                        doubt = f"by the alphabet, as the categories of {name!r} are not ordered"
+        if doubt:
+            warn(f"{shortened(self.name)} compares {doubt}.")
+
+    def evaluate(self, node: Node) -> Any:
+        """Return whatever one step gives, unchecked."""
         match node.kind:
             case "column":
                 return _as_operand(self.frame.columns[node.value])
+            case "window":
+                columns = [_as_operand(self.frame.columns[name]) for name in node.value]
+                return columns[0] if len(columns) == 1 else np.column_stack(columns)
             case "constant":
                 return node.value
             case "list":
-                return [self._evaluate(item) for item in node.args]
+                return [self.evaluate(item) for item in node.args]
             case "builtin":
                 return self._builtin(node.value)
             case "user":
                 return self.functions[node.value]
             case "attribute":
-                return getattr(self._evaluate(node.args[0]), node.value)
+                return getattr(self.evaluate(node.args[0]), node.value)
             case "operator":
                 return self._operate(node)
             case "call":
                 args, keywords = self.arguments(node.args[1:])
-                if builtin_called(node) in FUNCTIONS and builtin_called(node) != "I":
+                if builtin_called(node) == "interaction":  # which keeps the order of levels
+                    given = (each for each in node.args[1:] if each.kind != "keyword")
+                    args = [self.values(each) for each in given]
+                elif builtin_called(node) in FUNCTIONS and builtin_called(node) not in _KEEP_TRUTH:
                     args = [_as_number(arg) for arg in args]
-                elif _is_arithmetic_ufunc(builtin_called(node)):
+                elif is_arithmetic_ufunc(builtin_called(node)):
                     args = [_numeric(arg) for arg in args]
-                return self._evaluate(node.args[0])(*args, **keywords)
+                return self.evaluate(node.args[0])(*args, **keywords)
             case "learned":
                 name, state = node.value
                 return TRANSFORMS[name].apply(self.vector(node.args[0]), *state)
@@ -183,24 +251,26 @@ class Evaluator:
         return FUNCTIONS[name]
 
     def _operate(self, node: Node) -> Any:
-        operands = [self._evaluate(operand) for operand in node.args]
+        operands = [self.evaluate(operand) for operand in node.args]
         if node.value in ARITHMETIC:
             return ARITHMETIC[node.value](*(_as_number(_numeric(each)) for each in operands))
         for operand, source in zip(operands, node.args, strict=True):
             # A comparison would quietly turn NaN into False.
             if isinstance(operand, pd.Series | np.ndarray) and pd.isna(operand).any():
-                self._require_finite(np.asarray(operand), source)
+                self.require_finite(np.asarray(operand), source)
         return LOGIC[node.value](*operands)
 
     def vector(self, node: Node) -> np.ndarray:
         """Return the input of a transform: one finite number for each row."""
-        x = np.asarray(self._evaluate(node))
+        x = self.evaluate(node)
+        x = as_number(x) if is_time(x) else np.asarray(x)
         if x.dtype.kind not in "biuf" or x.shape != (len(self.frame),):
             raise TypeError("its first argument must be one column of numbers")
-        self._require_finite(x, node)
+        self.require_finite(x, node)
         return x.astype(float)
 
-    def _require_finite(self, values: Values, node: Node) -> None:
+    def require_finite(self, values: Values, node: Node) -> None:
+        """Raise an error that names the first row in which `node` gave infinity or NaN."""
         is_float = isinstance(values, np.ndarray) and values.dtype.kind == "f"
         bad = ~np.isfinite(values) if is_float else pd.isna(values)
         if not bad.any():
@@ -208,11 +278,11 @@ class Evaluator:
         rows = np.flatnonzero(bad.reshape(len(bad), -1).any(axis=1))
         inputs = " and ".join(
             f"{name!r} is {plain(self.frame.columns[name][rows[0]])!r}"
-            for name in dict.fromkeys(columns_in(node))
+            for name in dict.fromkeys(inputs_of(node))
         )
         fault = "not a number" if pd.isna(values[rows[:1]]).any() else "infinite"
         others = f" ({len(rows):,} such rows in all)" if len(rows) > 1 else ""
         raise DSSSError(
-            f"{self.name} is {fault} in {self.frame.row(rows[0])}{inputs and ', where '}{inputs}"
-            f"{others}. Change the transform, or remove those rows."
+            f"{shortened(self.name)} is {fault} in {self.frame.row(rows[0])}"
+            f"{inputs and ', where '}{inputs}{others}. Change the transform, or remove those rows."
         )

@@ -1,8 +1,4 @@
-"""Reading a factor's expression, such as ``log(x + 1)``, into a tree.
-
-Python's parser supplies the grammar, but it only sees placeholders for names, and nothing it
-returns is compiled or run.
-"""
+"""Reading a factor's expression, such as ``log(x + 1)``, into a tree."""
 
 import ast
 import re
@@ -12,28 +8,31 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dsss.errors import DSSSError, suggestion
 from dsss.formula.functions import (
     ALIASES,
-    ARITHMETIC,
     CONSTANTS,
+    CONTRAST_ALIASES,
     CONTRASTS,
+    EQUALITIES,
     FUNCTIONS,
-    LOGIC,
     MARKERS,
+    YIELDING,
 )
+from dsss.formula.grammar import Syntax
+from dsss.formula.limits import shortened, too_deep
+from dsss.formula.r_calls import declared, translate, type_name
 from dsss.formula.tokens import END, Token
 from dsss.formula.transforms import TRANSFORMS
-from dsss.formula.tree import Node
-from dsss.tables.names import BACKTICK_ADVICE, as_typed
+from dsss.formula.tree import Node, call, steps_in
+from dsss.tables.names import BACKTICK_ADVICE
 from dsss.tables.table import Table
 
-# R's & and | bind more loosely than comparisons, as Python's `and` and `or` do.
-_SPELLINGS = {"^": "**", "%%": "%", "%/%": "//", "%in%": "in", "!": "not", "~": "not"}
-_SPELLINGS |= {"&": "and", "&&": "and", "|": "or", "||": "or"}
-_WORDS = ("and", "or", "not", "in")
+_PACKAGES = ("base", "stats", "splines")
+_PROPERTY = re.compile(r"(.+)\.(dt\.\w+|cat\.codes|values)")
+_MOST_REPEATS = 20  # of a part of an expression: a < b < c reads b twice
+_LONGEST_PATH = 10  # of attributes after a column's name, as in g.str.lower
 _BUILTINS = {*FUNCTIONS, *TRANSFORMS, *CONTRASTS, *MARKERS, *ALIASES}
 # `from math import log` or `from patsy import bs` must not displace the formula's own.
 _NAMESAKES = {"builtins", "math", "numpy", "scipy", "patsy", "sklearn", "statistics"}
@@ -49,16 +48,25 @@ def _lookup(root: Any, path: Sequence[str]) -> Any:
         return _ABSENT
 
 
+def _size(node: Node) -> int:
+    return sum(1 for _ in steps_in(node))
+
+
 def spelling(tokens: Sequence[Token]) -> str:
     """Write an expression in one way, whatever spaces and synonyms it was typed with."""
     if len(tokens) == 1 and tokens[0].kind in ("name", "quoted"):
         return tokens[0].text
     tokens = [
-        token._replace(text=ALIASES.get(token.text, token.text)) if after.is_symbol("(") else token
+        token._replace(text=_builtin_name(token.text)) if after.is_symbol("(") else token
         for token, after in pairwise([*tokens, END])
     ]
-    reader = ExpressionReader(Table(pd.DataFrame()), {})
-    return reader._display(ast.parse(reader._python_source(tokens), mode="eval").body)
+    return str(Syntax(tokens))
+
+
+def _builtin_name(name: str) -> str:
+    package, _, own = name.rpartition("::")
+    name = own if package in _PACKAGES else name
+    return ALIASES.get(name, name)
 
 
 class ExpressionReader:
@@ -77,7 +85,8 @@ class ExpressionReader:
         self.names: dict[Node, str] = {}
         self.functions: dict[str, Any] = {}
         self._namespace = namespace
-        self._placeholders: dict[str, Token] = {}
+        self._tokens: dict[ast.AST, Token] = {}
+        self._steps_left = 0
 
     def name(self, node: Node) -> str:
         """Return the name by which a factor is shown."""
@@ -93,47 +102,27 @@ class ExpressionReader:
         if len(tokens) == 1 and tokens[0].kind in ("name", "quoted"):
             return self.column(tokens[0].text)
         try:
-            syntax = ast.parse(self._python_source(tokens), mode="eval").body
-            node = self._convert(syntax)
+            syntax = Syntax(tokens, self.table.labels)
+            self._tokens, self._steps_left = syntax.tokens, _MOST_REPEATS * len(tokens)
+            node = declared(self._convert(syntax.root))
         except SyntaxError:
-            text = " ".join(token.text for token in tokens)
+            text = shortened(" ".join(token.text for token in tokens))
             raise DSSSError(f"Cannot read {text!r} in the formula. {BACKTICK_ADVICE}") from None
-        self.names.setdefault(node, self._display(syntax))
+        self.names.setdefault(node, str(syntax))
         return node
 
-    def _python_source(self, tokens: Sequence[Token]) -> str:
-        self._placeholders = {}
-        pieces = []
-        for before, token in pairwise([END, *tokens]):
-            is_word = token.text in _WORDS and token.text not in self.table.labels
-            if token.kind == "quoted" or (token.kind == "name" and not is_word):
-                if token.text.startswith(".") and (
-                    before.is_symbol(")") or before.kind == "quoted"
-                ):
-                    pieces.append(token.text)  # a method, as in (a + b).abs()
-                    continue
-                pieces.append(f"_{len(pieces)}_")
-                self._placeholders[pieces[-1]] = token
-            else:
-                pieces.append(_SPELLINGS.get(token.text, token.text))
-        return " ".join(pieces)
-
-    def _display(self, syntax: ast.expr) -> str:
-        def restore(match: re.Match[str]) -> str:
-            token = self._placeholders.get(match.group())
-            return match.group() if token is None else as_typed(token.text)
-
-        # Strings are matched too, so that text inside them is passed over.
-        return re.sub(
-            r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|_\d+_""", restore, ast.unparse(syntax)
-        )
+    def _spend(self, steps: int) -> None:
+        self._steps_left -= steps
+        if self._steps_left < 0:
+            raise too_deep()
 
     def _convert(self, syntax: ast.AST) -> Node:
+        self._spend(1)
         match syntax:
             case ast.Constant(value=str() | int() | float() as value):
                 return Node("constant", value)
-            case ast.Name(id=placeholder):
-                return self._variable(self._placeholders[placeholder])
+            case ast.Name():
+                return self._variable(self._tokens[syntax])
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 return Node("list", None, tuple(map(self._convert, items)))
             case ast.UnaryOp(op=op, operand=operand):
@@ -148,8 +137,7 @@ class ExpressionReader:
                 return tests[0] if len(tests) == 1 else Node("operator", "And", tests)
             case ast.Attribute(value=owner, attr=name):
                 return self._attribute(self._convert(owner), name)
-            case ast.keyword(arg=str(placeholder), value=argument):
-                name = self._placeholders[placeholder].text
+            case ast.keyword(arg=name, value=argument):
                 return Node("keyword", name, (self._convert(argument),))
             case ast.Call():
                 return self._call(syntax)
@@ -157,32 +145,39 @@ class ExpressionReader:
 
     def _operator(self, op: ast.AST, operands: Sequence[ast.expr]) -> Node:
         name = type(op).__name__
-        if name not in ARITHMETIC and name not in LOGIC:
-            raise SyntaxError
-        return Node("operator", name, tuple(map(self._convert, operands)))
+        return Node("operator", EQUALITIES.get(name, name), tuple(map(self._convert, operands)))
 
     def _attribute(self, owner: Node, name: str) -> Node:
         if name.startswith("_"):
             raise DSSSError(f"A formula cannot use the private attribute {name!r}.")
         return Node("attribute", name, (owner,))
 
-    def _call(self, call: ast.Call) -> Node:
-        if isinstance(call.func, ast.Name):
-            name = self._placeholders[call.func.id].text
-            match name, call.args:
+    def _call(self, syntax: ast.Call) -> Node:
+        if isinstance(syntax.func, ast.Name):
+            name = self._tokens[syntax.func].text
+            match name, syntax.args:
                 case "Q", [ast.Constant(value=column)]:
                     return self.column(str(column))
             callee = self._function(name)
         else:
-            callee = self._convert(call.func)
-        return Node("call", None, (callee, *map(self._convert, [*call.args, *call.keywords])))
+            callee = self._convert(syntax.func)
+        arguments = map(self._convert, [*syntax.args, *syntax.keywords])
+        node = Node("call", None, (callee, *arguments))
+        match callee, syntax.args:
+            case Node("attribute", "astype", (owner,)), [ast.Name(id="str")]:
+                return call("as.character", owner)  # which writes 2 as "2", not "2.0"
+        if (translated := translate(node)) != node:  # it may repeat an argument
+            self._spend(_size(translated) - _size(node))
+        return translated
 
     def _function(self, name: str) -> Node:
+        if "::" in name and _builtin_name(name) in _BUILTINS:
+            return Node("builtin", _builtin_name(name))
         node = self._outside(name, callable_only=True)
         if node is not None:
             return node
         parts = name.split(".")
-        for cut in range(len(parts) - 1, 0, -1):
+        for cut in range(len(parts) - 1, 0, -1)[:_LONGEST_PATH]:
             if (column := ".".join(parts[:cut])) in self.table.labels:
                 return reduce(self._attribute, parts[cut:], Node("column", column))
         own = (key for key, value in self._namespace.items() if callable(value))
@@ -198,7 +193,17 @@ class ExpressionReader:
         node = self._outside(name, callable_only=False)
         if node is None and name in CONSTANTS:
             return Node("constant", CONSTANTS[name])
-        return node or self.column(name)
+        return node or self._implicit(name) or self.column(name)
+
+    def _implicit(self, name: str) -> Node | None:
+        """Resolve R's 2L, the name of a type or a contrast, and a property such as d.dt.year."""
+        if re.fullmatch(r"\d{1,18}L", name):
+            return Node("constant", int(name[:-1]))
+        if name in CONTRAST_ALIASES:
+            return Node("builtin", CONTRAST_ALIASES[name])
+        if (path := _PROPERTY.fullmatch(name)) and path[1] in self.table.labels:
+            return reduce(self._attribute, path[2].split("."), Node("column", path[1]))
+        return type_name(name)
 
     def _outside(self, name: str, callable_only: bool) -> Node | None:
         """Resolve a name that is no column: NumPy's, the caller's, or a built-in one."""
@@ -213,7 +218,9 @@ class ExpressionReader:
             found = _ABSENT
         if name in _BUILTINS:
             library = (getattr(found, "__module__", None) or "numpy").split(".")[0]
-            borrowed = found is _ABSENT or (callable(found) and library in _NAMESAKES)
+            borrowed = found is _ABSENT or (
+                callable(found) and library in _NAMESAKES and name not in YIELDING
+            )
             if name in CONTRASTS or (callable_only and (borrowed or name in ("I", *MARKERS))):
                 return Node("builtin", ALIASES.get(name, name))
         return None if found is _ABSENT else self._capture(name, found)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dsss.errors import DSSSError, listing, suggestion, warn
+from dsss.formula.declarations import arrange, read_declaration
 from dsss.formula.evaluation import Evaluator
-from dsss.formula.functions import CONTRASTS
 from dsss.formula.limits import MAX_COLUMNS, too_many_columns
 from dsss.formula.tree import Node, builtin_called
 from dsss.tables.lookalikes import looks_like_date, quantity_unit, respelt_levels
@@ -36,11 +36,13 @@ class Factor(NamedTuple):
     levels : tuple or None
         The levels; None for a numeric factor.
     contrast : str
-        The name of a patsy contrast.
+        The name of a patsy contrast, or "Ordered" for R's coding of an ordered factor.
     reference : int or None
         The level that the contrast omits, by position; None for its default.
     rowwise : bool
         False if a row's value was seen to depend on the other rows, as a rank does.
+    labels : tuple of str or None
+        The levels' names in the design, where they are not the levels themselves.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Factor(NamedTuple):
     contrast: str = "Treatment"
     reference: int | None = None
     rowwise: bool = True
+    labels: tuple[str, ...] | None = None
 
 
 def learn_factor(name: str, node: Node, frame: Frame, functions: Mapping[str, Any]) -> Factor:
@@ -160,8 +163,8 @@ def _refuse_dates(name: str, values: pd.Categorical, levels: tuple, frame: Frame
         row, typed = values.isin(dates).argmax(), as_typed(name)
         raise DSSSError(
             f"Column {name!r} holds dates or times ({frame.row(row)} holds {values[row]!r}). "
-            f"Leave it out, as in 'y ~ . - {typed}', or convert it to a number (days since a "
-            f"start, the year), or write C({typed}) for one level per date."
+            f"Leave it out, as in 'y ~ . - {typed}', or convert it to a number, as in "
+            f"as.numeric(as.Date({typed})), or write C({typed}) for one level per date."
         )
 
 
@@ -188,62 +191,16 @@ def _warn_of_respelling(name: str, levels: tuple) -> None:
         )
 
 
-def _declaration(node: Node, evaluator: Evaluator) -> tuple[Node, dict[str, Any]]:
-    """Split C(g, ...) or relevel(g, ...) into g and its contrast, reference and levels."""
-    function = builtin_called(node)
-    if function not in ("C", "relevel"):
-        return node, {}
-    if len(node.args) < 2 or node.args[1].kind == "keyword":
-        raise ValueError("its first argument must be a column")
-    inner, options = _declaration(node.args[1], evaluator)
-    known = ("contrast", "levels") if function == "C" else ("ref",)
-    for position, argument in enumerate(node.args[2:]):
-        key = known[position] if position < len(known) else None
-        if argument.kind == "keyword":
-            key, argument = argument.value, argument.args[0]
-        if key not in known:
-            raise ValueError(f"after the column, it takes only {listing(known)}")
-        contrast = argument.value if argument.kind == "builtin" else builtin_called(argument)
-        if contrast in CONTRASTS:
-            options["contrast"] = contrast
-            args, keywords = evaluator.arguments(argument.args[1:])
-            if given := [*args, *keywords.values()]:
-                if len(given) > 1 or contrast not in ("Treatment", "Sum"):
-                    raise ValueError("only Treatment and Sum take an argument, the level to omit")
-                options["ref"] = given[0]
-            continue
-        (value,), _ = evaluator.arguments([argument])
-        if key == "contrast" and np.ndim(value) != 1:
-            raise ValueError(f"the contrast must be one of {listing(CONTRASTS)}")
-        # R's factor(g, levels) has the levels where patsy's C has the contrast.
-        options["ref" if key == "ref" else "levels"] = value
-    return inner, options
-
-
 def _learn_declared(node: Node, evaluator: Evaluator) -> Factor:
-    inner, options = _declaration(node, evaluator)
+    inner, options = read_declaration(node, evaluator)
     tree = evaluator.learn(inner)
     levels = _levels(evaluator.values(tree))
     if len(levels) > MAX_COLUMNS:
         raise too_many_columns(evaluator.name)
     _warn_of_respelling(evaluator.name, levels)
-    if "levels" in options:
-        ordered, seen = dict.fromkeys(map(plain, options["levels"])), set(levels)
-        if unlisted := [level for level in levels if level not in ordered]:
-            raise ValueError(f"the levels given leave out {listing(unlisted)}")
-        levels = tuple(level for level in ordered if level in seen)
-    reference = None
-    if "ref" in options:
-        wanted = plain(options["ref"])
-        if wanted in levels:
-            reference = levels.index(wanted)
-        elif str(wanted) in (texts := [str(level) for level in levels]):
-            reference = texts.index(str(wanted))
-        else:
-            raise ValueError(f"{wanted!r} is not among the levels, {listing(levels)}")
-    contrast = options.get("contrast", "Treatment")
-    rowwise = evaluator.is_rowwise(tree)
-    return Factor(evaluator.name, tree, len(levels), levels, contrast, reference, rowwise)
+    fields = arrange(evaluator.name, levels, options)._asdict()
+    width, rowwise = len(fields["levels"]), evaluator.is_rowwise(tree)
+    return Factor(evaluator.name, tree, width, rowwise=rowwise, **fields)
 
 
 def _level_codes(factor: Factor, levels: tuple, values: Values, frame: Frame) -> np.ndarray:

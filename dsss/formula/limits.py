@@ -1,5 +1,8 @@
 """How far a formula may expand. Each limit is checked before the memory is taken."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from dsss.errors import DSSSError
 
 MAX_COLUMNS = 20_000
@@ -7,6 +10,37 @@ MAX_CELLS = 500_000_000  # 4 GB of float64
 MAX_BASIS = 200  # columns of one polynomial or spline
 MAX_CROSSED_FACTORS = 8  # coding an interaction visits every subset of its categorical factors
 MAX_CONTRAST_LEVELS = 1_000  # contrasts other than treatment are dense in levels × levels
+MAX_CHARACTERS = 2_000_000
+MAX_BRACKETS = 200  # inside one another
+MAX_EXPANSION = 5_000_000  # factors written down while the operators are expanded
+MAX_SEQUENCE = 100_000  # numbers in 1:n
+_MAX_MESSAGE = 1_000
+
+
+def too_deep() -> DSSSError:
+    """Return the error for too many brackets or operations inside one another."""
+    return DSSSError(
+        f"The formula is nested too deeply: the limit is about {MAX_BRACKETS} brackets or "
+        "operations inside one another. Compute its longest expression as a column first."
+    )
+
+
+@contextmanager
+def within_limits() -> Iterator[None]:
+    """Refuse what is too deep to follow, and keep a message short whatever text it quotes."""
+    try:
+        yield
+    except RecursionError:
+        raise too_deep() from None
+    except DSSSError as error:
+        if len(message := str(error)) > _MAX_MESSAGE:
+            error.args = (f"{message[:200]} … {message[-400:]}",)
+        raise
+
+
+def shortened(text: str) -> str:
+    """Cut the middle out of a long piece of a formula, for a message."""
+    return text if len(text) <= 120 else f"{text[:70]} … {text[-40:]}"
 
 
 def too_many_columns(cause: str = "The formula") -> DSSSError:

@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 # The factors of a term or column, in any order: each one's spelling, and a suffix such as "[T.b]".
 _Key = frozenset[tuple[str, str]]
-_PIECE = re.compile(r"""`(?:\\.|[^`\\])*`|"[^"]*"(?!\])|'[^']*'(?!\])|.""", re.DOTALL)
+_PIECE = re.compile(r"""`(?:\\.|[^`\\])*`|"[^"]*"(?!\])|'[^']*'(?!\])|::|.""", re.DOTALL)
 
 
 def resolve_names(design: Design, names: Iterable[str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dsss.errors import DSSSError, warn
 from dsss.formula.expressions import ExpressionReader
-from dsss.formula.limits import MAX_COLUMNS, too_many_columns
+from dsss.formula.limits import MAX_COLUMNS, MAX_EXPANSION, shortened, too_many_columns
 from dsss.formula.tokens import END, Token, nesting, tokenize
 from dsss.formula.tree import Node, builtin_called
 from dsss.tables.names import BACKTICK_ADVICE
@@ -70,24 +70,17 @@ def _union(*groups: Terms) -> Terms:
     return distinct(chain.from_iterable(group.values() for group in groups))
 
 
-def _cross(left: Terms, right: Terms) -> Terms:
-    if len(left) * len(right) > _MAX_PAIRS:
-        raise too_many_columns()
-    return distinct(tuple(dict.fromkeys(a + b)) for a in left.values() for b in right.values())
+def _whole(terms: Terms) -> Terms:
+    """Return the one term that has all the factors of these."""
+    return distinct([tuple(dict.fromkeys(chain.from_iterable(terms.values())))])
 
 
-def _power(base: Terms, exponent: int) -> Terms:
-    terms = newest = base
-    for _ in range(exponent - 1):
-        newest = {key: term for key, term in _cross(newest, base).items() if key not in terms}
-        if not newest:
-            break
-        terms = _union(terms, newest)
-    return terms
+def _size(terms: Terms) -> int:
+    return sum(map(len, terms))
 
 
 class _Parser:
-    """Recursive descent, from the loosest operator to the tightest: + -, * /, :, ^."""
+    """Recursive descent, from the loosest operator to the tightest: + -, * /, %in%, :, ^."""
 
     def __init__(
         self, tokens: Sequence[Token], reader: ExpressionReader, skip: Collection[str]
@@ -99,6 +92,7 @@ class _Parser:
         self._reader = reader
         self._skip = skip
         self._removing = False
+        self._work = 0
 
     def parse(self) -> Terms:
         terms = self._sum()
@@ -122,7 +116,35 @@ class _Parser:
             advice = "Arithmetic and comparisons go inside I(...), as in I(x > 0)."
         else:
             advice = f"Terms are joined by +. {BACKTICK_ADVICE}"
-        return DSSSError(f"The formula has an unexpected {token.text!r}. {advice}")
+        return DSSSError(f"The formula has an unexpected {shortened(token.text)!r}. {advice}")
+
+    def _spend(self, factors: int) -> None:
+        self._work += factors
+        if self._work > MAX_EXPANSION:
+            raise DSSSError(
+                f"Expanding the formula takes more than the limit of {MAX_EXPANSION:,} steps. "
+                "Write it with fewer repeats, or with interactions of a lower order."
+            )
+
+    def _counted(self, terms: Terms) -> Terms:
+        self._spend(_size(terms))
+        return terms
+
+    def _cross(self, left: Terms, right: Terms) -> Terms:
+        if len(left) * len(right) > _MAX_PAIRS:
+            raise too_many_columns()
+        self._spend(_size(left) * len(right) + _size(right) * len(left))
+        return distinct(tuple(dict.fromkeys(a + b)) for a in left.values() for b in right.values())
+
+    def _power(self, base: Terms, exponent: int) -> Terms:
+        terms = newest = base
+        for _ in range(exponent - 1):
+            crossed = self._cross(newest, base)
+            newest = {key: term for key, term in crossed.items() if key not in terms}
+            if not newest:
+                break
+            terms = _union(terms, newest)
+        return terms
 
     def _sum(self) -> Terms:
         terms: Terms = {}
@@ -132,7 +154,7 @@ class _Parser:
             if sign == "+" and self._accept("-"):
                 sign = "-"
             self._removing = outer != (sign == "-")
-            for key, term in self._product().items():
+            for key, term in self._counted(self._product()).items():
                 if sign == "+":
                     terms.setdefault(key, term)
                 else:
@@ -148,34 +170,40 @@ class _Parser:
         while symbol := self._accept("*", "/"):
             right = self._interaction()
             if symbol == "*":
-                terms = _union(terms, right, _cross(terms, right))
+                terms = _union(self._counted(terms), right, self._cross(terms, right))
             else:
-                whole = tuple(dict.fromkeys(chain.from_iterable(terms.values())))
-                terms = _union(terms, _cross(distinct([whole]), right))
+                terms = _union(self._counted(terms), self._cross(_whole(terms), right))
         return terms
 
     def _interaction(self) -> Terms:
-        terms = self._raised()
-        while self._accept(":", "%in%"):
-            terms = _cross(terms, self._raised())
+        """Read a:b %in% c:d, where each term on the left meets all the factors on the right."""
+        groups = [self._raised()]
+        while symbol := self._accept(":", "%in%"):
+            right = self._raised()
+            groups.append(self._cross(groups.pop(), right) if symbol == ":" else right)
+        terms = groups[0]
+        for group in groups[1:]:
+            terms = self._cross(terms, _whole(group))
         return terms
 
     def _raised(self) -> Terms:
         terms = self._atom()
         while self._accept("^", "**"):
             exponent = self._next()
-            if not exponent.text.isdecimal() or int(exponent.text) < 1:
+            # No power past the number of factors adds a term, so long ones can be cut short.
+            power = int(exponent.text.lstrip("0")[:9] or 0) if exponent.text.isdecimal() else 0
+            if power < 1:
                 raise DSSSError(
                     "In a formula ^ crosses terms, as in (a + b)^2, and needs a positive whole "
                     "number. For a power of a column, write I(x^0.5)."
                 )
-            if len(terms) == 1 and all(terms) and int(exponent.text) > 1:
-                name = ":".join(map(self._reader.name, *terms.values()))
+            if len(terms) == 1 and all(terms) and power > 1:
+                name = shortened(":".join(map(self._reader.name, *terms.values())))
                 warn(
-                    f"{name}^{exponent.text} in a formula is just {name}. "
-                    f"For the power, write I({name}^{exponent.text})."
+                    f"{name}^{power} in a formula is just {name}. "
+                    f"For the power, write I({name}^{power})."
                 )
-            terms = _power(terms, int(exponent.text))
+            terms = self._power(terms, power)
         return terms
 
     def _atom(self) -> Terms:
@@ -188,7 +216,7 @@ class _Parser:
         if token.is_symbol("."):
             names = (name for name in self._reader.table.labels if name not in self._skip)
             dot = ((Node("column", name),) for name in names)
-            return {frozenset(term): term for term in dot}
+            return self._counted({frozenset(term): term for term in dot})
         if token.kind == "number":
             return self._intercept(token.text)
         if token.kind not in ("name", "quoted"):
@@ -212,6 +240,7 @@ class _Parser:
 
     def _intercept(self, number: str) -> Terms:
         if number not in ("0", "1"):
+            number = shortened(number)
             raise DSSSError(
                 f"The number {number} is not a term. Put arithmetic inside I(...), as in "
                 f"I({number} * x), and a column of that name in backticks: `{number}`."

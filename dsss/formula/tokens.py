@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from dsss.errors import DSSSError
+from dsss.formula.limits import MAX_BRACKETS, MAX_CHARACTERS, too_deep
 from dsss.tables.names import BACKTICK_ADVICE
 
 _TOKEN = re.compile(
@@ -11,8 +12,8 @@ _TOKEN = re.compile(
       (?P<space>\s+)
     | (?P<quoted>`(?:\\.|[^`\\])*`)
     | (?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
-    | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\w.]))
-    | (?P<name>\.?\w[\w.]*)
+    | (?P<number>(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?![\w.]))
+    | (?P<name>(?:[A-Za-z]\w*::)?\.?\w[\w.]*)
     | (?P<symbol>%in%|%/%|%%|\*\*|//|[<>=!]=|&&|\|\||[-+*/:^~()\[\],.<>=!&|%])
     """,
     re.VERBOSE | re.DOTALL,
@@ -35,6 +36,11 @@ END = Token("end", "")
 
 def tokenize(text: str) -> list[Token]:
     """Split `text`, checking that its quotes and brackets are closed."""
+    if len(text) > MAX_CHARACTERS:
+        raise DSSSError(
+            f"The formula has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
+            "A dot stands for all the other columns, as in 'y ~ .'."
+        )
     tokens, position, depth = [], 0, 0
     while position < len(text):
         match = _TOKEN.match(text, position)
@@ -50,6 +56,8 @@ def tokenize(text: str) -> list[Token]:
         if token.kind == "quoted":
             token = Token("quoted", re.sub(r"\\([`\\])", r"\1", token.text[1:-1]))
         depth += nesting(token)
+        if depth > MAX_BRACKETS:
+            raise too_deep()
         if depth < 0:
             raise DSSSError(f"The bracket at character {position} of the formula closes nothing.")
         if token.kind != "space":

@@ -4,12 +4,15 @@ Each is a pair: ``learn(x, ...)`` returns a tuple, the state, and ``apply(x, *st
 every row on its own.
 """
 
+import math
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 import patsy
 
+from dsss.formula.categorical import apply_cut, learn_cut
 from dsss.formula.limits import MAX_BASIS
 
 Numbers = tuple[float, ...]
@@ -84,6 +87,24 @@ def _apply_poly(
     return np.column_stack(basis[2:])
 
 
+def poly_powers(variables: int, degree: int) -> list[tuple[int, ...]]:
+    """List the powers in a polynomial of several variables, in R's order: the first fastest."""
+    if math.comb(variables + degree, degree) - 1 > MAX_BASIS:
+        raise ValueError(f"it has more than the limit of {MAX_BASIS} columns")
+    picks = combinations_with_replacement(range(variables + 1), degree)
+    powers = (tuple(pick.count(j) for j in range(variables)) for pick in picks)
+    return sorted(filter(any, powers), key=lambda each: each[::-1])
+
+
+def poly_products(*bases: np.ndarray) -> np.ndarray:
+    """Multiply polynomials of one variable each, up to their degree in all."""
+    columns = [
+        math.prod(basis[:, k - 1] for basis, k in zip(bases, powers, strict=True) if k)
+        for powers in poly_powers(len(bases), bases[0].shape[1])
+    ]
+    return np.column_stack(columns)
+
+
 def _place_knots(
     x: np.ndarray, count: int | None, knots: Any, lower: float | None, upper: float | None
 ) -> tuple[Numbers, float, float]:
@@ -130,6 +151,32 @@ def _apply_bs(x: np.ndarray, knots: Numbers, degree: int, include_intercept: boo
     return basis if include_intercept else basis[:, 1:]
 
 
+def _learn_ns(
+    x: np.ndarray,
+    df: int | None = None,
+    knots: Any = None,
+    include_intercept: bool = False,
+    lower_bound: float | None = None,
+    upper_bound: float | None = None,
+) -> tuple:
+    least = 1 + bool(include_intercept)
+    count = None if df is None or knots is not None else _count(df, "df", least) - least
+    return *_place_knots(x, count, knots, lower_bound, upper_bound), bool(include_intercept)
+
+
+def _apply_ns(
+    x: np.ndarray, knots: Numbers, lower: float, upper: float, include_intercept: bool
+) -> np.ndarray:
+    """Return the cubic B-splines that are straight at the bounds and past them, in R's basis."""
+    from scipy.interpolate import BSpline
+
+    picked = np.eye(len(knots) + 4)[:, 0 if include_intercept else 1 :]
+    splines = BSpline((lower,) * 4 + knots + (upper,) * 4, picked, 3)
+    straight = np.linalg.qr(splines([lower, upper], 2).T, mode="complete")[0][:, 2:]
+    inside = np.clip(x, lower, upper)
+    return (splines(inside) + (x - inside)[:, None] * splines(inside, 1)) @ straight
+
+
 def _learn_cr(
     x: np.ndarray,
     df: int | None = None,
@@ -164,5 +211,7 @@ TRANSFORMS = {
     "standardize": Transform(_learn_standardize, _apply_affine),
     "poly": Transform(_learn_poly, _apply_poly),
     "bs": Transform(_learn_bs, _apply_bs),
+    "ns": Transform(_learn_ns, _apply_ns),
+    "cut": Transform(learn_cut, apply_cut),
     "cr": Transform(_learn_cr, _apply_cr),
 }

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 class Node(NamedTuple):
     """One step of an expression.
 
-    ===========  ============================  =========================
+    ===========  ============================  ==========================
     kind         value                         args
-    ===========  ============================  =========================
+    ===========  ============================  ==========================
     column       the column's name
     constant     a number, text or a tuple
     builtin      "log", "np.log1p", "bs"
@@ -20,7 +20,8 @@ class Node(NamedTuple):
     keyword      the argument's name           its value
     call                                       the callee, the arguments
     learned      (transform's name, state)     the transform's input
-    ===========  ============================  =========================
+    window       names for its columns         a call that needs all rows
+    ===========  ============================  ==========================
     """
 
     kind: str
@@ -34,6 +35,37 @@ def columns_in(node: Node) -> Iterator[str]:
         yield node.value
     for child in node.args:
         yield from columns_in(child)
+
+
+def inputs_of(node: Node) -> Iterator[str]:
+    """Yield the names in a frame that an expression reads: columns, and windows' results."""
+    if node.kind == "window":
+        yield from node.value
+        return
+    if node.kind == "column":
+        yield node.value
+    for child in node.args:
+        yield from inputs_of(child)
+
+
+def steps_in(node: Node) -> Iterator[Node]:
+    """Yield an expression and all its parts."""
+    waiting = [node]
+    while waiting:
+        yield (step := waiting.pop())
+        waiting += step.args
+
+
+def call(name: str, *arguments: Node) -> Node:
+    """Return a call of the built-in function `name`."""
+    return Node("call", None, (Node("builtin", name), *arguments))
+
+
+def method_called(node: Node) -> str | None:
+    """Return the name of the method that `node` calls, if it calls one."""
+    if node.kind == "call" and node.args[0].kind == "attribute":
+        return node.args[0].value
+    return None
 
 
 def builtin_called(node: Node) -> str | None:

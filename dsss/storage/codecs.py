@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsss.formula.portable import is_first_version
 from dsss.formula.tree import Node
 
 
@@ -77,6 +78,12 @@ def _write_tree(node: Node, *_: Any) -> list[Any]:
     return [node.kind, _write_plain(node.value), *map(_write_tree, node.args)]
 
 
+def _write_expression(node: Node, _: str, arrays: Arrays) -> list[Any]:
+    if not is_first_version(node):
+        arrays.version = max(arrays.version, 2)
+    return _write_tree(node)
+
+
 def _read_tree(stored: Any, place: str, *_: Any) -> Node:
     if len(_expect(stored, list, place)) < 2:
         raise ValueError(f"{place} has a step without a kind and a value")
@@ -89,7 +96,7 @@ TEXT, WHOLE, FLAG = _exactly(str), _exactly(int), _exactly(bool)
 NUMBER = Codec(lambda value, *_: _write_plain(float(value)), _read_number)
 PLAIN = Codec(_write_plain, _read_plain)  # None, text, booleans, numbers, and tuples of those
 POSITIONS = Codec(lambda value, *_: list(map(int, value)), _read_positions)
-TREE = Codec(_write_tree, _read_tree)
+TREE = Codec(_write_expression, _read_tree)
 
 
 def array(dtype: str) -> Codec:

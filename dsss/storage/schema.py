@@ -59,6 +59,7 @@ _FACTOR = record(
     contrast=TEXT,
     reference=optional(WHOLE),
     rowwise=FLAG,
+    labels=added(optional(_TEXTS), None),
 )
 _DESIGN = record(
     Design,

@@ -11,7 +11,8 @@ from dsss.data.streaming.sketch import Sketch
 from dsss.errors import DSSSError
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.transforms import TRANSFORMS, recurrence
-from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.formula.tree import Node, builtin_called, columns_in, steps_in
+from dsss.formula.windows import depends_on_order
 from dsss.tables.table import Frame
 
 MAX_DEGREE = 10  # past this the recurrence loses digits, in ways that depend on the chunks
@@ -32,6 +33,11 @@ def refusal(name: str, cause: str, remedy: str = "Compute it as a column first")
 
 def require_rowwise(evaluator: Evaluator, tree: Node) -> None:
     """Refuse a tree whose value in a row is seen to depend on the chunk's other rows."""
+    # First, because the gaps of x.shift(1) would be blamed on the data.
+    if any(depends_on_order(step, evaluator) for step in steps_in(tree)):
+        raise refusal(evaluator.name, "its value in a row depends on the other rows")
+    if any(builtin_called(step) == "interaction" for step in steps_in(tree)):
+        raise refusal(evaluator.name, "the order of its levels needs all the rows", "Write a:b")
     if evaluator.learn(tree) != tree:
         raise refusal(
             evaluator.name,
@@ -81,7 +87,9 @@ class Call:
                 if degree > MAX_DEGREE and not settings["raw"]:
                     raise refusal(self.name, f"its degree is above {MAX_DEGREE}", "Lower it")
                 return 0 if settings["raw"] else degree + 1
-            case "bs" | "cr":
+            case "cut":
+                return int(np.size(settings["breaks"]) == 1)
+            case "bs" | "cr" | "ns":
                 self._require_given_knots()
                 return int(settings["lower_bound"] is None or settings["upper_bound"] is None)
         return 2
@@ -92,7 +100,9 @@ class Call:
             raise refusal(
                 self.name, "its constraint needs all the rows", "Leave the constraint out"
             )
-        knotless = settings.get("degree", 0) + bool(settings.get("include_intercept"))
+        knotless = settings.get("degree", self._transform == "ns") + bool(
+            settings.get("include_intercept")
+        )
         if settings["knots"] is None and (settings["df"] or 0) > knotless:
             raise refusal(
                 self.name,
@@ -120,6 +130,8 @@ class Call:
                 return degree, mean, *recurrence(sketch.about(mean), sketch.weights, degree)
             case "poly":  # raw, or with too few distinct values, which it will say
                 return self._learn(sketch.points)
+            case "cut":
+                return self._learn(np.array([sketch.low, sketch.high]))
         lower, upper = settings["lower_bound"], settings["upper_bound"]
         ends = [sketch.low if lower is None else lower, sketch.high if upper is None else upper]
         return self._learn(np.array(ends, float), lower_bound=ends[0], upper_bound=ends[1])
