@@ -6,6 +6,7 @@ import pandas as pd
 
 from dsss.fitted import Results
 from dsss.formula.tree import columns_in
+from dsss.formula.windows import windows_in
 from dsss.reading import TableFile
 from dsss.results.residuals import Residuals
 from dsss.results.view import record_of, residuals_of
@@ -19,18 +20,25 @@ def report_residuals(
 ) -> Residuals:
     """Return the residuals of the rows that the fit used: of the first ones, in a long file."""
     design = record_of(results).problem.design
+    factors = (design.outcome, *design.factors, *design.offsets)
     names = [*design.needed_columns(range(len(design.columns))), *columns_in(design.outcome.tree)]
     names = list(dict.fromkeys(names + ([weights] if weights else [])))
     if isinstance(data, TableFile):
-        is_rowwise = all(
-            each.rowwise for each in (design.outcome, *design.factors, *design.offsets)
-        )
+        is_rowwise = all(each.rowwise for each in factors)
         data = pd.concat(_first_chunks(data, names)) if is_rowwise else data.read(names)
     # A row that the fit dropped may hold a level that it never saw.
-    used = data[names].dropna()
+    used = ~design.inputs(data, factors).incomplete()
     if weights:
-        used = used[used[weights] > 0]
-    return residuals_of(results, used, weights)
+        used &= (data[weights] > 0).to_numpy(dtype=bool, na_value=False)
+    lagged = {
+        name for each in factors for part in windows_in(each.tree) for name in columns_in(part)
+    }
+    if not lagged:
+        return residuals_of(results, data.loc[used, names], weights)
+    # The neighbours of a dropped row still need some of its values.
+    blanked = {name: data[name] if name in lagged else data[name].where(used) for name in names}
+    found = residuals_of(results, pd.DataFrame(blanked), weights)
+    return Residuals(found.index[used], *(part[used] for part in found[1:]))
 
 
 def _first_chunks(file: TableFile, names: list[str]) -> Iterator[pd.DataFrame]:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from dsss.data.rows import Rows, read_weights, select_rows
 from dsss.formula.design import Design
-from dsss.formula.limits import check_cells
-from dsss.formula.plan import Plan, learn_design, make_plan
+from dsss.formula.limits import check_cells, within_limits
+from dsss.formula.plan import Plan, learn_design, make_plan, read_table
 from dsss.tables.table import Table
 
 
@@ -56,8 +56,10 @@ def build_design(
 def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[Design, Rows]:
     """Learn a plan's design from all the rows, and compute its columns on them."""
     row_weights = read_weights(weights, table)
-    used = select_rows(table.frame(plan.columns()), row_weights, missing)
-    design = learn_design(plan, used.frame)
-    check_cells(len(used.frame), len(design.columns), len(table.labels))
-    rows = Rows.of_frame(design, used.frame, used.weights)
+    with within_limits():
+        plan, frame, types = read_table(plan, table)
+        used = select_rows(frame, row_weights, missing)
+        design = learn_design(plan, used.frame, types)
+        check_cells(len(used.frame), len(design.columns), len(table.labels))
+        rows = Rows.of_frame(design, used.frame, used.weights)
     return design, replace(rows, missing=used.missing, weightless=used.weightless + rows.weightless)

@@ -11,9 +11,11 @@ import pandas as pd
 from dsss.errors import DSSSError, listing, warn
 from dsss.formula.coding import Part, Recipe
 from dsss.formula.factors import Factor, evaluate_factor
+from dsss.formula.inputs import ColumnType, read_inputs
 from dsss.formula.outcome import LINKED, Outcome, read_outcome
 from dsss.formula.pickling import OwnFunctions
 from dsss.formula.tree import Node, columns_in
+from dsss.formula.windows import Windows, windows_in
 from dsss.tables.names import as_typed
 from dsss.tables.table import Frame, Table
 
@@ -46,6 +48,8 @@ class Design:
         The caller's own functions that the expressions name.
     family : str
         The name of the response's distribution, which says how `outcome` is read.
+    types : mapping
+        The types that expressions rely on, such as an order of levels, by the table's column.
     """
 
     formula: str
@@ -60,6 +64,7 @@ class Design:
     offsets: tuple[Factor, ...] = field(default=(), repr=False)
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
     family: str = "gaussian"
+    types: Mapping[str, ColumnType] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "functions": OwnFunctions(self.functions)}
@@ -110,16 +115,19 @@ class Design:
         """
         chosen = list(range(len(self.columns)) if columns is None else columns)
         needed = dict.fromkeys(part.factor for j in chosen for part in self.recipes[j])
-        return _on_complete_rows(
+        factors = [self.factors[position] for position in needed]
+        _warn_of_other_rows(factors)
+        return self.on_complete_rows(
             data,
-            [self.factors[position] for position in needed],
+            factors,
             lambda frame: self.frame_matrix(frame, chosen),
             (len(chosen),),
         )
 
     def offset(self, data: pd.DataFrame) -> np.ndarray:
         """Return the sum of the ``offset(x)`` terms for each row: zeros without any."""
-        return _on_complete_rows(data, self.offsets, self._frame_offset, ())
+        _warn_of_other_rows(self.offsets)
+        return self.on_complete_rows(data, self.offsets, self._frame_offset)
 
     def frame_response(self, frame: Frame) -> np.ndarray:
         """Return the response less the offsets, on complete rows."""
@@ -166,26 +174,43 @@ class Design:
         offsets = (evaluate_factor(factor, frame, self.functions)[:, 0] for factor in self.offsets)
         return sum(offsets, np.zeros(len(frame)))
 
+    def inputs(self, data: Any, factors: Sequence[Factor]) -> Frame:
+        """Return all rows of what `factors` read: columns of `data`, and windows over them."""
+        trees = [factor.tree for factor in factors]
+        windows = Windows(read_inputs(Table(data), trees, self.types), self.functions)
+        for factor in factors:
+            windows.compute(factor.name, factor.tree)
+        return windows.frame(trees)
 
-def _on_complete_rows(
-    data: pd.DataFrame,
-    factors: Sequence[Factor],
-    compute: Callable[[Frame], np.ndarray],
-    row_shape: tuple[int, ...],
-) -> np.ndarray:
-    """Run `compute` on the rows that have all that `factors` need, with NaN for the rest."""
-    if unstable := [factor.name for factor in factors if not factor.rowwise]:
+    def on_complete_rows(
+        self,
+        data: pd.DataFrame,
+        factors: Sequence[Factor],
+        compute: Callable[[Frame], np.ndarray],
+        row_shape: tuple[int, ...] = (),
+    ) -> np.ndarray:
+        """Run `compute` on the rows that have all that `factors` need, with NaN for the rest."""
+        frame = self.inputs(data, factors)
+        complete = ~frame.incomplete()
+        frame = frame.take(complete)
+        frame.refuse_infinity()
+        if len(frame) and complete.all():
+            return compute(frame)
+        result = np.full((len(complete), *row_shape), np.nan)
+        if len(frame):
+            result[complete] = compute(frame)
+        return result
+
+
+def _warn_of_other_rows(factors: Sequence[Factor]) -> None:
+    unstable = [factor for factor in factors if not factor.rowwise]
+    if lagged := [factor.name for factor in unstable if windows_in(factor.tree)]:
         warn(
-            f"The value of {listing(unstable)} in a row depends on the other rows, so on new data "
+            f"The value of {listing(lagged)} in a row depends on the other rows, and is computed "
+            "from these alone, in their order. To continue a series, put its earlier rows first."
+        )
+    if ranked := [factor.name for factor in unstable if not windows_in(factor.tree)]:
+        warn(
+            f"The value of {listing(ranked)} in a row depends on the other rows, so on new data "
             "it is not on the scale of the fit. Compute it as a column before fitting."
         )
-    frame = Table(data).frame(name for factor in factors for name in columns_in(factor.tree))
-    complete = ~frame.incomplete()
-    frame = frame.take(complete)
-    frame.refuse_infinity()
-    if len(frame) and complete.all():
-        return compute(frame)
-    result = np.full((len(complete), *row_shape), np.nan)
-    if len(frame):
-        result[complete] = compute(frame)
-    return result

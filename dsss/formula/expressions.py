@@ -100,7 +100,9 @@ class ExpressionReader:
     def read(self, tokens: Sequence[Token]) -> Node:
         """Return the tree of one expression."""
         if len(tokens) == 1 and tokens[0].kind in ("name", "quoted"):
-            return self.column(tokens[0].text)
+            name = tokens[0].text
+            if tokens[0].kind == "quoted" or name in self.table.labels or not self._property(name):
+                return self.column(name)
         try:
             syntax = Syntax(tokens, self.table.labels)
             self._tokens, self._steps_left = syntax.tokens, _MOST_REPEATS * len(tokens)
@@ -201,9 +203,12 @@ class ExpressionReader:
             return Node("constant", int(name[:-1]))
         if name in CONTRAST_ALIASES:
             return Node("builtin", CONTRAST_ALIASES[name])
+        return self._property(name) or type_name(name)
+
+    def _property(self, name: str) -> Node | None:
         if (path := _PROPERTY.fullmatch(name)) and path[1] in self.table.labels:
             return reduce(self._attribute, path[2].split("."), Node("column", path[1]))
-        return type_name(name)
+        return None
 
     def _outside(self, name: str, callable_only: bool) -> Node | None:
         """Resolve a name that is no column: NumPy's, the caller's, or a built-in one."""

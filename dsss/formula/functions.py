@@ -84,6 +84,7 @@ _YIELDING: dict[str, Callable[..., Any]] = {
     "format": dates.formatted,
     "interaction": interaction,
     "ordered": ordered,
+    "cbind": lambda *items: np.column_stack(items),
     "poly.products": poly_products,
 }
 YIELDING = {*_YIELDING, "ns", "cut", "cumsum"}

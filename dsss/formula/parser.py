@@ -79,6 +79,23 @@ def _size(terms: Terms) -> int:
     return sum(map(len, terms))
 
 
+def _is_method(token: Token) -> bool:
+    return token.kind == "name" and token.text.startswith(".")
+
+
+def _owners_of_methods(tokens: Sequence[Token]) -> set[int]:
+    """Find the brackets that hold arithmetic and not terms, as in (a - b).abs()."""
+    opened, found = [], set()
+    for position, token in enumerate(tokens):
+        if nesting(token) > 0:
+            opened.append(position)
+        elif nesting(token) < 0:
+            start = opened.pop()
+            if _is_method(tokens[position + 1]):
+                found.add(start)
+    return found
+
+
 class _Parser:
     """Recursive descent, from the loosest operator to the tightest: + -, * /, %in%, :, ^."""
 
@@ -88,6 +105,7 @@ class _Parser:
         self.intercept = True
         self.typed: set[Node] = set()
         self._tokens = [*tokens, END]
+        self._owners = _owners_of_methods(self._tokens)
         self._position = 0
         self._reader = reader
         self._skip = skip
@@ -208,18 +226,20 @@ class _Parser:
 
     def _atom(self) -> Terms:
         start, token = self._position, self._next()
-        if token.is_symbol("("):
+        if start in self._owners:
+            self._position = start
+        elif token.is_symbol("("):
             terms = self._sum()
             if not self._accept(")"):
                 raise self._unexpected(self._next())
             return terms
-        if token.is_symbol("."):
+        elif token.is_symbol("."):
             names = (name for name in self._reader.table.labels if name not in self._skip)
             dot = ((Node("column", name),) for name in names)
             return self._counted({frozenset(term): term for term in dot})
-        if token.kind == "number":
+        elif token.kind == "number":
             return self._intercept(token.text)
-        if token.kind not in ("name", "quoted"):
+        elif token.kind not in ("name", "quoted"):
             raise self._unexpected(token)
         self._skip_calls()
         node = self._reader.read(self._tokens[start : self._position])
@@ -233,8 +253,7 @@ class _Parser:
         depth = 0
         while True:
             token = self._tokens[self._position]
-            is_method = token.kind == "name" and token.text.startswith(".")
-            if not (depth or is_method or token.is_symbol("(")):
+            if not (depth or _is_method(token) or token.is_symbol("(")):
                 return
             depth += nesting(self._next())
 

@@ -11,10 +11,13 @@ from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_factor, learn_number
+from dsss.formula.inputs import ColumnType, column_types, read_inputs
+from dsss.formula.limits import shortened, within_limits
 from dsss.formula.outcome import learn_outcome
 from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
 from dsss.formula.tokens import tokenize
 from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.formula.windows import Windows
 from dsss.tables.table import Frame, Table
 
 
@@ -37,6 +40,7 @@ class Plan(NamedTuple):
     intercept: bool
     reader: ExpressionReader
     family: str = "gaussian"
+    windowed: Mapping[Node, Node] = {}  # expressions with their windows marked
 
     def columns(self) -> list[str]:
         """Return the names of the table's columns that the formula uses."""
@@ -52,7 +56,12 @@ class Plan(NamedTuple):
                 raise DSSSError(f"{name(node)} must have one argument, as in offset(log(n)).")
             found.append(Expression(name(node), node.args[1], "offset"))
         factors = dict.fromkeys(chain(*self.terms))
-        return found + [Expression(name(node), node, "predictor") for node in factors]
+        found += [Expression(name(node), node, "predictor") for node in factors]
+        return [each._replace(node=self.windowed.get(each.node, each.node)) for each in found]
+
+    def trees(self) -> list[Node]:
+        """Return the tree of each of the `expressions`."""
+        return [expression.node for expression in self.expressions()]
 
 
 def make_plan(
@@ -65,12 +74,8 @@ def make_plan(
 ) -> Plan:
     """Expand a formula against a table's columns and the caller's variables."""
     reader = ExpressionReader(table, {} if namespace is None else namespace)
-    try:
+    with within_limits():
         return plan_design(formula, reader, always, weight_column(weights))._replace(family=family)
-    except RecursionError:
-        raise DSSSError(
-            "The formula is nested too deeply. Compute its longest expression as a column first."
-        ) from None
 
 
 def weight_column(weights: Any) -> str | None:
@@ -111,7 +116,7 @@ def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str])
         tokens = tokenize((always or "").strip().removeprefix("~"))
         side = expand(tokens, reader, skip) if tokens else RightSide([], [], True, set())
     except DSSSError as error:
-        raise DSSSError(f"In always={always!r}: {error}") from None
+        raise DSSSError(f"In always={shortened(repr(always))}: {error}") from None
     if side.offsets or not side.intercept:
         raise DSSSError("always takes only terms. Put offset(...) and - 1 in the formula.")
     return side
@@ -133,7 +138,17 @@ def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[N
     return declared
 
 
-def learn_design(plan: Plan, frame: Frame) -> Design:
+def read_table(plan: Plan, table: Table) -> tuple[Plan, Frame, dict[str, ColumnType]]:
+    """Return the plan with its windows marked, all rows of what it reads, and their types."""
+    frame = read_inputs(table, plan.trees())
+    windows = Windows(frame, plan.reader.functions)
+    types = column_types(frame, plan.trees())
+    marked = {node: windows.find(name, node) for name, node, _ in plan.expressions() if node.args}
+    plan = plan._replace(windowed=marked)
+    return plan, windows.frame(plan.trees()), types
+
+
+def learn_design(plan: Plan, frame: Frame, types: Mapping[str, ColumnType]) -> Design:
     """Learn the levels and transform state of a plan from complete rows."""
     functions = plan.reader.functions
     (response, tree, _), *others = plan.expressions()
@@ -144,10 +159,12 @@ def learn_design(plan: Plan, frame: Frame) -> Design:
         else learn_number(name, node, frame, functions, role)
         for name, node, role in others
     ]
-    return assemble_design(plan, learned)
+    return assemble_design(plan, learned, types)
 
 
-def assemble_design(plan: Plan, learned: Sequence[Factor]) -> Design:
+def assemble_design(
+    plan: Plan, learned: Sequence[Factor], types: Mapping[str, ColumnType]
+) -> Design:
     """Lay out the design, given a factor for each of the plan's expressions."""
     outcome, *others = learned
     offsets, factors = others[: len(plan.offsets)], tuple(others[len(plan.offsets) :])
@@ -169,4 +186,5 @@ def assemble_design(plan: Plan, learned: Sequence[Factor]) -> Design:
         offsets=tuple(offsets),
         functions=dict(plan.reader.functions),
         family=plan.family,
+        types=dict(types),
     )

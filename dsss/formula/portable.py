@@ -33,7 +33,7 @@ _CALLS: dict[str, Signature] = {
     "difftime": (3, ("units",)),
     "interaction": (_ANY_NUMBER, ("sep", "drop")),
     "ordered": (2, ("levels",)),
-    "poly.products": (_ANY_NUMBER, ()),
+    **dict.fromkeys(("cbind", "poly.products"), (_ANY_NUMBER, ())),
     **{
         f"np.{name}": (function.nin, ())
         for name, function in vars(np).items()

@@ -48,6 +48,11 @@ def _needs_values(node: Node) -> bool:
     return method_called(node) in ("abs", "astype", "clip", "round")
 
 
+def windows_in(node: Node) -> list[Node]:
+    """Return the windows that `Windows.find` marked in an expression."""
+    return [step for step in steps_in(node) if step.kind == "window"]
+
+
 def _reads_rows(node: Node) -> bool:
     return next(inputs_of(node), None) is not None
 
@@ -87,6 +92,10 @@ def _alike(a: np.ndarray, b: np.ndarray) -> bool:
     return pd.DataFrame(a).equals(pd.DataFrame(b))
 
 
+def _count_gaps(values: Any) -> int:
+    return int(np.sum(pd.isna(np.asarray(values))))
+
+
 def _with_operands(node: Node, change: Callable[[Node], Node]) -> Node:
     """Change each part of a call that has a value for every row."""
 
@@ -120,8 +129,7 @@ class Windows:
             return node
         evaluator, complete = self._on_complete_rows(name, node)
         # What may fill a window's gaps, as in x.diff().fillna(0), must see them.
-        has_window = any(step.kind == "window" for step in steps_in(node))
-        if not (has_window or depends_on_order(node, evaluator)):
+        if not (windows_in(node) or depends_on_order(node, evaluator)):
             if _called(node) in _ABOUT_GAPS and not complete.all():
                 warn(
                     f"{shortened(name)} never sees a missing value, for such rows are dropped "
@@ -167,20 +175,23 @@ class Windows:
         evaluator = Evaluator(name, self.frame([step]), self._functions)
         spoilt: list[DSSSError] = []
 
+        def constant(operand: Node, patch: float | None) -> Node:
+            values = self._operand(name, operand, patch, spoilt)
+            is_owner = method_called(step) and isinstance(values, np.ndarray) and values.ndim == 1
+            return Node("constant", pd.Series(values) if is_owner else values)
+
         def attempt(patch: float | None) -> Any:
-            known = _with_operands(step, lambda each: self._operand(name, each, patch, spoilt))
+            known = _with_operands(step, lambda operand: constant(operand, patch))
             return _evaluate_with_gaps(known, evaluator)
 
         with evaluator.explaining(step):
             result = attempt(None)
-            if spoilt and np.sum(pd.isna(np.asarray(result))) > np.sum(
-                pd.isna(np.asarray(attempt(1.0)))
-            ):
+            if spoilt and _count_gaps(result) > _count_gaps(attempt(1.0)):
                 raise spoilt[0]
         return result
 
-    def _operand(self, name: str, node: Node, patch: float | None, spoilt: list[DSSSError]) -> Node:
-        """Return an operand's values as a constant, with a gap wherever it lacks an input."""
+    def _operand(self, name: str, node: Node, patch: float | None, spoilt: list[DSSSError]) -> Any:
+        """Return an operand's values, with a gap wherever it lacks an input."""
         evaluator, complete = self._on_complete_rows(name, node)
         evaluator.frame.refuse_infinity()
         values = evaluator.evaluate(node)
@@ -195,7 +206,7 @@ class Windows:
             values = pd.Series(values).set_axis(np.flatnonzero(complete))
             values = values.astype("boolean") if values.dtype == bool else values
             values = values.reindex(range(len(complete)))
-        return Node("constant", values)
+        return values
 
     def _as_columns(self, name: str, result: Any) -> list[Values]:
         rows = len(self._index)

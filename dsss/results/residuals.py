@@ -70,11 +70,4 @@ def _response_less_offsets(design: Design, table: Table) -> np.ndarray:
         raise DSSSError(
             f"The data lack {listing(absent)}.{suggestion(absent[0], table.labels)} {_ADVICE}"
         )
-    frame = table.frame(needed)
-    complete = ~frame.incomplete()
-    frame = frame.take(complete)
-    frame.refuse_infinity()
-    response = np.full(len(complete), np.nan)
-    if len(frame):
-        response[complete] = design.frame_response(frame)
-    return response
+    return design.on_complete_rows(table.data, factors, design.frame_response)

@@ -73,6 +73,7 @@ _DESIGN = record(
     recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
     outcome=_FACTOR,
     offsets=sequence(_FACTOR),
+    types=added(mapping(TEXT, PLAIN), {}),
 )
 
 

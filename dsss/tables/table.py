@@ -57,8 +57,8 @@ def read_values(series: pd.Series, what: str) -> Values:
         first = str(cells[0]).removesuffix(" 00:00:00")
         raise DSSSError(
             f"{what} holds dates or times (row {plain(series.index[present][0])!r} holds "
-            f"{first!r}). Leave it out of the formula, or convert it to a number (days since a "
-            "start, the year), or to text and put it in C() for one level per date."
+            f"{first!r}). Leave it out of the formula, or convert it there: as.numeric(d) counts "
+            "days, d.dt.year is the year, and as.character(d) has one level per date."
         )
     is_text = np.array([isinstance(cell, str) for cell in cells])
     odd = int(np.argmax(is_text if is_text.mean() <= 0.5 else ~is_text))

@@ -11,6 +11,8 @@ from dsss.data.extremes import Extremes
 from dsss.data.moments import Moments
 from dsss.data.streaming.levels import Shape
 from dsss.data.streaming.sketch import Sketch
+from dsss.data.streaming.states import refusal
+from dsss.formula.inputs import ColumnType
 from dsss.formula.limits import MAX_COLUMNS
 from dsss.formula.tree import Node
 
@@ -39,6 +41,8 @@ class Findings:
         For the expressions that are categorical columns, all their categories, used or not.
     extremes : Extremes or None
         A few of the rows behind `moments`.
+    types : mapping
+        The types that the expressions rely on, by column.
     """
 
     used: int = 0
@@ -51,6 +55,7 @@ class Findings:
     unit: float = 0.0
     categories: Mapping[int, pd.Index] = field(default_factory=dict)
     extremes: Extremes | None = None
+    types: Mapping[str, ColumnType] = field(default_factory=dict)
 
     def merge(self, later: "Findings") -> "Findings":
         """Return the findings of both sets of rows together."""
@@ -69,6 +74,7 @@ class Findings:
             unit,
             _joined(self.categories, later.categories),
             ours.merge(theirs) if ours and theirs else ours or theirs,
+            _common_types(self.types, later.types),
         )
 
     def _moments_in(self, unit: float) -> Moments | None:
@@ -91,3 +97,19 @@ def _joined(first: Mapping[int, pd.Index], second: Mapping[int, pd.Index]) -> di
         if len(known := first[key]) < _MOST_CATEGORIES and not known.equals(second[key]):
             joined[key] = known.append(second[key]).unique()
     return joined
+
+
+def _common_types(
+    first: Mapping[str, ColumnType], second: Mapping[str, ColumnType]
+) -> dict[str, ColumnType]:
+    """Keep the longer of two orders, as a chunk may know only some of the levels."""
+    common = {**second, **first}
+    for name in first.keys() & second.keys():
+        short, common[name] = sorted([first[name], second[name]], key=len)
+        if short != tuple(filter(set(short).__contains__, common[name])):
+            raise refusal(
+                f"An expression in {name!r}",
+                "the column's order or type differs between chunks",
+                "Give it one type throughout",
+            )
+    return common

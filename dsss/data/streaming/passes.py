@@ -27,6 +27,7 @@ from dsss.formula.design import Design
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_number
+from dsss.formula.inputs import ColumnType, column_types, read_inputs
 from dsss.formula.plan import Expression, Plan, assemble_design, weight_column
 from dsss.formula.tree import Node, columns_in
 from dsss.tables.table import Frame, Table, is_boolean
@@ -98,7 +99,7 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
         for j, shape in findings.shapes.items():
             factors[j] = shape.factor(rows, functions, findings.categories.get(j))
         if len(factors) == len(expressions):
-            design = _design(plan, factors)
+            design = _design(plan, factors, findings.types)
             if (moments := findings.moments) and findings.extremes:
                 extremes = findings.extremes.rows
                 if extremes.weights is not None:
@@ -114,8 +115,8 @@ def _detached(plan: Plan) -> Plan:
     return plan._replace(reader=reader)
 
 
-def _design(plan: Plan, factors: Mapping[int, Factor]) -> Design:
-    design = assemble_design(plan, [factors[j] for j in range(len(factors))])
+def _design(plan: Plan, factors: Mapping[int, Factor], types: Mapping[str, ColumnType]) -> Design:
+    design = assemble_design(plan, [factors[j] for j in range(len(factors))], types)
     check_gram_size(len(design.columns))
     return design
 
@@ -160,7 +161,8 @@ class _Survey:
             raise
 
     def _findings(self, table: Table) -> Findings:
-        whole = table.frame(self.plan.columns())
+        trees = self.plan.trees()
+        whole = read_inputs(table, trees)
         frame, weights, *dropped = usable_rows(
             whole, read_weights(self.weights, table), self.missing
         )
@@ -169,11 +171,12 @@ class _Survey:
             return replace(findings, gaps=Counter(count_gaps(whole)))
         shapes = {j: self._shape(expression, frame) for j, expression in self.ready.items()}
         sketches = {call.node: self._sketch(call, frame) for call in self.calls}
-        findings = replace(findings, shapes=shapes, sketches=sketches)
+        types = column_types(frame, trees)
+        findings = replace(findings, shapes=shapes, sketches=sketches, types=types)
         if self.calls or not all(shape.final for shape in shapes.values()):
             return findings
         own = {j: each.factor(len(frame), self.plan.reader.functions) for j, each in shapes.items()}
-        design = _design(self.plan, {**self.factors, **own})
+        design = _design(self.plan, {**self.factors, **own}, types)
         unit = 1.0 if weights is None else float(weights.max())
         moments, extremes = _condensed(design, frame, weights, unit)
         return replace(findings, moments=moments, unit=unit, extremes=extremes)

@@ -29,7 +29,7 @@ class Revisit:
         cls, plan: Plan, design: Design, source: ChunkSource, weights: Any, missing: str
     ) -> "Revisit":
         """Prepare to read the rows that `design` was learned from."""
-        rows_of = partial(_rows, design, plan.columns(), weights, missing)
+        rows_of = partial(_rows, design, weights, missing)
         return cls(source, table_columns(plan, weights), rows_of)
 
     def __call__(self, work: Callable[[Rows], T], merge: Callable[[T, T], T]) -> T:
@@ -43,9 +43,9 @@ class Revisit:
         return found[0]
 
 
-def _rows(design: Design, names: list[str], weights: Any, missing: str, chunk: pd.DataFrame) -> Any:
-    table = Table(chunk)
-    used = usable_rows(table.frame(names), read_weights(weights, table), missing)
+def _rows(design: Design, weights: Any, missing: str, chunk: pd.DataFrame) -> Any:
+    frame = design.inputs(chunk, (design.outcome, *design.offsets, *design.factors))
+    used = usable_rows(frame, read_weights(weights, Table(chunk)), missing)
     return design_rows(design, used.frame, used.weights)
 
 
