@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dsss
 from dsss import DSSSError, DSSSWarning
 from dsss.data.build import build_design
-from dsss.reading import TableFile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The value of .* depends on the other rows")
 QUICK = {"seed": 1, "draws": 100, "deltas": 0, "n_jobs": 1}
@@ -111,5 +110,5 @@ def test_filling_a_dropped_row_warns(data):
 def test_chunks_refuse_a_window_by_name(data, term, tmp_path):
     data.to_csv(tmp_path / "data.csv", index=False)
     with pytest.raises(DSSSError, match=r"cannot be computed a chunk.*other rows") as error:
-        dsss.fit(f"y ~ {term}", TableFile(tmp_path / "data.csv", chunked=True), **QUICK)
+        dsss.fit(f"y ~ {term}", dsss.read_table(tmp_path / "data.csv", chunked=True), **QUICK)
     assert str(error.value).startswith(term)
