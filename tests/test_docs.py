@@ -67,3 +67,8 @@ def test_the_interface_page_has_every_public_name():
     names = {*dsss.__all__, *dir(dsss.Results), *dir(dsss.Posterior)}
     names |= {*inspect.signature(dsss.fit).parameters, *inspect.signature(dsss.Prior).parameters}
     assert {name for name in names if name[0] != "_"} - words == {"unknown"}
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: dsss\.(\w+)", (ROOT / "docs" / "reference.rst").read_text("utf-8"))
+    assert set(dsss.__all__) - set(listed) == {"__version__"}
