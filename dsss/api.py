@@ -29,6 +29,8 @@ def fit(
     max_mse_increase: float = Options.max_mse_increase,
     candidates: int | str = 1,
     scale: str = Options.scale,
+    by: str = Options.by,
+    thresholds: Mapping[str, float] | None = None,
     prior: Prior = Options.prior,
     always: str | None = None,
     heredity: bool = False,
@@ -67,6 +69,14 @@ def fit(
     scale : {"standard", "response", "none"}
         The units of δ: 1/√30 of the response's s.d. per s.d. of a column; the response's own
         units per s.d. of a column; or the coefficient's own units.
+    by : {"column", "term"}
+        What is in or out of a model. Under "term" a factor, spline or interaction is one unit,
+        whose size is the s.d. of what it adds to the fit, so that no choice of reference level,
+        contrast or origin changes a probability.
+    thresholds : dict, optional
+        For some terms, the smallest effect that matters, in place of every δ > 0:
+        ``{"age": 0.2}``. It is in the coefficient's own units; for a term of several columns under
+        ``by="term"``, it is the s.d. of what the term adds.
     prior : Prior
         The priors on the variances and on inclusion.
     always : str, optional

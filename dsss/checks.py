@@ -44,6 +44,24 @@ def deltas(name: str, given: Any) -> tuple[float, ...]:
     return (*positive, 0.0)
 
 
+def thresholds(name: str, given: Any) -> dict[str, float] | None:
+    """Return positive numbers by name, or None for none."""
+    if given is None:
+        return None
+    if not hasattr(given, "items"):
+        raise DSSSError(
+            f"{name} must give the smallest effect that matters by name, as in {{'age': 0.2}}; "
+            f"got {given!r:.60}. For one threshold on all terms, use deltas."
+        )
+    for term, value in given.items():
+        if not is_number(value) or not 0 < value < math.inf:
+            raise DSSSError(
+                f"{name}[{term!r}] must be a positive number, the smallest effect of either sign "
+                f"that matters; got {value!r:.60}."
+            )
+    return {str(term): float(value) for term, value in given.items()} or None
+
+
 def fraction(name: str, value: Any) -> float:
     """Return a finite number of 0 or more."""
     if not is_number(value) or not 0 <= value < math.inf:

@@ -117,6 +117,13 @@ class Options:
         "the units of delta: 0.18 s.d. of the response per s.d. of a column, the response's units "
         "per s.d. of a column, or the coefficient's own",
     )
+    by: str = _choice(("column", "term"), "term: a factor, spline or interaction is one unit")
+    thresholds: dict[str, float] | None = _option(
+        None,
+        checks.thresholds,
+        "the smallest effect that matters, in the coefficient's units; repeat it for each term",
+        "named numbers",
+    )
     prior: Prior = _option(Prior(), _prior, "its arguments have flags of their own", None)
     # Only the data can tell whether these terms are right.
     always: Any = _option(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsss.checks import is_number
 from dsss.errors import DSSSError, suggestion
-from dsss.spike import disjunct_spike_variance, full_spike_variance
+from dsss.spike import meeting_variance
 
 Inclusion = tuple[float, float] | float | dict[str, float]
 
@@ -32,6 +32,9 @@ class Densities:
         σ₀². With a `spike_cut` of 0 it is 0, and the spike is a point mass.
     noise_df, noise_scale, slab_df, slab_scale : float
         ν and η² of the scaled inverse χ² priors on σ² and σ₁².
+    width : int
+        How many coordinates they are for. Each has the variances above, and the cuts bound their
+        length, which is √width times the size of their term.
     """
 
     slab_cut: float
@@ -41,6 +44,7 @@ class Densities:
     noise_scale: float
     slab_df: float
     slab_scale: float
+    width: int = 1
 
 
 @dataclass(frozen=True)
@@ -91,30 +95,34 @@ class Prior:
         values = (frozenset(v.items()) if isinstance(v, dict) else v for v in vars(self).values())
         return hash(frozenset(values))
 
-    def densities(self, delta: float) -> Densities:
+    def densities(self, delta: float, width: int = 1) -> Densities:
         """Return the prior at one threshold.
 
         Parameters
         ----------
         delta : float
             δ, on the scale of the fit. At 0 the spike is a point mass.
+        width : int
+            The number of independent columns in the term.
 
         Returns
         -------
         Densities
             The cuts, the spike's variance and the four hyperparameters.
         """
-        shared = (self.noise_df, self.noise_scale, self.slab_df, self.slab_scale)
+        shared = (self.noise_df, self.noise_scale, self.slab_df, self.slab_scale, width)
         if not is_number(delta) or not 0 <= delta < math.inf:
             raise DSSSError(f"delta must be a finite number, 0 or more, not {delta!r}.")
         if delta == 0:
             return Densities(0.0, 0.0, 0.0, *shared)
         delta = _positive(delta, "A delta other than 0")
         is_full = self.support == "full"
-        solve = full_spike_variance if is_full else disjunct_spike_variance
-        variance = self.spike_variance or solve(delta, self.slab_df, self.slab_scale)
-        cuts = (0.0, math.inf) if is_full else (delta, delta)
-        return Densities(*cuts, variance, *shared)
+        variance = self.spike_variance or meeting_variance(
+            delta, width, self.slab_df, self.slab_scale, is_cut=not is_full
+        )
+        radius = delta * math.sqrt(width)
+        cuts = (0.0, math.inf) if is_full else (radius, radius)
+        return Densities(cuts[0], cuts[1], variance, *shared)
 
 
 def _positive(value: Any, name: str) -> float:

@@ -1,6 +1,6 @@
 """A scikit-learn regressor and feature selector. This needs the "sklearn" extra."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    deltas, max_mse_increase, candidates, scale, sampler, draws, tol, chains
+    deltas, max_mse_increase, candidates, scale, thresholds, sampler, draws, tol, chains
         As in `dsss.fit`.
     prior : Prior, optional
         By default ``dsss.Prior()``.
@@ -78,6 +78,7 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         max_mse_increase: float = Options.max_mse_increase,
         candidates: int | str = 1,
         scale: str = Options.scale,
+        thresholds: Mapping[str, float] | None = None,
         prior: Prior | None = None,
         always: Sequence[str] | None = None,
         fit_intercept: bool = True,

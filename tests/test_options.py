@@ -8,8 +8,8 @@ import dsss
 from dsss.cli.arguments import flag, parse
 from dsss.options import DECLARED, Options
 
-# The estimator follows scikit-learn's conventions for these.
-NOT_IN_ESTIMATOR = {"heredity", "missing", "seed", "progress"}
+# The estimator has no formula, and follows scikit-learn's conventions for the rest of these.
+NOT_IN_ESTIMATOR = {"by", "heredity", "missing", "seed", "progress"}
 OWN_DEFAULT = {"prior", "n_jobs"}
 
 

@@ -46,15 +46,15 @@ def test_an_uncut_refit_matches_a_grid_over_both_variances(rows, widths):
     X = generator.normal(size=(rows, len(widths)))
     y = X.sum(axis=1) + 2 * generator.normal(size=rows)
     prior = dsss.Prior(noise_df=3, noise_scale=2, slab_df=2, slab_scale=5).densities(0)
-    likelihood = Likelihood.from_rows(X, y, rows).subset(range(len(widths)))
-    found = mean_noise_variance(likelihood, widths, prior)
+    likelihood = Likelihood.from_rows(X / widths**0.5, y, rows).subset(range(len(widths)))
+    found = mean_noise_variance(likelihood, prior)
     assert found == pytest.approx(on_a_grid(X, y, widths, prior), rel=1e-5)
 
 
 def test_an_uncut_refit_of_a_billion_rows_is_least_squares():
     rows = 1e9
     likelihood = Likelihood.from_gram(rows * np.eye(2), rows * np.array([3, 4]), 30 * rows, rows)
-    found = mean_noise_variance(likelihood, np.ones(2), dsss.Prior().densities(0))
+    found = mean_noise_variance(likelihood, dsss.Prior().densities(0))
     assert found == pytest.approx(5, rel=1e-6)
 
 

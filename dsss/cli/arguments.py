@@ -22,6 +22,7 @@ FORMS: dict[str, dict[str, Any]] = {
     "fraction": {"metavar": "F", "type": values.fraction},
     "whole": {"metavar": "N", "type": values.whole},
     "whole or search": {"metavar": "N|search", "type": values.whole_or_search},
+    "named numbers": {"metavar": "TERM=F", "type": values.named_number, "action": values.Collect},
     "terms": {"metavar": "TERMS", "action": "append"},
     "switch": {"action": "store_true"},
     "toggle": {"action": argparse.BooleanOptionalAction},
@@ -73,7 +74,7 @@ class _Parser(argparse.ArgumentParser):
 
 def flag(option: str) -> str:
     """Return the flag for one of the library's options."""
-    return f"--{option.replace('_', '-')}"
+    return "--threshold" if option == "thresholds" else f"--{option.replace('_', '-')}"
 
 
 def given(arguments: argparse.Namespace, options: Sequence[str]) -> dict[str, Any]:
@@ -167,7 +168,7 @@ def _adder(parser: argparse.ArgumentParser, title: str, defaults: type | None = 
             purpose += f" (default: {default})"
         if metavar:
             settings["metavar"] = metavar
-        group.add_argument(flag(option), help=purpose, **settings)
+        group.add_argument(flag(option), dest=option, help=purpose, **settings)
 
     return add
 

@@ -1,6 +1,7 @@
 """Reading the values of flags. The library checks their ranges."""
 
-from argparse import ArgumentTypeError
+from argparse import Action, ArgumentError, ArgumentTypeError
+from typing import Any
 
 from dsss.errors import DSSSError
 from dsss.prior import Inclusion
@@ -35,6 +36,25 @@ def whole_or_search(text: str) -> int | str:
 def numbers(text: str) -> list[float]:
     """Read numbers with commas between them."""
     return [number(part) for part in text.split(",")]
+
+
+def named_number(text: str) -> tuple[str, float]:
+    """Read TERM=F."""
+    term, _, value = text.rpartition("=")
+    if not term.strip():
+        raise ArgumentTypeError(f"expected a term and a number, as in age=0.2, not {text!r}")
+    return term.strip(), number(value)
+
+
+class Collect(Action):
+    """Gathers the (name, value) pairs of a repeated flag in a dict."""
+
+    def __call__(self, parser: Any, namespace: Any, pair: Any, option_string: Any = None) -> None:
+        """Add one pair."""
+        found = vars(namespace).setdefault(self.dest, {})
+        if pair[0] in found:
+            raise ArgumentError(self, f"{pair[0]!r} is given twice")
+        found[pair[0]] = pair[1]
 
 
 def fraction(text: str) -> float:

@@ -1,4 +1,4 @@
-"""Which columns an interaction or a power needs beside it.
+"""Which columns or terms an interaction or a power needs beside it.
 
 Each column is read as a product of powers of variables. Its parents are the columns that divide
 it, so they have a lower degree and can form no cycle.
@@ -30,39 +30,34 @@ _Powers = Counter[_Variable]
 
 
 def find_parents(
-    design: Design, fixed: Sequence[int], candidates: Sequence[int]
+    design: Design, fixed: Sequence[int], candidates: Sequence[int], by_term: bool = False
 ) -> tuple[tuple[int, ...], ...] | None:
-    """Return for each candidate column the candidates it needs, or None if none needs any."""
-    # Of two columns that stand for one product, the first here is the parent.
-    kept = (*fixed, *candidates)
-    powers = {column: _column_powers(design, column) for column in kept}
-    by_variables: dict[frozenset[_Variable], dict[frozenset, int]] = defaultdict(dict)
-    for column in kept:
-        by_variables[frozenset(powers[column])].setdefault(
-            frozenset(powers[column].items()), column
-        )
-    place = {column: j for j, column in enumerate(candidates)}
+    """Return for each candidate the candidates it needs, or None if none needs any.
 
-    def needs(column: int) -> tuple[int, ...]:
-        own = powers[column]
-        if 2 ** len(own) <= len(by_variables):
-            subsets = [frozenset(c) for k in range(len(own)) for c in combinations(own, k + 1)]
-        else:
-            subsets = [each for each in by_variables if each and each <= own.keys()]
-        others = (other for subset in subsets for other in by_variables.get(subset, {}).values())
-        return tuple(sorted(place[j] for j in others if j in place and powers[j] < own))
+    `fixed` and `candidates` are positions among the design's columns, or among its terms.
+    """
+    names = tuple(design.terms) if by_term else design.columns
+    powers = {
+        unit: _term_powers(design, names[unit]) if by_term else _column_powers(design, unit)
+        for unit in (*fixed, *candidates)
+    }
+    place = {unit: j for j, unit in enumerate(candidates)}
+    divisors = _divisors(powers)
+
+    def needs(unit: int) -> tuple[int, ...]:
+        return tuple(sorted(place[j] for j in divisors[unit] if j in place))
 
     parents = tuple(map(needs, candidates))
-    if absent := _absent_parents(design, powers):
+    if absent := _absent_parents(design, powers, names):
         warn(
             f"heredity=True cannot require {listing(list(absent))}, which the model lacks; "
             f"{listing(list(dict.fromkeys(absent.values())))} can be in regardless. "
             "Add the missing terms to the formula to have them required."
         )
     if unforced := sorted({j for column in fixed for j in needs(column)}):
-        names = [design.columns[candidates[j]] for j in unforced]
+        missed = [names[candidates[j]] for j in unforced]
         warn(
-            f"A term in always= has the parents {listing(names)}, "
+            f"A term in always= has the parents {listing(missed)}, "
             "which heredity=True does not force in. Add them to always=."
         )
     if any(parents):
@@ -72,6 +67,45 @@ def find_parents(
         "columns. It reads the formula (a:b, I(x**2), poly(x, 3)), not the names of columns."
     )
     return None
+
+
+def term_parents(design: Design) -> dict[str, list[str]]:
+    """Return the parents of each term that has any."""
+    if all(len(recipe) == 1 for recipe in design.recipes) and all(
+        factor.tree.kind == "column" for factor in design.factors
+    ):
+        return {}
+    names = list(design.terms)
+    powers = {j: _term_powers(design, name) for j, name in enumerate(names) if design.terms[name]}
+    return {names[j]: [names[k] for k in found] for j, found in _divisors(powers).items() if found}
+
+
+def _divisors(powers: dict[int, _Powers]) -> dict[int, list[int]]:
+    """Return for each product the others that divide it. Of two equal ones, the first counts."""
+    by_variables: dict[frozenset[_Variable], dict[frozenset, int]] = defaultdict(dict)
+    for unit, own in powers.items():
+        by_variables[frozenset(own)].setdefault(frozenset(own.items()), unit)
+
+    def of(own: _Powers) -> list[int]:
+        if 2 ** len(own) <= len(by_variables):
+            subsets = [frozenset(c) for k in range(len(own)) for c in combinations(own, k + 1)]
+        else:
+            subsets = [each for each in by_variables if each and each <= own.keys()]
+        others = (other for subset in subsets for other in by_variables.get(subset, {}).values())
+        return sorted(j for j in others if powers[j] < own)
+
+    return {unit: of(own) for unit, own in powers.items()}
+
+
+def _term_powers(design: Design, term: str) -> _Powers:
+    """Read a term as a product, whatever its coding. A polynomial counts as its first power."""
+    shape: _Powers = Counter()
+    for factor in {part.factor for j in design.terms[term] for part in design.recipes[j]}:
+        # Level 1 is True for a flag, whose indicator is the number itself.
+        part = Part(factor, int(design.factors[factor].levels is not None))
+        for variable, power in _part_powers(design, part).items():
+            shape[variable._replace(pick=None)] += power
+    return shape
 
 
 def _column_powers(design: Design, column: int) -> _Powers:
@@ -129,7 +163,9 @@ def _raised(powers: _Powers, exponent: int) -> _Powers:
     return Counter({variable: power * exponent for variable, power in powers.items()})
 
 
-def _absent_parents(design: Design, powers: dict[int, _Powers]) -> dict[str, str]:
+def _absent_parents(
+    design: Design, powers: dict[int, _Powers], units: Sequence[str]
+) -> dict[str, str]:
     """Name the missing parents, each with a column that would need it."""
     # Levels are set aside, for a reference level has no column and is not missing.
     shapes: dict[frozenset, int] = {}
@@ -145,7 +181,7 @@ def _absent_parents(design: Design, powers: dict[int, _Powers]) -> dict[str, str
     for key, column in shapes.items():
         for parent in _nearest_and_main(Counter(dict(sorted(key, key=repr)))):
             if parent and frozenset(parent.items()) not in shapes:
-                absent.setdefault(_product_name(parent, names), design.columns[column])
+                absent.setdefault(_product_name(parent, names), units[column])
     return absent
 
 

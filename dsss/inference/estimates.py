@@ -1,6 +1,7 @@
 """From the tallies of several chains to estimates with Monte Carlo errors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from dsss.inference import diagnostics
 from dsss.inference.sample import Draws, Sample
 from dsss.kernels.tally import Tally
+from dsss.model.blocks import BlockPriors
 
 MODELS_KEPT = 1000
 _FEWEST_BATCHES = 8
@@ -104,6 +106,21 @@ def collect(tallies: Sequence[Tally], estimates: Estimates, converged: bool) -> 
         draws=Draws(beta, included, named, first.thinning),
         sweeps=first.sweeps,
         converged=converged,
+    )
+
+
+def by_block(sample: Sample, blocks: BlockPriors | None) -> Sample:
+    """Keep one indicator for each block, where the chains had one for each coordinate."""
+    if blocks is None:
+        return sample
+    leads = blocks.leads
+    number = {lead: block for block, lead in enumerate(leads.tolist())}
+    return replace(
+        sample,
+        inclusion=sample.inclusion[leads],
+        inclusion_se=sample.inclusion_se[leads],
+        models=tuple(tuple(number[j] for j in model if j in number) for model in sample.models),
+        draws=replace(sample.draws, included=sample.draws.included.take(leads, axis=-1)),
     )
 
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
@@ -16,6 +14,7 @@ from dsss.inference.search import Model, Nested, Search, search_limit, visit_sha
 from dsss.inference.selection import Contender, borderline, choose
 from dsss.inference.target import Target
 from dsss.inference.uncut import mean_noise_variance
+from dsss.model.cuts import block_priors
 from dsss.model.problem import Problem
 from dsss.model.terms import model_prior, term_numbers
 from dsss.options import Options
@@ -148,6 +147,9 @@ class _Runner:
         self._likelihood = problem.likelihood
         self._options, self._blocks = options, problem.blocks
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
+        self._block_priors = {
+            delta: block_priors(problem, options.prior, delta) for delta in options.deltas
+        }
         self._model_prior = model_prior(options.prior, problem, options.heredity)
         self._groups = term_numbers(problem)
         self._effort = Effort(
@@ -211,8 +213,7 @@ class _Runner:
     def uncut_loss(self, model: Model) -> _Loss:
         """Return the mean loss of one model alone, with no cut."""
         likelihood = self._likelihood.subset(self._blocks.coordinates(model))
-        widths = np.array([self._blocks.widths[block] for block in model], dtype=np.intp)
-        return _Loss(mean_noise_variance(likelihood, widths.repeat(widths), self._densities[0.0]))
+        return _Loss(mean_noise_variance(likelihood, self._densities[0.0]))
 
     def finer_average(self, samples: Mapping[float, Sample]) -> Sample:
         """Run the fit at δ = 0 afresh, for at most half as many sweeps as all δ have had."""
@@ -226,10 +227,11 @@ class _Runner:
         return sample([self._all_models(0.0)], [seed], effort, "Settling a close call")[0]
 
     def _all_models(self, delta: float, loss_tol: float = math.inf) -> Target:
-        densities = self._densities[delta]
-        return Target(self._likelihood, densities, self._model_prior, self._groups, loss_tol)
+        densities, blocks = self._densities[delta], self._block_priors[delta]
+        return Target(
+            self._likelihood, densities, self._model_prior, self._groups, loss_tol, blocks
+        )
 
     def _one_model(self, pick: Pick, loss_tol: float) -> Target:
         delta, model = pick
-        likelihood = self._likelihood.subset(self._blocks.coordinates(model))
-        return Target(likelihood, self._densities[delta], None, loss_tol=loss_tol)
+        return self._all_models(delta).alone(model, loss_tol)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.inference.estimates import collect, estimate
+from dsss.inference.estimates import by_block, collect, estimate
 from dsss.inference.sample import Sample
 from dsss.inference.starts import dispersed_start
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
-from dsss.kernels.odds import pack_odds
+from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
@@ -76,10 +76,12 @@ def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSeq
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
     generator = np.random.Generator(np.random.SFC64(own_seed))
     odds = pack_odds(
-        data.width, prior.beta_shapes, prior.own, prior.parents, bool(target.model_prior)
+        target.block_count, prior.beta_shapes, prior.own, prior.parents, bool(target.model_prior)
     )
     capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
-    chain = Chain(data, target.densities, odds, generator, capacity)
+    if target.blocks is not None:
+        odds = odds_on_leads(odds, target.blocks.widths)
+    chain = Chain(data, target.densities, odds, generator, capacity, target.layout)
     chain.move_to(*dispersed_start(target, number, generator))
     return chain
 
@@ -127,7 +129,7 @@ class Run:
         )
         converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
         if converged or self._effort.draws or self._goal >= cap:
-            return collect(self._tallies, found, converged)
+            return by_block(collect(self._tallies, found, converged), self._target.blocks)
         if found.rhat > RHAT_LIMIT and self._may_restart:
             # The warm-up may have been too short, so the first round counts as more of it. Only
             # once: later sweeps that disagree are evidence, and must not be thrown away.

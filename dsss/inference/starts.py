@@ -24,7 +24,7 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     The first chain has the columns most correlated with the response, so that rivals for one
     role start together. The second has none, and the others a random choice of the likelier ones.
     """
-    data, densities = target.likelihood, target.densities
+    data, densities, blocks = target.likelihood, target.densities, target.blocks
     # The coefficient with which a column alone would be as large as the response.
     reach = np.sqrt(data.total / np.where(data.squares > 0, data.squares, np.inf))
     noise_variance = (data.total + densities.noise_df * densities.noise_scale) / (
@@ -36,11 +36,26 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
         included = np.ones(data.width, bool)
         beta = _ridge_solution(target, noise_variance * (densities.slab_df + 1) / squares)
     else:
-        included = _starting_model(target, np.abs(data.cross) * reach, number, generator)
+        promise = np.abs(data.cross) * reach
+        if blocks is not None:
+            promise = np.sqrt(np.add.reduceat(promise**2, blocks.leads) / blocks.widths)
+        included = _starting_model(target, promise, number, generator)
+        if blocks is not None:
+            included = np.repeat(included, blocks.widths)
         beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
-    beta = np.copysign(np.maximum(np.abs(beta), densities.slab_cut), beta) * included
+    beta = _past_cuts(target, beta) * included
     slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
+
+
+def _past_cuts(target: Target, beta: np.ndarray) -> np.ndarray:
+    """Stretch each block that is inside its slab's cut until it clears it."""
+    if target.blocks is None:
+        return np.copysign(np.maximum(np.abs(beta), target.densities.slab_cut), beta)
+    cuts = np.array([each.slab_cut for each in target.blocks.densities]) * (1 + 1e-9)
+    beta = np.copysign(np.maximum(np.abs(beta), 1e-100), beta)
+    lengths = np.sqrt(np.add.reduceat(beta**2, target.blocks.leads))
+    return beta * np.repeat(np.maximum(cuts / lengths, 1), target.blocks.widths)
 
 
 def _starting_model(

@@ -1,9 +1,13 @@
 """A posterior to sample from, in the terms that the kernels use."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from dsss.kernels.layout import Layout, lay_out
+from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
 from dsss.prior import Densities
@@ -25,6 +29,9 @@ class Target:
         The number of each column's group, counted from 0. None gives each its own.
     loss_tol : float
         The largest Monte Carlo error of the mean loss, as a share of that mean.
+    blocks : BlockPriors or None
+        None makes each coordinate a block with the prior `densities`. The model prior speaks of
+        blocks, and `groups` of coordinates.
     """
 
     likelihood: Likelihood
@@ -32,3 +39,31 @@ class Target:
     model_prior: ModelPrior | None
     groups: np.ndarray | None = None
     loss_tol: float = np.inf
+    blocks: BlockPriors | None = None
+
+    @property
+    def block_count(self) -> int:
+        """The number of units that are in or out."""
+        return self.likelihood.width if self.blocks is None else len(self.blocks.densities)
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """The blocks as the kernels read them, shared by all chains."""
+        return None if self.blocks is None else lay_out(self.likelihood, self.blocks)
+
+    def coordinates(self, model: Sequence[int]) -> np.ndarray:
+        """Return the positions in the likelihood of a model's blocks."""
+        return np.array(model, np.intp) if self.blocks is None else self.blocks.coordinates(model)
+
+    def alone(self, model: Sequence[int], loss_tol: float = np.inf) -> "Target":
+        """Return the posterior of one model's blocks, all in the slab, with no others."""
+        blocks = self.blocks.subset(model) if self.blocks and len(model) else None
+        likelihood = self.likelihood.subset(self.coordinates(model))
+        return replace(
+            self,
+            likelihood=likelihood,
+            model_prior=None,
+            groups=None,
+            loss_tol=loss_tol,
+            blocks=blocks,
+        )

@@ -15,19 +15,17 @@ _NEGLIGIBLE = 30.0  # in logs
 _MOST_ZOOMS = 8
 
 
-def mean_noise_variance(likelihood: Likelihood, widths: np.ndarray, prior: Densities) -> float:
+def mean_noise_variance(likelihood: Likelihood, prior: Densities) -> float:
     """Return the posterior mean of σ², with every coefficient in the slab.
 
     Parameters
     ----------
     likelihood : Likelihood
         That of the model's coordinates alone.
-    widths : ndarray
-        The width of each coordinate's block, by which its prior variance is divided.
     prior : Densities
         Only the priors on the two variances are read.
     """
-    squares, explained = _spectrum(likelihood, widths**-0.5)
+    squares, explained = _spectrum(likelihood)
     floor = max(likelihood.total - explained.sum(), 0) + prior.noise_df * prior.noise_scale
     shape = likelihood.df + prior.noise_df + prior.slab_df
     grid = _COARSE
@@ -50,14 +48,13 @@ def mean_noise_variance(likelihood: Likelihood, widths: np.ndarray, prior: Densi
     return float(np.exp(log_moment - top).sum() / np.exp(log_weight - top).sum() / (shape - 2))
 
 
-def _spectrum(likelihood: Likelihood, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _spectrum(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
     """Return the positive eigenvalues of X'X, and the part of y'y that each direction explains."""
     if likelihood.holds_rows:
-        scaled = likelihood.matrix * scale[:, None]
-        squares, vectors = np.linalg.eigh(scaled.T @ scaled)
+        squares, vectors = np.linalg.eigh(likelihood.matrix.T @ likelihood.matrix)
         products = (likelihood.origin @ vectors) ** 2 * squares
     else:
-        squares, vectors = np.linalg.eigh(likelihood.matrix * np.outer(scale, scale))
-        products = ((likelihood.cross * scale) @ vectors) ** 2
+        squares, vectors = np.linalg.eigh(likelihood.matrix)
+        products = (likelihood.cross @ vectors) ** 2
     real = squares > len(squares) * np.finfo(float).eps * squares.max(initial=0)
     return squares[real], products[real] / squares[real]

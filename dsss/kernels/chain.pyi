@@ -1,5 +1,6 @@
 import numpy as np
 
+from dsss.kernels.layout import Layout
 from dsss.kernels.odds import Odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
@@ -22,6 +23,7 @@ class Chain:
         odds: Odds,
         generator: np.random.Generator,
         capacity: int,
+        layout: Layout | None = None,
     ) -> None: ...
     def move_to(
         self, beta: np.ndarray, included: np.ndarray, noise_variance: float, slab_variance: float

@@ -1,15 +1,17 @@
 """One Markov chain: which sweep comes next, and the loop that runs without the GIL."""
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
-from dsss.kernels.coordinate cimport log_slab_mass, set_slab
 from dsss.kernels.inverse_root cimport InverseRoot, init_inverse_root, rebuild
-from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
+from dsss.kernels.moves.crossing cimport try_block_swaps
 from dsss.kernels.moves.gibbs cimport plain_sweep
-from dsss.kernels.state cimport State, hold_slabs, init_state, recompute_residual, toggle
+from dsss.kernels.moves.heredity cimport try_with_parents
 from dsss.kernels.moves.swaps cimport try_swaps
-from dsss.kernels.tally cimport Tally
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
+from dsss.kernels.state cimport (
+    State, hold_slabs, init_blocks, init_state, recompute_residual, set_slab_variance, toggle,
+)
+from dsss.kernels.tally cimport Tally
 
 import numpy as np
 
@@ -30,6 +32,7 @@ cdef class Chain:
 
     Compensated sweeps alternate with plain ones, which free coefficients pinned at the cut and
     take a model past the capacity. The mix is tuned in warm-up only, so kept sweeps are exact.
+    A `layout` joins coordinates into blocks, or gives some a cut of their own.
     """
 
     cdef readonly Py_ssize_t sweeps
@@ -42,13 +45,16 @@ cdef class Chain:
     cdef Moves moves
     cdef VariancePriors priors
     cdef Py_ssize_t spike_wait
-    cdef double typical_size, typical_variance, spike_squares
+    cdef double typical_size, typical_variance, spike_squares, block_cost
     cdef Arena arena
     cdef object generator
 
-    def __init__(self, likelihood, densities, odds, generator, Py_ssize_t capacity):
+    def __init__(self, likelihood, densities, odds, generator, Py_ssize_t capacity, layout=None):
         self.arena, self.generator = Arena(), generator
         init_state(&self.state, likelihood, densities, odds, generator, self.arena)
+        if layout is not None:
+            init_blocks(&self.state, layout, densities, self.arena)
+            self.block_cost = layout.cost / likelihood.width
         init_inverse_root(&self.inverse, &self.state, capacity, self.arena)
         self.priors = VariancePriors(
             densities.noise_df + likelihood.df,
@@ -76,8 +82,8 @@ cdef class Chain:
             state.inclusion_estimate[j] = flags[j]
             if flags[j] != state.included[j]:
                 toggle(state, j)
-        state.noise_variance, state.slab_variance = noise_variance, slab_variance
-        set_slab(&state.prior, slab_variance, log_slab_mass(&state.prior, slab_variance))
+        state.noise_variance = noise_variance
+        set_slab_variance(state, slab_variance)
         recompute_residual(state)
 
     def position(self):
@@ -116,6 +122,8 @@ cdef class Chain:
             recompute_residual(&self.state)
         if self.state.odds.has_parents:
             try_with_parents(&self.state)
+        if self.state.blocks.pair_count and self.inverse.capacity:
+            try_block_swaps(&self.state)
         update_noise(&self.state, &self.priors, self.sweep())
         update_slab(&self.state, &self.priors)
 
@@ -144,12 +152,13 @@ cdef class Chain:
 
         # A column's compensated move costs about size² operations, and its plain move this many.
         cdef double plain_cost = 400 + self.state.residual.length
-        cdef double cost_ratio = self.typical_size * self.typical_size / plain_cost
+        cdef double cost_ratio = (self.typical_size**2 + self.block_cost) / plain_cost
         self.plain_run = <Py_ssize_t> min(<double> LONGEST_RUN, cost_ratio) if cost_ratio > 4 else 1
         if not is_last:
             return
         if not (
             cost_ratio > 4
+            or self.state.blocks.widest > 1  # only plain sweeps move the variance with a block
             or self.inverse.capacity < min(<double> self.state.width, 1.5 * self.typical_size)
             or 2 * self.moves.blocked > self.moves.tried
         ):

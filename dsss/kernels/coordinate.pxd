@@ -5,12 +5,13 @@ from dsss.kernels.draws.rng cimport bitgen_t
 from dsss.kernels.draws.truncated cimport draw_inside, draw_outside
 
 ctypedef struct SpikeSlab:  # the spike and the slab, given the slab's variance
+    Py_ssize_t width  # of the block that it is for; a cut bounds the block's length
     bint point_mass
     double slab_cut
     double spike_cut
     double slab_precision
     double spike_precision
-    double log_slab_mass  # log Pr[|N(0, slab variance)| ≥ cut]
+    double log_slab_mass  # log Pr[‖N(0, slab variance)‖ ≥ cut]
     double log_spike_constant
     double log_balance  # the log ratio of the two normalising constants
     const double* table
@@ -22,6 +23,7 @@ ctypedef struct Conditional:  # a coefficient under each piece, before the cut
     double spike_sd
 
 cdef int init_spike_slab(SpikeSlab* prior, densities) except -1
+cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil
 cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil
 cdef void set_slab(SpikeSlab* prior, double variance, double log_mass) noexcept nogil
 cdef double log_evidence(const SpikeSlab* prior, double h, const Conditional* c) noexcept nogil

@@ -2,6 +2,7 @@
 
 from libc.math cimport M_LN2, log, sqrt
 
+from dsss.kernels.draws.ball cimport log_chi2_head, log_chi2_tail
 from dsss.kernels.draws.normal cimport log_inside, log_outside, log_tail, tail_table
 
 
@@ -11,21 +12,34 @@ cdef int init_spike_slab(SpikeSlab* prior, densities) except -1:
     prior.slab_cut = densities.slab_cut
     prior.spike_cut = densities.spike_cut
     prior.table = tail_table()
+    prior.width = densities.width
     prior.spike_precision = prior.log_spike_constant = 0
     if not prior.point_mass:
-        prior.spike_precision = 1 / (spike_sd * spike_sd)
-        prior.log_spike_constant = log(spike_sd) + log_inside(0, spike_sd, prior.spike_cut)
+        set_spike(prior, spike_sd)
     return 0
 
 
+cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil:
+    """Give the spike this s.d. before its cut. Call `set_slab` next."""
+    prior.spike_precision = 1 / (sd * sd)
+    prior.log_spike_constant = prior.width * log(sd) + (
+        log_inside(0, sd, prior.spike_cut) if prior.width == 1
+        else log_chi2_head(prior.width, prior.spike_cut * prior.spike_cut * prior.spike_precision)
+    )
+
+
 cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil:
-    return M_LN2 + log_tail(prior.slab_cut / sqrt(variance)) if prior.slab_cut else 0
+    if not prior.slab_cut:
+        return 0
+    if prior.width == 1:
+        return M_LN2 + log_tail(prior.slab_cut / sqrt(variance))
+    return log_chi2_tail(prior.width, prior.slab_cut * prior.slab_cut / variance)
 
 
 cdef void set_slab(SpikeSlab* prior, double variance, double log_mass) noexcept nogil:
     prior.slab_precision = 1 / variance
     prior.log_slab_mass = log_mass
-    prior.log_balance = prior.log_spike_constant - 0.5 * log(variance) - log_mass
+    prior.log_balance = prior.log_spike_constant - 0.5 * prior.width * log(variance) - log_mass
 
 
 cdef double log_evidence(const SpikeSlab* prior, double h, const Conditional* c) noexcept nogil:

@@ -18,6 +18,13 @@ ctypedef struct InverseRoot:  # for the included columns A, in the order of Stat
     Py_ssize_t* slot_of  # counted from 1; 0 for a column that is not cached
     Py_ssize_t* owner
     Py_ssize_t next_slot
+    # Room for moving the widest block that fits.
+    double* block_rows
+    double* block_square
+    double* block_work
+
+cdef enum:
+    BLOCK_WORK = 34  # for each coordinate, as LAPACK's dsyev likes
 
 ctypedef struct Line:  # along it, the log likelihood of β[j] is (gβ - pβ²/2) / noise variance
     double g

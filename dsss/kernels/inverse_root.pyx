@@ -23,6 +23,11 @@ cdef int init_inverse_root(
     inverse.projection = arena.floats(inverse.stride)
     inverse.weights = arena.floats(inverse.stride)
     inverse.rows = <const double**> arena.zeros(capacity, sizeof(double*))
+    cdef Py_ssize_t widest = min(state.blocks.widest, capacity)
+    if widest > 1:
+        inverse.block_rows = arena.floats(widest * inverse.stride)
+        inverse.block_square = arena.floats(widest * widest)
+        inverse.block_work = arena.floats(widest * BLOCK_WORK)
     if state.residual.has_rows:
         inverse.cache = arena.floats(capacity * state.width)
         inverse.slot_of = arena.indices(state.width)

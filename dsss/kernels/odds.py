@@ -46,3 +46,11 @@ def pack_odds(
     depth = np.diff(starts).__getitem__
     flat = np.fromiter((j for each in parents or () for j in sorted(each, key=depth)), np.intp)
     return Odds(selecting, own_odds, pooled, starts, flat)
+
+
+def odds_on_leads(odds: Odds, widths: np.ndarray) -> Odds:
+    """Take odds by block to odds by coordinate. A block's first coordinate carries them."""
+    leads = np.cumsum(widths, dtype=np.intp) - widths
+    own, counts = np.ones(widths.sum()), np.zeros(widths.sum() + 1, np.intp)
+    own[leads], counts[leads + 1] = odds.own, np.diff(odds.parent_starts)
+    return odds._replace(own=own, parent_starts=counts.cumsum(), parents=leads[odds.parents])

@@ -12,6 +12,26 @@ ctypedef struct ModelOdds:  # the prior on models
     const Py_ssize_t* parents
     Py_ssize_t* children_in
 
+ctypedef struct Blocks:  # runs of coordinates that are in or out together
+    Py_ssize_t kind_count  # 0 if every coordinate stands alone, under `State.prior`
+    SpikeSlab* kinds  # one for each width and cut
+    Py_ssize_t* coordinates_in  # by kind
+    const Py_ssize_t* kind_of  # by coordinate
+    const Py_ssize_t* lead_of  # a block's first coordinate, which carries its odds and parents
+    Py_ssize_t widest
+    const Py_ssize_t* square_at  # by lead: where its width × width matrices start
+    const double* grams
+    const double* axes  # the eigenvectors of `grams`, as rows
+    const double* curvatures  # their eigenvalues, by coordinate
+    Py_ssize_t pair_count
+    const Py_ssize_t* pairs  # the leads of blocks that say much the same
+    double slab_df  # the prior on the slab's variance, which moves together with a wide block
+    double slab_squares
+    double* scratch  # SCRATCH_ROWS × widest
+
+cdef enum:
+    SCRATCH_ROWS = 16
+
 ctypedef struct State:
     bitgen_t* rng
     Py_ssize_t width
@@ -27,15 +47,29 @@ ctypedef struct State:
     bint holds_slabs  # False while the residual takes away only the spikes
     SpikeSlab prior
     ModelOdds odds
+    Blocks blocks
+    double* saved  # coefficients that a move may have to put back
     # Unbiased estimates from the last sweep, less noisy than the draws themselves.
     double* inclusion_estimate
     double loss  # what the selection rule weighs: the noise variance, in a linear model
 
 cdef int init_state(State* state, likelihood, densities, odds, generator, Arena arena) except -1
+cdef int init_blocks(State* state, layout, densities, Arena arena) except -1
+cdef void set_slab_variance(State* state, double variance) noexcept nogil
+cdef double log_mass_change(const State* state, double variance, Py_ssize_t skip) noexcept nogil
+cdef bint clears_cuts(
+    const State* state, double keep, double change, const double* weights, Py_ssize_t skip
+) noexcept nogil
 cdef void toggle(State* state, Py_ssize_t j) noexcept nogil
 cdef void hold_slabs(State* state, bint hold) noexcept nogil
 cdef void recompute_residual(State* state) noexcept nogil
 cdef double residual_squares(const State* state) noexcept nogil
+
+
+cdef inline const SpikeSlab* prior_of(const State* state, Py_ssize_t j) noexcept nogil:
+    if state.blocks.kind_count:
+        return state.blocks.kinds + state.blocks.kind_of[j]
+    return &state.prior
 
 
 cdef inline double prior_odds(const State* state, Py_ssize_t j) noexcept nogil:

@@ -1,7 +1,7 @@
 """Where a chain is, and the running sums that go with it."""
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.coordinate cimport init_spike_slab
+from dsss.kernels.coordinate cimport SpikeSlab, init_spike_slab, log_slab_mass, set_slab
 from dsss.kernels.residual cimport init_residual, reset, shift
 from dsss.kernels.draws.rng cimport source_of
 from dsss.kernels.vector cimport dot
@@ -14,6 +14,7 @@ cdef int init_state(State* state, likelihood, densities, odds, generator, Arena 
     state.rng = source_of(generator)
     state.width = width
     state.beta = arena.floats(width)
+    state.saved = arena.floats(width)
     state.inclusion_estimate = arena.floats(width)
     state.included = <unsigned char*> arena.zeros(width, 1)
     state.members = arena.indices(width)
@@ -33,6 +34,76 @@ cdef int init_state(State* state, likelihood, densities, odds, generator, Arena 
     return 0
 
 
+cdef int init_blocks(State* state, layout, densities, Arena arena) except -1:
+    cdef Blocks* blocks = &state.blocks
+    cdef Py_ssize_t kind, width = state.width
+    blocks.kind_count = len(layout.kinds)
+    blocks.kinds = <SpikeSlab*> arena.zeros(blocks.kind_count, sizeof(SpikeSlab))
+    for kind in range(blocks.kind_count):
+        init_spike_slab(blocks.kinds + kind, layout.kinds[kind])
+        blocks.widest = max(blocks.widest, blocks.kinds[kind].width)
+    blocks.coordinates_in = arena.indices(blocks.kind_count)
+    blocks.kind_of = <Py_ssize_t*> arena.borrow(layout.kind_of, np.intp, width)
+    blocks.lead_of = <Py_ssize_t*> arena.borrow(layout.lead_of, np.intp, width)
+    blocks.square_at = <Py_ssize_t*> arena.borrow(layout.square_at, np.intp, width)
+    blocks.grams = <double*> arena.borrow(layout.grams, float, len(layout.grams))
+    blocks.axes = <double*> arena.borrow(layout.axes, float, len(layout.grams))
+    blocks.curvatures = <double*> arena.borrow(layout.curvatures, float, width)
+    blocks.pair_count = len(layout.pairs)
+    blocks.pairs = <Py_ssize_t*> arena.borrow(layout.pairs, np.intp, 2 * blocks.pair_count)
+    blocks.slab_df = densities.slab_df
+    blocks.slab_squares = densities.slab_df * densities.slab_scale
+    blocks.scratch = arena.floats(SCRATCH_ROWS * blocks.widest)
+    return 0
+
+
+cdef void set_slab_variance(State* state, double variance) noexcept nogil:
+    cdef Py_ssize_t kind
+    cdef SpikeSlab* prior
+    state.slab_variance = variance
+    set_slab(&state.prior, variance, log_slab_mass(&state.prior, variance))
+    for kind in range(state.blocks.kind_count):
+        prior = state.blocks.kinds + kind
+        set_slab(prior, variance, log_slab_mass(prior, variance))
+
+
+cdef double log_mass_change(const State* state, double variance, Py_ssize_t skip) noexcept nogil:
+    """Return what the included blocks' log masses gain at this slab variance, but for one block."""
+    cdef Py_ssize_t kind, count
+    cdef const SpikeSlab* prior
+    cdef double change = 0
+    for kind in range(state.blocks.kind_count):
+        prior = state.blocks.kinds + kind
+        count = state.blocks.coordinates_in[kind] // prior.width
+        if skip >= 0 and state.included[skip] and state.blocks.kind_of[skip] == kind:
+            count -= 1
+        if count:
+            change += count * (log_slab_mass(prior, variance) - prior.log_slab_mass)
+    return change
+
+
+cdef bint clears_cuts(
+    const State* state, double keep, double change, const double* weights, Py_ssize_t skip
+) noexcept nogil:
+    """Tell whether keep β - change weights leaves the included blocks, but for one, in the slab.
+
+    The weights are in the order of `members`.
+    """
+    cdef Py_ssize_t lead, j
+    cdef const SpikeSlab* prior
+    cdef double value, squares
+    for lead in state.members[:state.size]:
+        if lead == skip or state.blocks.lead_of[lead] != lead:
+            continue
+        prior, squares = prior_of(state, lead), 0
+        for j in range(lead, lead + prior.width):
+            value = keep * state.beta[j] - change * weights[state.place[j]]
+            squares += value * value
+        if not squares >= prior.slab_cut * prior.slab_cut:
+            return False
+    return True
+
+
 cdef void toggle(State* state, Py_ssize_t j) noexcept nogil:
     """Move column j to the other piece. The last member takes the place of one that leaves."""
     cdef Py_ssize_t k, last, step = -1 if state.included[j] else 1
@@ -45,6 +116,8 @@ cdef void toggle(State* state, Py_ssize_t j) noexcept nogil:
         state.place[j] = state.size
     state.included[j] ^= 1
     state.size += step
+    if state.blocks.kind_count:
+        state.blocks.coordinates_in[state.blocks.kind_of[j]] += step
     if not state.odds.own[j]:
         state.odds.pooled_in += step
     if state.odds.has_parents:

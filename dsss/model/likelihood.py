@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 Positions = Sequence[int] | np.ndarray
 
@@ -69,6 +70,10 @@ class Likelihood(ABC):
         """Return ``X[:, left].T @ X[:, right]``."""
 
     @abstractmethod
+    def combined(self, basis: sparse.csc_array) -> "Likelihood":
+        """Return the likelihood of the columns ``X @ basis``."""
+
+    @abstractmethod
     def ridge_solution(self, ridge: float) -> np.ndarray:
         """Return ``inv(X'X + ridge I) X'y``."""
 
@@ -81,6 +86,11 @@ class GramLikelihood(Likelihood):
     def products(self, left: Positions, right: Positions) -> np.ndarray:
         """Look the products up."""
         return self.matrix[np.ix_(np.asarray(left, np.intp), np.asarray(right, np.intp))]
+
+    def combined(self, basis: sparse.csc_array) -> Likelihood:
+        """Combine the products."""
+        gram = basis.T @ (basis.T @ self.matrix).T
+        return self.from_gram((gram + gram.T) / 2, basis.T @ self.cross, self.total, self.df)
 
     def ridge_solution(self, ridge: float) -> np.ndarray:
         """Solve in the columns' space."""
@@ -101,6 +111,10 @@ class RowLikelihood(Likelihood):
         if len(columns) <= len(self.origin):
             return super().subset(columns)
         return self.from_rows(self.matrix[np.asarray(columns, np.intp)].T, self.origin, self.df)
+
+    def combined(self, basis: sparse.csc_array) -> Likelihood:
+        """Combine the columns."""
+        return self.from_rows((basis.T @ self.matrix).T, self.origin, self.df)
 
     def ridge_solution(self, ridge: float) -> np.ndarray:
         """Solve in the rows' space."""

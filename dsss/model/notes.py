@@ -21,7 +21,9 @@ def row_notes(missing: int, weightless: int) -> Iterator[str]:
             yield f"{count:,} {rows} with {cause} {were} dropped."
 
 
-def column_notes(design: Design, scaling: Scaling, projection: Projection) -> Iterator[str]:
+def column_notes(
+    design: Design, scaling: Scaling, projection: Projection, by_term: bool = False
+) -> Iterator[str]:
     """Name the columns left out, by cause, and those that repeat each other."""
     positions = np.arange(len(design.columns))
     is_product = np.array([len(recipe) > 1 for recipe in design.recipes])
@@ -37,7 +39,12 @@ def column_notes(design: Design, scaling: Scaling, projection: Projection) -> It
     for cause, marked in causes.items():
         if names := [design.columns[j] for j in positions[marked]]:
             yield f"Left out as {cause}: {listing(names)}."
-    if groups := duplicate_groups(projection.likelihood):
+    groups = duplicate_groups(projection.likelihood)
+    if by_term:  # wider terms may share a column, and still say different things
+        lone = {columns[0] for columns in design.terms.values() if len(columns) == 1}
+        groups = [[j for j in group if projection.candidates[j] in lone] for group in groups]
+        groups = [group for group in groups if len(group) > 1]
+    if groups:
         shown = [
             listing([design.columns[j] for j in projection.candidates[group]])
             for group in groups[:_MOST_GROUPS]

@@ -9,6 +9,7 @@ from dsss.data.sizes import require_rows
 from dsss.errors import warn
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
+from dsss.model.cuts import with_thresholds
 from dsss.model.families.base import Family
 from dsss.model.families.gaussian import Gaussian
 from dsss.model.notes import column_notes, row_notes
@@ -16,6 +17,7 @@ from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
 from dsss.model.projection import project
 from dsss.model.scaling import Scaling, learn_scaling
+from dsss.model.term_bases import as_terms, term_bases, term_notes
 from dsss.options import Options
 
 
@@ -30,20 +32,25 @@ def prepare(observed: Observed, options: Options) -> Problem:
         count, binary = numbers.rows, numbers.binary
         require_rows(count, design.intercept, dropped)
         scaling, form = _scale_moments(design, numbers, options.scale, family)
+    bases = term_bases(design, scaling, form, count) if options.by == "term" else None
     projection = project(design, scaling, form, count, dropped)
+    candidates, fixed = tuple(projection.candidates.tolist()), tuple(projection.fixed.tolist())
+    names = tuple(design.columns[j] for j in candidates)
+    blocks, likelihood = Blocks.of_columns(names), projection.likelihood
+    if bases is not None:
+        blocks, likelihood = as_terms(bases, likelihood, projection.candidates, len(design.columns))
 
     advice = [
-        *column_notes(design, scaling, projection),
+        *column_notes(design, scaling, projection, blocks.are_terms),
+        *term_notes(design, projection.candidates, blocks),
         *family.response_notes(design.response, binary),
     ]
     for sentence in advice:
         warn(sentence)
-    candidates, fixed = tuple(projection.candidates.tolist()), tuple(projection.fixed.tolist())
-    names = tuple(design.columns[j] for j in candidates)
     intercept = ("Intercept",) if design.intercept else ()
-    return Problem(
+    problem = Problem(
         design=design,
-        likelihood=projection.likelihood,
+        likelihood=likelihood,
         candidates=candidates,
         names=names,
         nobs=count,
@@ -57,9 +64,10 @@ def prepare(observed: Observed, options: Options) -> Problem:
         fixed_names=(*intercept, *(design.columns[j] for j in fixed)),
         conditional=projection.conditional,
         notes=(*row_notes(observed.missing, observed.weightless), *advice),
-        blocks=Blocks.of_columns(names),
+        blocks=blocks,
         family=family,
     )
+    return with_thresholds(problem, options.thresholds) if options.thresholds else problem
 
 
 def _scale_rows(design: Design, rows: Rows, scale: str, family: Family) -> tuple[Scaling, Form]:

@@ -21,7 +21,7 @@ class Problem:
     design : Design
         All the columns, those left out included.
     likelihood : Likelihood
-        That of the candidates.
+        That of the blocks' coordinates.
     candidates, names : tuple
         The positions in ``design.columns`` of the columns to choose from, and their names.
     nobs, dropped : int

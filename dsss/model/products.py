@@ -17,6 +17,10 @@ class GramForm:
         """Return ``Z[:, columns].T @ Z``."""
         return self.matrix[columns]
 
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        """Return the products of these columns with each other."""
+        return self.matrix[np.ix_(columns, columns)]
+
     def squares(self) -> np.ndarray:
         """Return each column's sum of squares."""
         return self.matrix.diagonal().copy()
@@ -27,7 +31,7 @@ class GramForm:
 
     def likelihood(self, columns: np.ndarray, df: float) -> Likelihood:
         """Return the likelihood of y given these columns."""
-        gram = self.matrix[np.ix_(columns, columns)]
+        gram = self.gram(columns)
         return Likelihood.from_gram(gram, self.matrix[-1, columns], self.matrix[-1, -1], df)
 
 
@@ -44,6 +48,11 @@ class RowForm:
     def products(self, columns: np.ndarray) -> np.ndarray:
         """Return ``Z[:, columns].T @ Z``."""
         return self.matrix[columns] @ self.matrix.T
+
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        """Return the products of these columns with each other."""
+        chosen = self.matrix[columns]
+        return chosen @ chosen.T
 
     def squares(self) -> np.ndarray:
         """Return each column's sum of squares."""

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsss.errors import DSSSError, suggestion, warn
+from dsss.formula.naming import resolve_names
+from dsss.inference.evidence.blocks import BlockMarginal
 from dsss.inference.evidence.marginal import Marginal
+from dsss.model.cuts import block_priors
 from dsss.model.problem import Problem
-from dsss.model.terms import candidate_terms
+from dsss.model.terms import blocks_by_name, refuse_part_of_term
 from dsss.options import Options
 
 _TOL = 0.005
@@ -30,13 +33,7 @@ def log_bayes_factor(
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
-    densities = options.prior.densities(delta * problem.delta_scale)
-    first, second = (
-        Marginal(
-            problem.likelihood, densities, model, options.stream("evidence", delta, model)
-        ).refine(_TOL)
-        for model in models
-    )
+    first, second = (_marginal(problem, options, delta, model).refine(_TOL) for model in models)
     result = BayesFactor(first.value - second.value, math.hypot(first.se, second.se))
     if result.se > _UNRELIABLE:
         warn(
@@ -47,18 +44,33 @@ def log_bayes_factor(
     return result
 
 
+def _marginal(
+    problem: Problem, options: Options, delta: float, model: tuple[int, ...]
+) -> Marginal | BlockMarginal:
+    seed = options.stream("evidence", delta, model)
+    if delta and (blocks := block_priors(problem, options.prior, delta)):
+        return BlockMarginal(problem.likelihood, blocks, model, seed)
+    densities = options.prior.densities(delta * problem.delta_scale)
+    return Marginal(problem.likelihood, densities, problem.blocks.coordinates(model).tolist(), seed)
+
+
 def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:
     if not np.iterable(model):
         raise DSSSError(f"A model is a list of column names, or [] for none; got {model!r}.")
-    known = candidate_terms(problem) | {name: [j] for j, name in enumerate(problem.blocks.names)}
+    known = blocks_by_name(problem)
     positions: set[int] = set()
-    for name in [model] if isinstance(model, str) else map(str, model):
+    for name in resolve_names(
+        problem.design, [model] if isinstance(model, str) else map(str, model)
+    ):
         if name in known:
             positions.update(known[name])
         elif name in problem.fixed_names:
             continue  # in every model, named or not
         elif name in problem.design.columns:
+            refuse_part_of_term(problem, name, "This model")
             raise DSSSError(f"{name!r} was left out of the fit, so no model can have it.")
         else:
-            raise DSSSError(f"The fit has no column {name!r}.{suggestion(name, known)}")
+            raise DSSSError(
+                f"The fit has no {problem.blocks.noun} {name!r}.{suggestion(name, known)}"
+            )
     return tuple(sorted(positions))

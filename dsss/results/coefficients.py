@@ -28,18 +28,19 @@ class Coefficients:
     problem : Problem
         The data and its scales.
     sample : Sample
-        A posterior over `columns`.
-    columns : sequence of int
-        Positions among the candidate columns.
+        A posterior over `model`.
+    model : sequence of int
+        Ascending numbers of blocks.
     seed : SeedSequence
         For the draws of the fixed coefficients, which the chains never see.
     """
 
     def __init__(
-        self, problem: Problem, sample: Sample, columns: Sequence[int], seed: np.random.SeedSequence
+        self, problem: Problem, sample: Sample, model: Sequence[int], seed: np.random.SeedSequence
     ) -> None:
         self._problem, self._sample, self._seed = problem, sample, seed
-        self._columns = np.asarray(columns, dtype=np.intp)
+        self._model = model
+        self._columns = columns = problem.blocks.columns(model)
         self._scale = problem.coefficient_scale[self._columns]
         intercept = [-1] if problem.design.intercept else []
         places = [*intercept, *problem.fixed, *(problem.candidates[j] for j in columns)]
@@ -56,14 +57,14 @@ class Coefficients:
     @cached_property
     def draws(self) -> np.ndarray:
         """Draws by chain, draw and name."""
-        free = self._sample.draws.coefficients * self._scale
+        free = self._in_columns(self._sample.draws.coefficients)
         generator = np.random.default_rng(self._seed)
         fixed = self._problem.fixed_coefficients(free, self._columns, self.noise_sd, generator)
         return np.concatenate([fixed, free], axis=-1)[..., self._order]
 
     def means(self) -> pd.Series:
         """Return the posterior means, which use every sweep and not only the draws kept."""
-        free = self._sample.coefficients * self._scale
+        free = self._in_columns(self._sample.coefficients)
         fixed = self._problem.fixed_coefficients(free, self._columns)
         return pd.Series(np.concatenate([fixed, free])[self._order], self.names, name="coef")
 
@@ -83,3 +84,6 @@ class Coefficients:
     def pooled(self) -> np.ndarray:
         """Return the draws of all chains together, by draw and name."""
         return self.draws.reshape(self.noise_sd.size, len(self.names))
+
+    def _in_columns(self, coordinates: np.ndarray) -> np.ndarray:
+        return self._problem.blocks.to_columns(coordinates, self._model) * self._scale

@@ -19,23 +19,26 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     """Raise ValueError at the first shape, position or value that no fit could have."""
     _check_design(problem.design)
     _check_problem(problem)
-    width, terms = len(problem.names), len(candidate_terms(problem))
+    _check_blocks(problem, options)
+    widths, terms = problem.blocks.widths, len(candidate_terms(problem))
     _require(problem.scale == options.scale, "the problem and the options differ in scale")
     _require(tuple(path.samples) == options.deltas, "the samples are not those of the deltas")
     for delta, sample in path.samples.items():
-        _check_sample(sample, width, f"the sample at delta {delta:g}")
+        _check_sample(sample, widths, f"the sample at delta {delta:g}")
         _array(sample.group_inclusion, (terms,), f"term inclusion at delta {delta:g}", 0, 1)
     weighed = {candidate.delta for candidate in path.contenders}
     _require(weighed == set(path.samples), "the candidates are not those of the deltas")
     for each in path.contenders:
-        _model(each.model, width, "a candidate")
+        _model(each.model, len(widths), "a candidate")
         numbers = [each.probability, each.loss, each.increase + 1, each.increase_se]
         _array(np.array(numbers), (4,), "a candidate", 0)
     is_search, limit = options.candidates == "search", path.search_limit
     _require(is_search == (limit is not None), "the options and the path differ on the search")
     _require(limit is None or 0 <= limit <= options.max_mse_increase, "the limit is out of range")
     _require(path.chosen in path.contenders, "the selected model is not among the candidates")
-    _check_sample(path.refit, len(path.chosen.model), "the selected model's sample")
+    _check_sample(
+        path.refit, [widths[block] for block in path.chosen.model], "the selected model's sample"
+    )
 
 
 def _require(holds: bool | np.bool_, fault: str) -> None:
@@ -114,21 +117,41 @@ def _check_problem(problem: Problem) -> None:
     scales = [problem.response_sd, problem.response_scale, problem.delta_scale, likelihood.total]
     _require(all(0 < scale < math.inf for scale in scales), "a scale is not a positive number")
     _array(problem.coefficient_scale, (width,), "the coefficients' scale", 0)
-    length = likelihood.origin.size
+    _array(conditional.slopes, (fixed, width), "the fixed coefficients' slopes")
+    length, width = likelihood.origin.size, sum(problem.blocks.widths)
     _array(likelihood.origin, (length if likelihood.holds_rows else width,), "the response")
     _array(likelihood.matrix, (width, length), "the likelihood's matrix")
     _require(likelihood.matrix.flags.c_contiguous, "the likelihood's matrix is not in C order")
     _array(likelihood.cross, (width,), "X'y")
     _array(likelihood.squares, (width,), "the diagonal of X'X", 0)
     _array(conditional.base, (fixed,), "the fixed coefficients' base")
-    _array(conditional.slopes, (fixed, width), "the fixed coefficients' slopes")
     _array(conditional.root, (fixed, fixed), "the fixed coefficients' root")
 
 
-def _check_sample(sample: Sample, width: int, what: str) -> None:
+def _check_blocks(problem: Problem, options: Options) -> None:
+    blocks, shape = problem.blocks, (len(problem.names), problem.likelihood.width)
+    _require(blocks.are_terms == (options.by == "term"), "the blocks and the options differ")
+    known = problem.design.terms if blocks.are_terms else set(problem.names)
+    _require(
+        len(set(blocks.names)) == len(blocks) == len(blocks.widths)
+        and all(name in known for name in blocks.names)
+        and min(blocks.widths) > 0,
+        "the blocks are not those of the design",
+    )
+    if blocks.basis is None:
+        _require(shape[0] == shape[1] == len(blocks), "the blocks lack a basis")
+    else:
+        _require(blocks.are_terms and blocks.basis.shape == shape, "the basis has the wrong shape")
+        _array(blocks.basis.data, blocks.basis.indices.shape, "the basis")
+    _positions(list(blocks.cuts), len(blocks), "the list of thresholds")
+    _array(np.array(list(blocks.cuts.values())), (len(blocks.cuts),), "a threshold", 0)
+
+
+def _check_sample(sample: Sample, widths: Sequence[int], what: str) -> None:
+    width, coordinates = len(widths), sum(widths)
     _array(sample.inclusion, (width,), f"inclusion in {what}", 0, 1)
     _array(sample.inclusion_se, (width,), f"inclusion_se in {what}", 0)
-    _array(sample.coefficients, (width,), f"the mean in {what}")
+    _array(sample.coefficients, (coordinates,), f"the mean in {what}")
     _array(np.array([sample.loss, sample.loss_se]), (2,), f"the noise in {what}", 0)
     count = len(sample.models)
     _require(count > 0, f"{what} has no models")
@@ -146,5 +169,5 @@ def _check_sample(sample: Sample, width: int, what: str) -> None:
         and (draws.scalars["slab_variance"] >= 0).all(),
         f"{what} has a bad slab",
     )
-    _array(draws.coefficients, (*shape, width), f"the coefficients drawn in {what}")
+    _array(draws.coefficients, (*shape, coordinates), f"the coefficients drawn in {what}")
     _array(draws.included, (*shape, width), f"the models drawn in {what}")

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
@@ -83,8 +84,33 @@ def _likelihood(response: np.ndarray | None, **parts: Any) -> Likelihood:
     return RowLikelihood(origin=response, **parts)
 
 
-def _problem(**parts: Any) -> Problem:
-    return Problem(blocks=Blocks.of_columns(parts["names"]), family=Gaussian(), **parts)
+def _basis(shape: tuple[int, ...], **parts: np.ndarray) -> sparse.csc_array:
+    basis = sparse.csc_array((parts["data"], parts["indices"], parts["indptr"]), shape=shape)
+    basis.check_format(full_check=True)
+    return basis
+
+
+_INDICES = array("<i8")
+_BLOCKS = record(
+    Blocks,
+    names=_TEXTS,
+    widths=POSITIONS,
+    are_terms=FLAG,
+    basis=optional(
+        record(_basis, shape=POSITIONS, data=_FLOATS, indices=_INDICES, indptr=_INDICES)
+    ),
+    cuts=mapping(WHOLE, NUMBER),
+)
+
+
+def _own_blocks(problem: Problem) -> Blocks | None:
+    """Return the blocks, unless they are just the candidate columns."""
+    return problem.blocks if problem.blocks.are_terms or problem.blocks.cuts else None
+
+
+def _problem(blocks: Blocks | None, **parts: Any) -> Problem:
+    blocks = Blocks.of_columns(parts["names"]) if blocks is None else blocks
+    return Problem(blocks=blocks, family=Gaussian(), **parts)
 
 
 def _draws(noise: np.ndarray, slab: np.ndarray, **parts: Any) -> Draws:
@@ -116,6 +142,7 @@ PROBLEM = record(
     fixed_names=_TEXTS,
     conditional=record(FixedConditional, base=_FLOATS, slopes=_FLOATS, root=_FLOATS),
     notes=_TEXTS,
+    blocks=added((_own_blocks, _BLOCKS), None),
 )
 
 # A plain value, or else an object such as {term: probability}.

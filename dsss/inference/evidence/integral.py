@@ -34,12 +34,12 @@ def add(estimates: Iterable[Estimate]) -> Estimate:
     return Estimate(float(total), float(np.linalg.norm(np.exp(values - total) * errors)))
 
 
-def _step(df: float) -> float:
-    # A little over the s.d. of the variance's log given β, which the marginal only exceeds.
+def trapezoid_step(df: float) -> float:
+    """Return a little over the s.d. of a variance's log given β, which its marginal exceeds."""
     return min(1.25 * math.sqrt(2 / df), 0.8)
 
 
-def _log_prior(log_variance: np.ndarray, df: float, scale: float) -> np.ndarray:
+def log_variance_prior(log_variance: np.ndarray, df: float, scale: float) -> np.ndarray:
     """Return the density of the log of a scaled inverse χ² variable."""
     half, ratio = df / 2, math.log(scale) - log_variance
     return half * (ratio - np.expm1(ratio)) + half * (math.log(half) - 1) - math.lgamma(half)
@@ -54,7 +54,7 @@ class Region:
         densities, size = integrand.densities, integrand.slabs
 
         df = densities.slab_df + size
-        step = _step(df)
+        step = trapezoid_step(df)
         lowest = math.log(densities.slab_df * densities.slab_scale / df) - 5 * step
         highest = (
             math.log(sites.slab_variance) + 5 * step + min(2 * _NEGLIGIBLE / densities.slab_df, 60)
@@ -63,14 +63,14 @@ class Region:
         self._slab_precision = np.exp(-log_slab)
         log_mass = math.log(2) + special.log_ndtr(-densities.slab_cut * np.exp(-log_slab / 2))
         self._slab_terms = (
-            _log_prior(log_slab, densities.slab_df, densities.slab_scale)
+            log_variance_prior(log_slab, densities.slab_df, densities.slab_scale)
             + math.log(step)
             - size * (log_slab / 2 + log_mass)
         )
 
     def integrate(self, draws: int, generator: np.random.Generator) -> Estimate:
         """Walk both ways from the likeliest noise variance, with up to `draws` at each node."""
-        step = _step(self._integrand.densities.noise_df + self._integrand.df)
+        step = trapezoid_step(self._integrand.densities.noise_df + self._integrand.df)
         middle = math.log(self.sites.noise_variance)
         nodes = [self.at_noise(middle, draws, generator)]
         best = nodes[0].value
@@ -98,7 +98,7 @@ class Region:
         precision.flat[:: len(precision) + 1] += site_precision
         shift = integrand.cross / noise_variance + site_shift
         log_scale = float(
-            _log_prior(np.array(log_noise), densities.noise_df, densities.noise_scale)
+            log_variance_prior(np.array(log_noise), densities.noise_df, densities.noise_scale)
         )
         log_scale -= (
             integrand.df * math.log(2 * math.pi * noise_variance) + integrand.total / noise_variance

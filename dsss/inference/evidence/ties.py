@@ -38,12 +38,18 @@ def settle_ties(
     models = [sample.models[place] for place in tied]
     data, prior = target.likelihood, target.model_prior or ModelPrior()
     visits = sample.model_probability[0] * sample.sweeps * len(sample.draws.included)
-    needed = coefficients_needed(data.width, max(map(len, models)), target.densities)
+    coordinates = [target.coordinates(model).tolist() for model in models]
+    needed = coefficients_needed(data.width, max(map(len, coordinates)), target.densities)
     if len(tied) == 1 or visits < _FEWEST_VISITS or needed > _MOST_COEFFICIENTS:
         return sample
+    if target.blocks is not None and target.densities.spike_variance:
+        return sample  # the integrals over cut blocks, too, take longer than the sampling
 
-    marginals = [Marginal(data, target.densities, model, seed_of(model)) for model in models]
-    log_priors = np.array([prior.log_weight(model, data.width) for model in models])
+    marginals = [
+        Marginal(data, target.densities, own, seed_of(model))
+        for model, own in zip(models, coordinates, strict=True)
+    ]
+    log_priors = np.array([prior.log_weight(model, target.block_count) for model in models])
     for tol in (*_TOLERANCES, None):
         values, errors = np.array([marginal.estimate for marginal in marginals]).T
         values += log_priors

@@ -6,14 +6,17 @@ undone if it carries an included coefficient inside the cut, so the posterior st
 
 from libc.math cimport fabs, sqrt
 
-from dsss.kernels.coordinate cimport Conditional, draw_piece, evidence, fit_slab
+from dsss.kernels.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence, fit_slab
+from dsss.kernels.draws.rng cimport normal, uniform
 from dsss.kernels.inverse_root cimport (
     InverseRoot, Line, append, is_resolved, member_line, member_weights, outsider_line,
     outsider_weights, remove, shift_spike,
 )
+from dsss.kernels.moves.compensated_block cimport BLOCKED, FLIPPED, Outcome, compensate_block
 from dsss.kernels.residual cimport cross
-from dsss.kernels.draws.rng cimport normal, uniform
-from dsss.kernels.state cimport State, may_toggle, prior_odds, residual_squares, toggle
+from dsss.kernels.state cimport (
+    State, clears_cuts, may_toggle, prior_odds, prior_of, residual_squares, toggle,
+)
 from dsss.kernels.vector cimport apply
 
 cdef enum:
@@ -32,9 +35,12 @@ cdef inline bint slide(
     cdef double change = new - state.beta[j], cut = state.prior.slab_cut
     cdef bint blocked = False
     if cut:
-        for a in range(inverse.size):
-            k = state.members[a]
-            blocked |= (fabs(state.beta[k] - change * inverse.weights[a]) < cut) & (k != j)
+        if state.blocks.kind_count:
+            blocked = not clears_cuts(state, 1, change, inverse.weights, j)
+        else:
+            for a in range(inverse.size):
+                k = state.members[a]
+                blocked |= (fabs(state.beta[k] - change * inverse.weights[a]) < cut) & (k != j)
         moves.tried += 1
         if blocked:
             moves.blocked += 1
@@ -81,6 +87,7 @@ cdef inline void visit(
     """Offer column j the other piece; failing that, redraw it if it is a spike."""
     cdef bint is_in = state.included[j]
     cdef double square = state.residual.squares[j]
+    cdef const SpikeSlab* prior = prior_of(state, j)
     cdef Line line
     cdef Conditional conditional
     if is_in:
@@ -90,14 +97,14 @@ cdef inline void visit(
     state.inclusion_estimate[j] = is_in
     if not is_resolved(inverse, line, square):
         return
-    cdef double odds = evidence(&state.prior, line.g * precision, line.p * precision, &conditional)
+    cdef double odds = evidence(prior, line.g * precision, line.p * precision, &conditional)
     cdef double bar, new
     if inverse.size - is_in < inverse.capacity and may_toggle(state, j):
         odds *= prior_odds(state, j)
         state.inclusion_estimate[j] = odds / (1 + odds)
         bar = RELUCTANCE * (1 + odds) + (1 - RELUCTANCE) * (odds if odds > 1 else 1)
         if uniform(state.rng) * bar < (1 if is_in else odds):
-            new = draw_piece(state.rng, &state.prior, &conditional, not is_in)
+            new = draw_piece(state.rng, prior, &conditional, not is_in)
             if (
                 drop_member(state, inverse, moves, j, new) if is_in
                 else move_outsider(state, inverse, moves, j, line, new, True)
@@ -108,8 +115,20 @@ cdef inline void visit(
             # seldom it is tried, leaves the estimate unbiased.
             state.inclusion_estimate[j] += (bar if is_in else -bar) / (1 + odds)
     if move_spikes and not is_in:
-        new = draw_piece(state.rng, &state.prior, &conditional, False)
+        new = draw_piece(state.rng, prior, &conditional, False)
         move_outsider(state, inverse, moves, j, line, new, False)
+
+
+cdef inline void visit_wide(
+    State* state, InverseRoot* inverse, Moves* moves, Py_ssize_t lead
+) noexcept nogil:
+    cdef bint fits = (
+        state.included[lead] or inverse.size + prior_of(state, lead).width <= inverse.capacity
+    )
+    cdef Outcome outcome = compensate_block(state, inverse, lead, fits and may_toggle(state, lead))
+    moves.tried += 1
+    moves.blocked += outcome == BLOCKED
+    moves.flips += outcome == FLIPPED
 
 
 cdef bint redraw_slabs_jointly(State* state, InverseRoot* inverse) noexcept nogil:
@@ -119,9 +138,13 @@ cdef bint redraw_slabs_jointly(State* state, InverseRoot* inverse) noexcept nogi
     for a in range(inverse.size):
         inverse.projection[a] = inverse.whitened[a] + sd * normal(state.rng)
     apply(inverse.root, inverse.stride, inverse.size, inverse.projection, inverse.weights)
-    for a in range(inverse.size):
-        if not fabs(inverse.weights[a]) >= state.prior.slab_cut:
+    if state.blocks.kind_count:
+        if not clears_cuts(state, 0, 1, inverse.weights, -1):
             return False
+    else:
+        for a in range(inverse.size):
+            if not fabs(inverse.weights[a]) >= state.prior.slab_cut:
+                return False
     for a in range(inverse.size):
         state.beta[state.members[a]] = inverse.weights[a]
     return True
@@ -144,17 +167,24 @@ cdef void redraw_slabs_singly(State* state, InverseRoot* inverse, Moves* moves) 
     cdef double h, q, precision = 1 / state.noise_variance
     cdef Line line
     cdef Conditional conditional
+    cdef const SpikeSlab* prior
     for a in range(inverse.size):
         j = state.members[a]
+        prior = prior_of(state, j)
+        if prior.width > 1:
+            # While selecting, the sweep has just redrawn it.
+            if not state.selecting and state.blocks.lead_of[j] == j:
+                visit_wide(state, inverse, moves, j)
+            continue
         line = member_line(inverse, a)
         member_weights(inverse, a)
-        fit_slab(&state.prior, line.g * precision, line.p * precision, &conditional)
-        slide(state, inverse, moves, j, draw_piece(state.rng, &state.prior, &conditional, True))
+        fit_slab(prior, line.g * precision, line.p * precision, &conditional)
+        slide(state, inverse, moves, j, draw_piece(state.rng, prior, &conditional, True))
 
         q = state.residual.squares[j] * precision
         h = (cross(&state.residual, j) - members_product(state, inverse, a)) * precision
-        fit_slab(&state.prior, h + q * state.beta[j], q, &conditional)
-        state.beta[j] = draw_piece(state.rng, &state.prior, &conditional, True)
+        fit_slab(prior, h + q * state.beta[j], q, &conditional)
+        state.beta[j] = draw_piece(state.rng, prior, &conditional, True)
 
 
 cdef double compensated_sweep(
@@ -164,7 +194,10 @@ cdef double compensated_sweep(
     cdef Py_ssize_t a, j, _
     cdef double precision = 1 / state.noise_variance
     for j in range(state.width if state.selecting else 0):
-        visit(state, inverse, moves, j, precision, move_spikes)
+        if state.blocks.widest < 2 or prior_of(state, j).width == 1:
+            visit(state, inverse, moves, j, precision, move_spikes)
+        elif state.blocks.lead_of[j] == j:
+            visit_wide(state, inverse, moves, j)
 
     # Whether the joint draws fail does not depend on the coefficients they would replace.
     for _ in range(JOINT_TRIES):

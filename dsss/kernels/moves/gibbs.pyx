@@ -1,31 +1,47 @@
 """The paper's sweep: each indicator and its coefficient, given all the others."""
 
-from dsss.kernels.coordinate cimport Conditional, draw_piece, evidence
-from dsss.kernels.residual cimport cross, shift
+from dsss.kernels.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
 from dsss.kernels.draws.rng cimport uniform
+from dsss.kernels.moves.plain_block cimport visit_block
+from dsss.kernels.residual cimport cross, shift
 from dsss.kernels.state cimport (
-    State, hold_slabs, may_toggle, prior_odds, residual_squares, toggle,
+    State, hold_slabs, may_toggle, prior_odds, prior_of, residual_squares, toggle,
 )
 
 
-cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil:
-    """Update every column, keeping the model's size in [fewest, most]. Return the RSS."""
-    cdef Py_ssize_t j
-    cdef double h, q, odds, new, precision = 1 / state.noise_variance
+cdef inline void visit_column(
+    State* state, const SpikeSlab* prior, Py_ssize_t j, double precision, bint may_flip
+) noexcept nogil:
     cdef Conditional conditional
+    cdef double q = state.residual.squares[j] * precision
+    cdef double h = cross(&state.residual, j) * precision + q * state.beta[j]
+    cdef double odds = evidence(prior, h, q, &conditional)
+    if may_flip:
+        odds *= prior_odds(state, j)
+        state.inclusion_estimate[j] = odds / (1 + odds)
+        if (uniform(state.rng) < state.inclusion_estimate[j]) != state.included[j]:
+            toggle(state, j)
+    else:
+        state.inclusion_estimate[j] = state.included[j]
+    cdef double new = draw_piece(state.rng, prior, &conditional, state.included[j])
+    shift(&state.residual, j, new - state.beta[j])
+    state.beta[j] = new
+
+
+cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil:
+    """Update every block, keeping the model's size in [fewest, most]. Return the RSS."""
+    cdef Py_ssize_t others, j = 0
+    cdef double precision = 1 / state.noise_variance
+    cdef const SpikeSlab* prior
+    cdef bint may_flip
     hold_slabs(state, True)
-    for j in range(state.width):
-        q = state.residual.squares[j] * precision
-        h = cross(&state.residual, j) * precision + q * state.beta[j]
-        odds = evidence(&state.prior, h, q, &conditional)
-        if fewest <= state.size - state.included[j] < most and may_toggle(state, j):
-            odds *= prior_odds(state, j)
-            state.inclusion_estimate[j] = odds / (1 + odds)
-            if (uniform(state.rng) < state.inclusion_estimate[j]) != state.included[j]:
-                toggle(state, j)
+    while j < state.width:
+        prior = prior_of(state, j)
+        others = state.size - state.included[j] * prior.width
+        may_flip = fewest <= others <= most - prior.width and may_toggle(state, j)
+        if prior.width == 1:
+            visit_column(state, prior, j, precision, may_flip)
         else:
-            state.inclusion_estimate[j] = state.included[j]
-        new = draw_piece(state.rng, &state.prior, &conditional, state.included[j])
-        shift(&state.residual, j, new - state.beta[j])
-        state.beta[j] = new
+            visit_block(state, j, may_flip)
+        j += prior.width
     return residual_squares(state)

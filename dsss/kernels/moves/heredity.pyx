@@ -4,12 +4,11 @@ One at a time, a strong interaction could enter only while all its useless paren
 in. Here each takes a plain step to the other piece, and the steps are judged together.
 """
 
-from libc.math cimport M_LN2, log
+from libc.math cimport M_LN2
 
-from dsss.kernels.coordinate cimport Conditional, draw_piece, evidence, log_evidence
-from dsss.kernels.residual cimport cross, shift
 from dsss.kernels.draws.rng cimport exponential, uniform
-from dsss.kernels.state cimport State, hold_slabs, may_toggle, prior_odds, toggle
+from dsss.kernels.moves.crossing cimport cross_back, cross_over
+from dsss.kernels.state cimport State, hold_slabs, may_toggle
 
 cdef enum:
     LARGEST_GROUP = 32
@@ -25,7 +24,7 @@ cdef void try_with_parents(State* state) noexcept nogil:
 
 cdef void try_child(State* state, Py_ssize_t child) noexcept nogil:
     cdef Py_ssize_t[LARGEST_GROUP] group
-    cdef double[LARGEST_GROUP] before
+    cdef double slab_variance = state.slab_variance
     cdef Py_ssize_t j, size = 0, done = 0
     cdef Py_ssize_t start = state.odds.parent_starts[child]
     cdef Py_ssize_t end = state.odds.parent_starts[child + 1]
@@ -47,30 +46,10 @@ cdef void try_child(State* state, Py_ssize_t child) noexcept nogil:
         j = group[size - 1 - done if leaves else done]
         if not may_toggle(state, j):
             break
-        before[done] = state.beta[j]
         log_ratio += cross_over(state, j)
         done += 1
     if done == size and exponential(state.rng) > (log_ratio if leaves else -log_ratio):
         return
     while done:
         done -= 1
-        move(state, group[size - 1 - done if leaves else done], before[done])
-
-
-cdef double cross_over(State* state, Py_ssize_t j) noexcept nogil:
-    """Draw column j from the other piece, and return its log odds of being in."""
-    cdef Conditional conditional
-    cdef double q = state.residual.squares[j] / state.noise_variance
-    cdef double h = cross(&state.residual, j) / state.noise_variance + q * state.beta[j]
-    cdef double odds = evidence(&state.prior, h, q, &conditional)
-    cdef double log_odds = log(prior_odds(state, j)) + (
-        log(odds) if 1e-100 < odds < 1e100 else log_evidence(&state.prior, h, &conditional)
-    )
-    move(state, j, draw_piece(state.rng, &state.prior, &conditional, not state.included[j]))
-    return log_odds
-
-
-cdef void move(State* state, Py_ssize_t j, double new) noexcept nogil:
-    shift(&state.residual, j, new - state.beta[j])
-    state.beta[j] = new
-    toggle(state, j)
+        cross_back(state, group[size - 1 - done if leaves else done], slab_variance)

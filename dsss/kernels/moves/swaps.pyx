@@ -6,14 +6,16 @@ model between them, which has both columns or neither.
 
 from libc.math cimport fabs
 
-from dsss.kernels.coordinate cimport Conditional, bounded_exp, draw_piece, evidence, log_evidence
+from dsss.kernels.coordinate cimport (
+    Conditional, SpikeSlab, bounded_exp, draw_piece, evidence, log_evidence,
+)
 from dsss.kernels.inverse_root cimport (
     InverseRoot, Line, append, is_resolved, member_line, outsider_line, outsider_weights, remove,
     shift_spike,
 )
 from dsss.kernels.residual cimport cross
 from dsss.kernels.draws.rng cimport uniform
-from dsss.kernels.state cimport State, may_swap, swap_odds, toggle
+from dsss.kernels.state cimport State, clears_cuts, may_swap, prior_of, swap_odds, toggle
 from dsss.kernels.vector cimport dot
 
 
@@ -36,14 +38,18 @@ cdef void try_swaps(State* state, InverseRoot* inverse, double rate) noexcept no
 
 
 cdef void try_swap(State* state, InverseRoot* inverse, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+    cdef const SpikeSlab* own = prior_of(state, j)
+    cdef const SpikeSlab* other = prior_of(state, k)
+    if own.width > 1 or other.width > 1:
+        return
     cdef Py_ssize_t b, a = state.place[j]
     cdef const double* row = inverse.root + a * inverse.stride
     cdef const double* squares = state.residual.squares
     cdef double precision = 1 / state.noise_variance, cut = state.prior.slab_cut
     cdef Conditional leaver, entrant
     cdef Line out = member_line(inverse, a)
-    cdef double staying = evidence(&state.prior, out.g * precision, out.p * precision, &leaver)
-    cdef double spike = draw_piece(state.rng, &state.prior, &leaver, False)
+    cdef double staying = evidence(own, out.g * precision, out.p * precision, &leaver)
+    cdef double spike = draw_piece(state.rng, own, &leaver, False)
 
     # The outsider's line once j has left: j no longer absorbs its share.
     cdef Line into = outsider_line(inverse, k, squares[k], cross(&state.residual, k), 0)
@@ -53,25 +59,29 @@ cdef void try_swap(State* state, InverseRoot* inverse, Py_ssize_t j, Py_ssize_t 
     into.g += share * (out.g - spike * pivot) + into.p * state.beta[k]
     if not (is_resolved(inverse, out, squares[j]) and is_resolved(inverse, into, squares[k])):
         return
-    cdef double entering = evidence(&state.prior, into.g * precision, into.p * precision, &entrant)
+    cdef double entering = evidence(other, into.g * precision, into.p * precision, &entrant)
     if not 1e-20 < staying < 1e20:
         # Two overwhelming weights of evidence can be compared only in logs.
         staying, entering = 1, bounded_exp(
-            log_evidence(&state.prior, into.g * precision, &entrant)
-            - log_evidence(&state.prior, out.g * precision, &leaver)
+            log_evidence(other, into.g * precision, &entrant)
+            - log_evidence(own, out.g * precision, &leaver)
         )
     if not uniform(state.rng) * staying < entering * swap_odds(state, j, k):
         return
 
-    cdef double slab = draw_piece(state.rng, &state.prior, &entrant, True)
+    cdef double slab = draw_piece(state.rng, other, &entrant, True)
     cdef double change = slab - state.beta[k]
     cdef double along_row = (spike - state.beta[j] + change * share) * pivot
     for b in range(inverse.size):
         inverse.projection[b] = change * inverse.projection[b] - along_row * row[b]
     outsider_weights(inverse)
-    for b in range(inverse.size):
-        if b != a and fabs(state.beta[state.members[b]] - inverse.weights[b]) < cut:
+    if state.blocks.kind_count:
+        if not clears_cuts(state, 1, 1, inverse.weights, j):
             return
+    else:
+        for b in range(inverse.size):
+            if b != a and fabs(state.beta[state.members[b]] - inverse.weights[b]) < cut:
+                return
     for b in range(inverse.size):
         state.beta[state.members[b]] -= inverse.weights[b]
 

@@ -5,7 +5,7 @@ from libc.math cimport exp, log, sqrt
 
 from dsss.kernels.coordinate cimport log_slab_mass, set_slab
 from dsss.kernels.draws.rng cimport chisquare, exponential, normal
-from dsss.kernels.state cimport State
+from dsss.kernels.state cimport State, log_mass_change, set_slab_variance
 
 
 cdef void update_noise(State* state, const VariancePriors* priors, double rss) noexcept nogil:
@@ -19,6 +19,11 @@ cdef void update_noise(State* state, const VariancePriors* priors, double rss) n
 cdef void propose_slab(State* state, double variance, double log_ratio) noexcept nogil:
     """Take a Metropolis step, given its log ratio apart from the cut slabs' constants."""
     if not 1e-200 < variance < 1e200:
+        return
+    if state.blocks.kind_count:
+        log_ratio -= log_mass_change(state, variance, -1)
+        if log_ratio >= 0 or exponential(state.rng) > -log_ratio:
+            set_slab_variance(state, variance)
         return
     cdef double log_mass = log_slab_mass(&state.prior, variance)
     log_ratio += state.size * (state.prior.log_slab_mass - log_mass)
@@ -36,7 +41,7 @@ cdef void update_slab(State* state, const VariancePriors* priors) noexcept nogil
 
     # That proposal ignores the cut. With many coefficients near it, walk in logs as well.
     cdef double variance, old = state.slab_variance, cut = state.prior.slab_cut
-    if 4 * state.size * cut * cut * df > squares:
+    if 4 * state.size * cut * cut * df > squares or (cut and state.blocks.kind_count):
         variance = old * exp(3 * normal(state.rng) / sqrt(df))
         propose_slab(
             state,

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from dsss.inference.path import DeltaPath
+from dsss.model.cuts import block_priors
 from dsss.model.problem import Problem
 from dsss.options import Options
 from dsss.results.notes.note import Note, at
@@ -34,9 +37,14 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
     shares = {}
     for delta, sample in path.samples.items():
         prior = options.prior.densities(delta * problem.delta_scale)
-        # However wide the normal, a spike cut to ±δ has at most the variance of a uniform.
-        variance = min(prior.spike_variance, prior.spike_cut**2 / 3)
-        share = variance * ((1 - sample.inclusion) @ likelihood.squares) / likelihood.total
+        own = block_priors(problem, options.prior, delta)
+        # However wide the normal, a cut spike has at most the variance of a uniform.
+        variances = [
+            min(each.spike_variance, each.spike_cut**2 / (each.width + 2))
+            for each in (own.densities if own else [prior])
+        ]
+        squares = np.add.reduceat(likelihood.squares, problem.blocks.leads)
+        share = (variances * (1 - sample.inclusion)) @ squares / likelihood.total
         if share >= _LARGE_SPIKE_SHARE:
             shares[delta] = share
     if shares:

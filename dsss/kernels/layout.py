@@ -1,0 +1,62 @@
+"""Blocks of coordinates and their priors, as the arrays that a chain reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.model.blocks import BlockPriors
+from dsss.model.likelihood import Likelihood
+from dsss.prior import Densities
+
+_MOST_LOOKALIKES = 3
+_SHARED = 0.5  # of the narrower block's variance
+
+
+class Layout(NamedTuple):
+    """See `Blocks` in state.pxd. `cost` counts the operations that diagonalise every block."""
+
+    kinds: tuple[Densities, ...]
+    kind_of: np.ndarray
+    lead_of: np.ndarray
+    square_at: np.ndarray
+    grams: np.ndarray
+    axes: np.ndarray
+    curvatures: np.ndarray
+    pairs: np.ndarray
+    cost: float
+
+
+def lay_out(likelihood: Likelihood, blocks: BlockPriors) -> Layout:
+    """Diagonalise each wide block, and find the blocks that could stand in for it."""
+    widths, leads = blocks.widths, blocks.leads
+    numbers = {kind: number for number, kind in enumerate(dict.fromkeys(blocks.densities))}
+    square_at, curvatures = np.zeros(likelihood.width, np.intp), likelihood.squares.copy()
+    grams, axes, used = [np.zeros(0)], [np.zeros(0)], 0
+    pairs: set[tuple[int, int]] = set()
+    for block in np.flatnonzero(widths > 1):
+        own = np.arange(leads[block], leads[block] + widths[block])
+        products = likelihood.products(own, np.arange(likelihood.width))
+        values, vectors = np.linalg.eigh(products[:, own])
+        curvatures[own], square_at[own] = values.clip(0), used
+        grams.append(products[:, own].ravel())
+        axes.append(vectors.T.ravel())
+        used += vectors.size
+
+        norms = np.maximum(likelihood.squares, np.finfo(float).tiny)
+        shared = np.add.reduceat((products**2 / norms[own, None]).sum(axis=0) / norms, leads)
+        shared /= np.minimum(widths, widths[block])
+        shared[block] = 0
+        for other in np.argsort(-shared, kind="stable")[:_MOST_LOOKALIKES]:
+            if shared[other] > _SHARED:
+                pairs.add((leads[min(block, other)], leads[max(block, other)]))
+    return Layout(
+        kinds=tuple(numbers),
+        kind_of=np.repeat([numbers[kind] for kind in blocks.densities], widths).astype(np.intp),
+        lead_of=np.repeat(leads, widths),
+        square_at=square_at,
+        grams=np.concatenate(grams),
+        axes=np.concatenate(axes),
+        curvatures=curvatures,
+        pairs=np.array(sorted(pairs), np.intp).reshape(-1, 2),
+        cost=10 * float((widths[widths > 1].astype(float) ** 3).sum()),
+    )

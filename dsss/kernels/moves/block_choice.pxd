@@ -1,0 +1,16 @@
+from dsss.kernels.state cimport State
+
+ctypedef struct Offer:  # a wide block given the rest, along axes that make its likelihood diagonal
+    Py_ssize_t lead
+    double* h  # the log likelihood is h @ x - q @ x² / 2
+    double* q
+    double* x  # where the block is; on return, where it goes
+    double* spare  # two rows for the caller
+    bint with_variance  # whether the slab's variance may move too
+    # On return:
+    bint included
+    double slab_variance
+
+cdef Offer new_offer(const State* state, Py_ssize_t lead) noexcept nogil
+cdef double choose(State* state, Offer* offer, bint may_flip) noexcept nogil
+cdef double cross_to_other_piece(State* state, Offer* offer) noexcept nogil

@@ -1,0 +1,9 @@
+from dsss.kernels.inverse_root cimport InverseRoot
+from dsss.kernels.state cimport State
+
+ctypedef enum Outcome:
+    STAYED, FLIPPED, BLOCKED
+
+cdef Outcome compensate_block(
+    State* state, InverseRoot* inverse, Py_ssize_t lead, bint may_flip
+) noexcept nogil

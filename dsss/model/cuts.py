@@ -1,0 +1,65 @@
+"""Each block's cut, from δ or from a threshold in the user's units, and its prior there."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+
+from dsss.errors import DSSSError
+from dsss.model.blocks import BlockPriors
+from dsss.model.problem import Problem
+from dsss.model.terms import assign
+from dsss.prior import Densities, Prior
+
+
+def with_thresholds(problem: Problem, thresholds: Mapping[str, float]) -> Problem:
+    """Give the named terms or columns cuts of their own."""
+    cuts = {
+        block: threshold / size_unit(problem, block)
+        for block, _, threshold in assign(thresholds, problem, "thresholds")
+    }
+    return replace(problem, blocks=replace(problem.blocks, cuts=dict(sorted(cuts.items()))))
+
+
+def lone_column(problem: Problem, block: int) -> int | None:
+    """Return the candidate whose coefficient measures a block, or None for a wider term."""
+    blocks = problem.blocks
+    if blocks.basis is None:
+        return block
+    own = problem.design.terms[blocks.names[block]]
+    if len(own) > 1 or own[0] not in problem.candidates:
+        return None
+    return problem.candidates.index(own[0])
+
+
+def size_unit(problem: Problem, block: int) -> float:
+    """Return what takes a block's size from the scale of the fit to the user's units.
+
+    Those are its coefficient's if it has one column, and otherwise the linear predictor's.
+    """
+    blocks, column = problem.blocks, lone_column(problem, block)
+    if column is None:
+        return problem.response_scale
+    loading = 1.0 if blocks.basis is None else blocks.basis[column, blocks.leads[block]]
+    return float(problem.coefficient_scale[column] * loading)
+
+
+def block_priors(problem: Problem, prior: Prior, delta: float) -> BlockPriors | None:
+    """Return each block's prior at the user's δ; None if all are one coordinate, cut at δ."""
+    blocks = problem.blocks
+    if max(blocks.widths) == 1 and not (delta and blocks.cuts):
+        return None
+    densities = cache(prior.densities)
+    found: list[Densities] = []
+    for block, cut in enumerate(blocks.cuts_at(delta * problem.delta_scale).tolist()):
+        try:
+            found.append(densities(cut, blocks.widths[block]))
+        except DSSSError as error:
+            if block not in blocks.cuts:
+                raise DSSSError(f"For the term {blocks.names[block]!r}, {error}") from None
+            unit = size_unit(problem, block)
+            raise DSSSError(
+                f"The threshold {cut * unit:.4g} for {blocks.names[block]!r} is out of the prior's "
+                f"reach: there, delta={delta:g} stands for {delta * problem.delta_scale * unit:.2g}"
+                f". Check its units. ({error})"
+            ) from None
+    return BlockPriors(tuple(found))
