@@ -24,6 +24,10 @@ lint: install $(VENV)/.group-lint
 	find dsss \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) -exec $(BIN)/cython-lint {} +
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	@# Listing the wheels makes cibuildwheel read its settings, and refuse any that it does not know.
+	for system in linux macos windows; do \
+	    $(BIN)/cibuildwheel --platform $$system --print-build-identifiers >/dev/null || exit; done
 
 # Measure speed, memory and the error bars; for some parts, make bench ARGS="threads wide".
 bench: install $(VENV)/.group-bench

@@ -1,4 +1,4 @@
-"""The example data, loaded once. A test that changes a table must copy it first."""
+"""The parts of the suite, and the example data. A test that changes a table must copy it first."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,25 @@ from problems import problem_from_arrays
 from dsss import datasets
 from dsss.baselines.task import Task
 from dsss.options import Options
+
+# Files by a word of their names. Those of the kernels need only the group kernel-test.
+KERNELS = ("geweke", "normal", "diagnostics", "shrinkage_rivals", "fit_reference")
+SLOW = ("vignettes", "benchmarks", "studies", "docs", "browser", "rival", "bayes_factor", "compare")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--part",
+        choices=["kernels", "quick"],
+        help="kernels: the tests of the compiled code; quick: those, and all but the slow files",
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    name, part = collection_path.name, config.getoption("part")
+    if not part or not name.startswith("test_") or any(word in name for word in KERNELS):
+        return None
+    return part == "kernels" or any(word in name for word in SLOW) or None
 
 
 @pytest.fixture(scope="session")

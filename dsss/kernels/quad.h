@@ -7,8 +7,6 @@
 
 #if defined(__GNUC__) && !defined(DSSS_PLAIN_C)
 
-#define DSSS_VECTOR_PATH "vector extensions"
-
 /* These are macros, because a function that takes a vector has another ABI in each clone. */
 typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define LOAD(pointer) (*(const quad *)(pointer))
@@ -31,8 +29,6 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #endif
 
 #else
-
-#define DSSS_VECTOR_PATH "plain C"
 
 typedef struct {
     double lane[4];
