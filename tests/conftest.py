@@ -10,7 +10,17 @@ from dsss.options import Options
 
 # Files by a word of their names. Those of the kernels need only the group kernel-test.
 KERNELS = ("geweke", "normal", "diagnostics", "shrinkage_rivals", "fit_reference")
-SLOW = ("vignettes", "benchmarks", "studies", "docs", "browser", "rival", "bayes_factor", "compare")
+SLOW = (
+    "vignettes",
+    "benchmarks",
+    "studies",
+    "docs",
+    "site",
+    "browser",
+    "rival",
+    "bayes_factor",
+    "compare",
+)
 
 
 def pytest_addoption(parser):

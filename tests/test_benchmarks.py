@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytest.importorskip("resource", reason="The benchmarks measure memory by POSIX calls.")
+
 
 @pytest.fixture
 def bench(monkeypatch):

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -14,6 +15,7 @@ import dsss
 from dsss import files
 from dsss.cli import main, streams
 
+SOURCE = Path(__file__).parent.parent / "dsss"
 FIT = ["fit", "ozone", "y ~ x6 + x7", "--deltas", "0.5", "--seed", "1"]
 
 
@@ -117,3 +119,12 @@ def test_a_closed_pipe_on_windows_ends_the_command_quietly(tmp_path, monkeypatch
         patch.setattr(sys, "stdout", pipe)
         assert main(["datasets"]) == 141
     assert capsys.readouterr().err == ""
+
+
+def test_the_kernels_use_nothing_that_visual_studio_lacks():
+    """Its long has 32 bits, and only quad.h may ask for the extensions of GCC and Clang."""
+    lacking = r"__attribute__|__builtin_\w+|__int128|__restrict__|\btypeof\b|\b(?:long|complex)\b"
+    remarks = r'(?s)""".*?"""|"[^"\n]*"|/\*.*?\*/|(?:#|//) [^\n]*'
+    files = [f for f in SOURCE.rglob("*") if f.suffix in (".pyx", ".pxd", ".pxi", ".h", ".c")]
+    code = {file.name: re.sub(remarks, "", file.read_text("utf-8")) for file in files}
+    assert [name for name in code if re.search(lacking, code[name])] == ["quad.h"]
