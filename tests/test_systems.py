@@ -4,6 +4,8 @@ import errno
 import io
 import os
 import re
+import shutil
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -121,10 +123,27 @@ def test_a_closed_pipe_on_windows_ends_the_command_quietly(tmp_path, monkeypatch
     assert capsys.readouterr().err == ""
 
 
-def test_the_kernels_use_nothing_that_visual_studio_lacks():
-    """Its long has 32 bits, and only quad.h may ask for the extensions of GCC and Clang."""
-    lacking = r"__attribute__|__builtin_\w+|__int128|__restrict__|\btypeof\b|\b(?:long|complex)\b"
-    remarks = r'(?s)""".*?"""|"[^"\n]*"|/\*.*?\*/|(?:#|//) [^\n]*'
-    files = [f for f in SOURCE.rglob("*") if f.suffix in (".pyx", ".pxd", ".pxi", ".h", ".c")]
-    code = {file.name: re.sub(remarks, "", file.read_text("utf-8")) for file in files}
-    assert [name for name in code if re.search(lacking, code[name])] == ["quad.h"]
+# Visual Studio has none of the extensions of GCC and Clang, and its long has 32 bits.
+UNPORTABLE = re.compile(r"__attribute__|__builtin_\w+|__int128|__restrict__|\b(?:typeof|long)\b")
+
+
+def test_the_cython_code_is_portable():
+    files = list(SOURCE.rglob("*.p[xy][dix]"))
+    assert any(file.suffix == ".pyx" for file in files)
+    for file in files:
+        code = re.sub(r'(?s)""".*?"""|"[^"\n]*"|#[^\n]*', "", file.read_text("utf-8"))
+        assert not UNPORTABLE.findall(code), file.name
+
+
+@pytest.mark.skipif(shutil.which("cc") is None, reason="Needs a C preprocessor.")
+def test_the_headers_are_portable_for_a_compiler_that_is_not_gcc_or_clang(tmp_path):
+    headers = list(SOURCE.rglob("*.h"))
+    for header in headers:  # the system's own headers are not judged
+        text = re.sub(r"#include <.*>", "", header.read_text("utf-8"))
+        (tmp_path / header.name).write_text(text, "utf-8")
+
+    def found(*flags):
+        command = ["cc", "-E", "-P", "-undef", *flags, "-x", "c", *(h.name for h in headers)]
+        return UNPORTABLE.findall(subprocess.check_output(command, cwd=tmp_path).decode())
+
+    assert found("-D__GNUC__") and not found()
