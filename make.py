@@ -36,7 +36,8 @@ def install() -> None:
     print("Compiling dsss. This takes a few minutes.", flush=True)
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip_install("pip>=25.1")  # the first to read dependency groups
-    pip_install(ROOT)
+    # On Windows, --vsenv chooses Visual Studio's compiler over any other on the path.
+    pip_install("--config-settings=setup-args=--vsenv", ROOT)
     stamp.touch()
 
 
