@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,8 @@ class Densities:
     width : int
         How many coordinates they are for. Each has the variances above, and the cuts bound their
         length, which is √width times the size of their term.
+    learns_spike : bool
+        Whether σ₀ is f times the above, with one f for all terms, uniform on (0, 1).
     """
 
     slab_cut: float
@@ -45,6 +47,11 @@ class Densities:
     slab_df: float
     slab_scale: float
     width: int = 1
+    learns_spike: bool = False
+
+    def narrowed(self, factor: float) -> "Densities":
+        """Return the prior given f."""
+        return replace(self, spike_variance=factor**2 * self.spike_variance, learns_spike=False)
 
 
 @dataclass(frozen=True)
@@ -63,9 +70,10 @@ class Prior:
     inclusion : (float, float), float or dict
         The parameters of a beta prior on the inclusion probability that all columns share; or
         that probability itself; or ``{term: probability}`` for some terms.
-    spike_variance : float, optional
+    spike_variance : float or "learn", optional
         The spike's variance at every δ > 0. By default it is found for each δ, so that the
-        densities of spike and slab meet there.
+        densities of spike and slab meet there. "learn" lets the data narrow that spike, by one
+        factor on its s.d., so that thousands of small effects do not absorb the large ones.
     support : {"disjunct", "full"}
         Whether the spike is cut to |β| ≤ δ and the slab to |β| ≥ δ, or neither is cut.
     """
@@ -75,13 +83,19 @@ class Prior:
     slab_df: float = 1.0
     slab_scale: float = 100.0
     inclusion: Inclusion = (1.0, 1.0)
-    spike_variance: float | None = None
+    spike_variance: float | Literal["learn"] | None = None
     support: str = "disjunct"
 
     def __post_init__(self) -> None:
         for name in _HYPERPARAMETERS:
             object.__setattr__(self, name, _positive(getattr(self, name), name))
-        if self.spike_variance is not None:
+        if isinstance(self.spike_variance, str):
+            if self.spike_variance != "learn":
+                raise DSSSError(
+                    "spike_variance must be a positive number or 'learn', not "
+                    f"{self.spike_variance!r}.{suggestion(self.spike_variance, ['learn'])}"
+                )
+        elif self.spike_variance is not None:
             variance = _positive(self.spike_variance, "spike_variance")
             object.__setattr__(self, "spike_variance", variance)
         object.__setattr__(self, "inclusion", _read_inclusion(self.inclusion))
@@ -117,12 +131,13 @@ class Prior:
             return Densities(0.0, 0.0, 0.0, *shared)
         delta = _positive(delta, "A delta other than 0")
         is_full = self.support == "full"
-        variance = self.spike_variance or meeting_variance(
+        given = None if self.spike_variance == "learn" else self.spike_variance
+        variance = given or meeting_variance(
             delta, width, self.slab_df, self.slab_scale, is_cut=not is_full
         )
         radius = delta * math.sqrt(width)
         cuts = (0.0, math.inf) if is_full else (radius, radius)
-        return Densities(cuts[0], cuts[1], variance, *shared)
+        return Densities(cuts[0], cuts[1], variance, *shared, self.spike_variance == "learn")
 
 
 def _positive(value: Any, name: str) -> float:

@@ -197,7 +197,10 @@ def _prior_flags(parser: argparse.ArgumentParser) -> None:
         add(f"{part}_df", "F", f"degrees of freedom of the prior on {variance}", type=values.number)
         add(f"{part}_scale", "F", "the scale of that prior", type=values.number)
     add(
-        "spike_variance", "F", "(default: so that spike and slab meet at delta)", type=values.number
+        "spike_variance",
+        "F",
+        "or 'learn', to let the data narrow it (default: so that spike and slab meet at delta)",
+        type=values.number_or_learn,
     )
     add("support", None, "whether spike and slab are cut at delta", choices=SUPPORTS)
 

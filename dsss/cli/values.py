@@ -33,6 +33,14 @@ def whole_or_search(text: str) -> int | str:
         raise ArgumentTypeError(f"expected a whole number or 'search', not {text!r}") from None
 
 
+def number_or_learn(text: str) -> float | str:
+    """Read a real number, or the word "learn"."""
+    try:
+        return text if text == "learn" else number(text)
+    except ArgumentTypeError:
+        raise ArgumentTypeError(f"expected a number or 'learn', not {text!r}") from None
+
+
 def numbers(text: str) -> list[float]:
     """Read numbers with commas between them."""
     return [number(part) for part in text.split(",")]

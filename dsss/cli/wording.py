@@ -14,6 +14,9 @@ _VALUE = rf"{_STRING}|{_LIST}|\.\.\.|True|False|None|-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _PHRASES = {
     r"summary\(top=None\)": "--top all",
     r"results\[[^\]]+\]\.models\(\)": "--format json",
+    r"results\[[^\]]+\]\.credible_sets\(\)": "--format json",
+    r"Prior\(spike_variance='learn'\)": "--spike-variance learn",
+    r"variance from results\[0\]": "variance from delta 0",
     r"results\[0\]\.params": "in --format json or with `dsss predict --delta 0`",
     r"Raise draws, or leave it out to run until tol": (
         "Raise --draws, or leave it out to run until --tol"

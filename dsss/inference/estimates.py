@@ -15,6 +15,9 @@ from dsss.model.blocks import BlockPriors
 MODELS_KEPT = 1000
 _FEWEST_BATCHES = 8
 _COLUMNS_AT_ONCE = 512
+_MOST_MEMBERS = 250_000  # in all the lists of `Draws.more_models`
+
+Models = tuple[tuple[int, ...], ...]
 
 
 class Estimates(NamedTuple):
@@ -37,6 +40,7 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
     ]
     mean, error, variance, rhat = np.concatenate(blocks, axis=1)
     inclusion = mean[:width].clip(0, 1)
+    rhat = np.append(rhat, _factor_rhat(tallies))
     # A column that is almost always in, or out, has no effective sample size to speak of.
     counted = np.append((inclusion > 0.01) & (inclusion < 0.99), True) & (error > 0)
     sizes = variance[counted] / error[counted] ** 2
@@ -44,6 +48,16 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
     return Estimates(
         inclusion, error[:width], float(mean[-1]), float(error[-1]), float(rhat.max()), float(ess)
     )
+
+
+def _factor_rhat(tallies: Sequence[Tally]) -> float:
+    """Return the split R-hat of a learned spike's f, from its thinned draws."""
+    names = tallies[0].scalar_names
+    if "spike_factor" not in names or tallies[0].sweeps < _FEWEST_BATCHES:
+        return 0.0
+    drawn = np.stack([tally.draws()[2][:, names.index("spike_factor")] for tally in tallies])
+    halves = diagnostics.split(drawn)
+    return float(diagnostics.rhat(halves.mean(axis=1), halves.var(axis=1), halves.shape[1]))
 
 
 def _estimate_block(tallies: Sequence[Tally], columns: slice) -> np.ndarray:
@@ -103,7 +117,7 @@ def collect(tallies: Sequence[Tally], estimates: Estimates, converged: bool) -> 
         models=models,
         model_probability=probability,
         model_se=error,
-        draws=Draws(beta, included, named, first.thinning),
+        draws=Draws(beta, included, named, first.thinning, _more_models(tallies)),
         sweeps=first.sweeps,
         converged=converged,
     )
@@ -115,18 +129,38 @@ def by_block(sample: Sample, blocks: BlockPriors | None) -> Sample:
         return sample
     leads = blocks.leads
     number = {lead: block for block, lead in enumerate(leads.tolist())}
+
+    def renumbered(models: Models) -> Models:
+        return tuple(tuple(number[j] for j in model if j in number) for model in models)
+
+    included, more_models = sample.draws.included.take(leads, axis=-1), sample.draws.more_models
     return replace(
         sample,
         inclusion=sample.inclusion[leads],
         inclusion_se=sample.inclusion_se[leads],
-        models=tuple(tuple(number[j] for j in model if j in number) for model in sample.models),
-        draws=replace(sample.draws, included=sample.draws.included.take(leads, axis=-1)),
+        models=renumbered(sample.models),
+        draws=replace(sample.draws, included=included, more_models=renumbered(more_models)),
     )
 
 
-def _top_models(
-    tallies: Sequence[Tally],
-) -> tuple[tuple[tuple[int, ...], ...], np.ndarray, np.ndarray]:
+def _unpacked(bits: np.ndarray) -> Models:
+    """Return the model of each row of packed bits."""
+    rows, places = np.nonzero(bits)
+    which, bit = np.nonzero(np.unpackbits(bits[rows, places, None], axis=1))
+    ends = np.searchsorted(rows[which], np.arange(len(bits) + 1)).tolist()
+    flat = (8 * places[which] + bit).tolist()
+    return tuple(tuple(flat[start:end]) for start, end in pairwise(ends))
+
+
+def _more_models(tallies: Sequence[Tally]) -> Models:
+    """Return the models drawn, thinned if they are large; none unless they outnumber the draws."""
+    included = tallies[0].draws()[1]
+    members = len(tallies) * len(tallies[0].drawn_models()) * included.sum() / len(included)
+    bits = [tally.drawn_models()[:: 1 + int(members // _MOST_MEMBERS)] for tally in tallies]
+    return _unpacked(np.concatenate(bits)) if len(bits[0]) > len(included) else ()
+
+
+def _top_models(tallies: Sequence[Tally]) -> tuple[Models, np.ndarray, np.ndarray]:
     first, chains = tallies[0], len(tallies)
     tables = [tally.visited() for tally in tallies]
     entries, bits = map(np.concatenate, zip(*tables, strict=True))
@@ -147,7 +181,4 @@ def _top_models(
         (chain_squares - probability**2) / max(chains - 1, 1),
     )
 
-    rows, columns = np.nonzero(np.unpackbits(bits[example[top]], axis=1))
-    ends, flat = np.searchsorted(rows, np.arange(len(top) + 1)).tolist(), columns.tolist()
-    models = tuple(tuple(flat[start:end]) for start, end in pairwise(ends))
-    return models, probability, np.sqrt(variance.clip(0))
+    return _unpacked(bits[example[top]]), probability, np.sqrt(variance.clip(0))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsss.inference.estimates import by_block, collect, estimate
+from dsss.inference.rotation import is_worth_rotating, rotated
 from dsss.inference.sample import Sample
-from dsss.inference.starts import dispersed_start
+from dsss.inference.starts import dispersed_start, starting_factor
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.odds import odds_on_leads, pack_odds
@@ -17,6 +18,7 @@ from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
 
 RHAT_LIMIT = 1.05
+_MOST_DRAWS = 1024
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Sizes(NamedTuple):
     draws: int
     models: int
 
+    @property
+    def model_draws(self) -> int:
+        """How many draws of the model alone credible sets need beside `draws`."""
+        return 0 if self.draws == _MOST_DRAWS else _MOST_DRAWS
+
     @classmethod
     def of(cls, width: int, chains: int) -> "Sizes":
         """Return sizes that shrink as the columns grow many."""
@@ -50,7 +57,7 @@ class Sizes(NamedTuple):
             first_round=1024 if width <= 200 else 256,
             compensating=min(width, 256, max(32, 2_000_000 // width)),
             batches=64 if width <= 2000 else 32,
-            draws=2 ** int(np.clip(math.log2(2**22 / (chains * width)), 6, 10)),
+            draws=2 ** int(math.log2(np.clip(2**22 / (chains * width), 64, _MOST_DRAWS))),
             models=4096 if width <= 2000 else 1024,
         )
 
@@ -67,7 +74,9 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     kept = 9 * sizes.draws * (width + 2)
     cached_rows = likelihood.holds_rows * sizes.compensating
     working = 8 * width * (4 * sizes.batches + cached_rows + 20) + sizes.models * (64 + width // 8)
-    return chains * (working + kept + 8 * sizes.compensating**2), chains * kept
+    working += sizes.model_draws * width // 8
+    rotation = likelihood.holds_rows * (likelihood.matrix.nbytes + 32 * len(likelihood.origin) ** 2)
+    return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
 
 
 def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSequence) -> Chain:
@@ -81,8 +90,9 @@ def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSeq
     capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
     if target.blocks is not None:
         odds = odds_on_leads(odds, target.blocks.widths)
-    chain = Chain(data, target.densities, odds, generator, capacity, target.layout)
+    chain = Chain(data, target.densities, odds, generator, capacity, target.layout, target.spreads)
     chain.move_to(*dispersed_start(target, number, generator))
+    chain.spike_factor = starting_factor(number)
     return chain
 
 
@@ -90,6 +100,8 @@ class Run:
     """Call `advance` for each chain, from any thread, then `conclude`; repeat until a sample."""
 
     def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
+        if effort.sampler == "compensated" and is_worth_rotating(target):
+            target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
         self._chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
@@ -103,8 +115,9 @@ class Run:
             groups = np.arange(self._target.likelihood.width)
         groups = np.ascontiguousarray(groups, np.intp)
         names = self._chains[0].scalar_names
+        batch = sizes.first_round // 8
         return Tally(
-            groups, names, sizes.batches, sizes.draws, sizes.models, sizes.first_round // 8
+            groups, names, sizes.batches, sizes.draws, sizes.models, batch, sizes.model_draws
         )
 
     def advance(self, number: int, stop: Flag) -> None:

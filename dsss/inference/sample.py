@@ -1,6 +1,7 @@
 """What a run of the chains leaves behind. Plain data, on the scale of the likelihood."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +18,21 @@ class ModelDraws(NamedTuple):
 class Draws:
     """Thinned draws, indexed by chain, then draw, then column.
 
-    `scalars` holds by name whatever else the chains draw, such as "noise_variance".
+    `scalars` holds by name whatever else the chains draw, such as "noise_variance". Where
+    memory allows few draws, `more_models` holds the models of many more, from all chains.
     """
 
     coefficients: np.ndarray
     included: np.ndarray
     scalars: dict[str, np.ndarray]
     thinning: int
+    more_models: tuple[tuple[int, ...], ...] = ()
 
     def models(self) -> ModelDraws:
         """Return the models that all chains drew."""
+        if self.more_models:
+            members = np.fromiter(chain.from_iterable(self.more_models), np.intp)
+            return ModelDraws(members, np.array(list(map(len, self.more_models))))
         return ModelDraws(np.nonzero(self.included)[-1], self.included.sum(axis=-1).ravel())
 
 

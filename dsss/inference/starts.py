@@ -48,6 +48,11 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
 
 
+def starting_factor(number: int) -> float:
+    """Return a learned spike's first f: narrow beside the largest start, wide beside the empty."""
+    return (0.05, 0.95, 0.2, 0.6)[number % 4]
+
+
 def _past_cuts(target: Target, beta: np.ndarray) -> np.ndarray:
     """Stretch each block that is inside its slab's cut until it clears it."""
     if target.blocks is None:

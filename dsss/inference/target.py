@@ -32,6 +32,8 @@ class Target:
     blocks : BlockPriors or None
         None makes each coordinate a block with the prior `densities`. The model prior speaks of
         blocks, and `groups` of coordinates.
+    spreads : ndarray or None
+        If the rows are rotated so that the spikes' sum is independent across them, its variances.
     """
 
     likelihood: Likelihood
@@ -40,6 +42,7 @@ class Target:
     groups: np.ndarray | None = None
     loss_tol: float = np.inf
     blocks: BlockPriors | None = None
+    spreads: np.ndarray | None = None
 
     @property
     def block_count(self) -> int:

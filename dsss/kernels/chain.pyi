@@ -14,7 +14,9 @@ class Chain:
     scalar_names: tuple[str, ...]
     compensated_run: int
     plain_run: int
+    collapsed_run: int
     spike_period: int
+    spike_factor: float
     swap_rate: float
     def __init__(
         self,
@@ -24,10 +26,12 @@ class Chain:
         generator: np.random.Generator,
         capacity: int,
         layout: Layout | None = None,
+        spreads: np.ndarray | None = None,
     ) -> None: ...
     def move_to(
         self, beta: np.ndarray, included: np.ndarray, noise_variance: float, slab_variance: float
     ) -> None: ...
+    def shortlist(self, leads: np.ndarray, rounds: int) -> None: ...
     def position(self) -> tuple[np.ndarray, np.ndarray, float, float]: ...
     def warm_up(self, sweeps: int, stop: Flag) -> None: ...
     def run(self, sweeps: int, tally: Tally, stop: Flag) -> None: ...

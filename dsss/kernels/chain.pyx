@@ -2,14 +2,20 @@
 
 from dsss.kernels.arena cimport Arena
 from dsss.kernels.inverse_root cimport InverseRoot, init_inverse_root, rebuild
+from dsss.kernels.moves.collapsed cimport Collapsed, collapsed_sweep, init_collapsed
 from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
 from dsss.kernels.moves.crossing cimport try_block_swaps
 from dsss.kernels.moves.gibbs cimport plain_sweep
 from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.spike_factor cimport (
+    FactorMoves, init_factor_moves, rescale_spikes, update_factor,
+)
+from dsss.kernels.moves.spikeless cimport choose_shortlist, set_shortlist
 from dsss.kernels.moves.swaps cimport try_swaps
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 from dsss.kernels.state cimport (
-    State, hold_slabs, init_blocks, init_state, recompute_residual, set_slab_variance, toggle,
+    State, hold_slabs, init_blocks, init_state, recompute_residual, set_slab_variance,
+    set_spike_factor, toggle,
 )
 from dsss.kernels.tally cimport Tally
 
@@ -19,6 +25,7 @@ cdef enum:
     RECOMPUTE_PERIOD = 256  # sweeps between fresh residuals, which clear rounding drift
     LONGEST_RUN = 62  # of one kind of sweep; with one of the other, thinning never keeps step
     LONGEST_SPIKE_WAIT = 16
+    COLLAPSED_RUN = 4  # between them, another sweep moves the spikes where the data cannot see
 
 
 cdef class Flag:
@@ -32,24 +39,30 @@ cdef class Chain:
 
     Compensated sweeps alternate with plain ones, which free coefficients pinned at the cut and
     take a model past the capacity. The mix is tuned in warm-up only, so kept sweeps are exact.
-    A `layout` joins coordinates into blocks, or gives some a cut of their own.
+    A `layout` joins coordinates into blocks, or gives some a cut of their own. With `spreads`,
+    the spikes' variance along each row of rotated data, most sweeps integrate the spikes out.
     """
 
     cdef readonly Py_ssize_t sweeps
     cdef readonly tuple scalar_names
     cdef double* scalars
-    cdef public Py_ssize_t compensated_run, plain_run, spike_period
+    cdef public Py_ssize_t compensated_run, plain_run, collapsed_run, spike_period
     cdef public double swap_rate
     cdef State state
     cdef InverseRoot inverse
     cdef Moves moves
     cdef VariancePriors priors
+    cdef bint learns_spike
+    cdef FactorMoves factor_moves
+    cdef Collapsed collapsed
     cdef Py_ssize_t spike_wait
     cdef double typical_size, typical_variance, spike_squares, block_cost
     cdef Arena arena
     cdef object generator
 
-    def __init__(self, likelihood, densities, odds, generator, Py_ssize_t capacity, layout=None):
+    def __init__(
+        self, likelihood, densities, odds, generator, Py_ssize_t capacity, layout=None, spreads=None
+    ):
         self.arena, self.generator = Arena(), generator
         init_state(&self.state, likelihood, densities, odds, generator, self.arena)
         if layout is not None:
@@ -66,6 +79,13 @@ cdef class Chain:
         self.compensated_run = self.plain_run = self.spike_period = 1
         self.swap_rate = 0.5
         self.scalar_names = ("noise_variance", "slab_variance")
+        self.learns_spike = densities.learns_spike and odds.selecting
+        if self.learns_spike:
+            init_factor_moves(&self.factor_moves, &self.state, self.arena)
+            self.scalar_names += ("spike_factor",)
+        if spreads is not None:
+            init_collapsed(&self.collapsed, &self.state, spreads, self.learns_spike, self.arena)
+            self.collapsed_run = COLLAPSED_RUN
         self.scalars = self.arena.floats(len(self.scalar_names))
         empty = np.zeros(likelihood.width)
         self.move_to(empty, empty, densities.noise_scale, densities.slab_scale)
@@ -86,6 +106,20 @@ cdef class Chain:
         set_slab_variance(state, slab_variance)
         recompute_residual(state)
 
+    @property
+    def spike_factor(self):
+        """The factor f on every spike's s.d. It stays 1 unless it is learned."""
+        return self.state.spike_factor
+
+    @spike_factor.setter
+    def spike_factor(self, double factor):
+        if self.learns_spike:
+            set_spike_factor(&self.state, factor)
+
+    def shortlist(self, leads, Py_ssize_t rounds):
+        """Give each collapsed sweep this many extra rounds among the blocks at `leads`."""
+        set_shortlist(&self.collapsed.model, leads, rounds)
+
     def position(self):
         """Return the coefficients, the indicators, and the noise and slab variances."""
         beta = np.array([self.state.beta[j] for j in range(self.state.width)])
@@ -101,6 +135,11 @@ cdef class Chain:
                     break
                 self.step()
                 self.tune(done == sweeps - 1)
+        if 8 * self.collapsed.accepted < self.collapsed.tried:
+            self.collapsed_run = 0  # the cuts matter too much
+        elif self.collapsed_run:
+            self.spike_period = 1
+            choose_shortlist(&self.collapsed.model)
 
     def run(self, Py_ssize_t sweeps, Tally tally not None, Flag stop not None):
         """Run sweeps and record each."""
@@ -115,6 +154,8 @@ cdef class Chain:
 
     cdef void note_scalars(self) noexcept nogil:
         self.scalars[0], self.scalars[1] = self.state.noise_variance, self.state.slab_variance
+        if self.learns_spike:
+            self.scalars[2] = self.state.spike_factor
 
     cdef void step(self) noexcept nogil:
         self.sweeps += 1
@@ -124,12 +165,22 @@ cdef class Chain:
             try_with_parents(&self.state)
         if self.state.blocks.pair_count and self.inverse.capacity:
             try_block_swaps(&self.state)
-        update_noise(&self.state, &self.priors, self.sweep())
+        cdef bint collapses = (self.sweeps - 1) % (self.collapsed_run + 1)
+        cdef double rss = (
+            collapsed_sweep(&self.state, &self.collapsed, &self.priors) if collapses
+            else self.sweep()
+        )
+        update_noise(&self.state, &self.priors, rss)
         update_slab(&self.state, &self.priors)
+        if self.learns_spike and not collapses:
+            update_factor(&self.state, &self.factor_moves)
+            rescale_spikes(&self.state, &self.factor_moves)
 
     cdef double sweep(self) noexcept nogil:
         cdef State* state = &self.state
-        cdef Py_ssize_t turn = self.sweeps % (self.compensated_run + self.plain_run)
+        cdef Py_ssize_t turn = (
+            (self.sweeps - self.collapsed.tried) % (self.compensated_run + self.plain_run)
+        )
         if not self.inverse.capacity or turn < self.plain_run:
             return plain_sweep(state, 0, state.width)
         # A sweep that is chosen by the state must stay among the states that choose it.

@@ -11,6 +11,7 @@ ctypedef struct SpikeSlab:  # the spike and the slab, given the slab's variance
     double spike_cut
     double slab_precision
     double spike_precision
+    double full_spike_sd  # before a learned factor
     double log_slab_mass  # log Pr[‖N(0, slab variance)‖ ≥ cut]
     double log_spike_constant
     double log_balance  # the log ratio of the two normalising constants
@@ -23,6 +24,7 @@ ctypedef struct Conditional:  # a coefficient under each piece, before the cut
     double spike_sd
 
 cdef int init_spike_slab(SpikeSlab* prior, densities) except -1
+cdef double log_spike_mass(const SpikeSlab* prior, double sd) noexcept nogil
 cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil
 cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil
 cdef void set_slab(SpikeSlab* prior, double variance, double log_mass) noexcept nogil

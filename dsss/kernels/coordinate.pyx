@@ -8,7 +8,7 @@ from dsss.kernels.draws.normal cimport log_inside, log_outside, log_tail, tail_t
 
 cdef int init_spike_slab(SpikeSlab* prior, densities) except -1:
     cdef double spike_sd = sqrt(densities.spike_variance)
-    prior.point_mass = spike_sd == 0
+    prior.point_mass, prior.full_spike_sd = spike_sd == 0, spike_sd
     prior.slab_cut = densities.slab_cut
     prior.spike_cut = densities.spike_cut
     prior.table = tail_table()
@@ -19,13 +19,16 @@ cdef int init_spike_slab(SpikeSlab* prior, densities) except -1:
     return 0
 
 
+cdef double log_spike_mass(const SpikeSlab* prior, double sd) noexcept nogil:
+    if prior.width == 1:
+        return log_inside(0, sd, prior.spike_cut)
+    return log_chi2_head(prior.width, prior.spike_cut * prior.spike_cut / (sd * sd))
+
+
 cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil:
     """Give the spike this s.d. before its cut. Call `set_slab` next."""
     prior.spike_precision = 1 / (sd * sd)
-    prior.log_spike_constant = prior.width * log(sd) + (
-        log_inside(0, sd, prior.spike_cut) if prior.width == 1
-        else log_chi2_head(prior.width, prior.spike_cut * prior.spike_cut * prior.spike_precision)
-    )
+    prior.log_spike_constant = prior.width * log(sd) + log_spike_mass(prior, sd)
 
 
 cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil:

@@ -43,6 +43,7 @@ ctypedef struct State:
     Py_ssize_t* place  # where an included column is in members
     double noise_variance
     double slab_variance
+    double spike_factor  # f, on every spike's s.d.; 1 unless it is learned
     Residual residual
     bint holds_slabs  # False while the residual takes away only the spikes
     SpikeSlab prior
@@ -53,9 +54,13 @@ ctypedef struct State:
     double* inclusion_estimate
     double loss  # what the selection rule weighs: the noise variance, in a linear model
 
+cdef extern from *:
+    const double SMALLEST_FACTOR "1e-12"  # below it, the spikes' share would be lost to rounding
+
 cdef int init_state(State* state, likelihood, densities, odds, generator, Arena arena) except -1
 cdef int init_blocks(State* state, layout, densities, Arena arena) except -1
 cdef void set_slab_variance(State* state, double variance) noexcept nogil
+cdef void set_spike_factor(State* state, double factor) noexcept nogil
 cdef double log_mass_change(const State* state, double variance, Py_ssize_t skip) noexcept nogil
 cdef bint clears_cuts(
     const State* state, double keep, double change, const double* weights, Py_ssize_t skip

@@ -1,7 +1,7 @@
 """Where a chain is, and the running sums that go with it."""
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.coordinate cimport SpikeSlab, init_spike_slab, log_slab_mass, set_slab
+from dsss.kernels.coordinate cimport SpikeSlab, init_spike_slab, log_slab_mass, set_slab, set_spike
 from dsss.kernels.residual cimport init_residual, reset, shift
 from dsss.kernels.draws.rng cimport source_of
 from dsss.kernels.vector cimport dot
@@ -21,6 +21,7 @@ cdef int init_state(State* state, likelihood, densities, odds, generator, Arena 
     state.place = arena.indices(width)
     init_residual(&state.residual, likelihood, arena)
     init_spike_slab(&state.prior, densities)
+    state.spike_factor = 1
 
     state.selecting = odds.selecting
     state.odds.own = <double*> arena.borrow(odds.own, float, width)
@@ -65,6 +66,18 @@ cdef void set_slab_variance(State* state, double variance) noexcept nogil:
     for kind in range(state.blocks.kind_count):
         prior = state.blocks.kinds + kind
         set_slab(prior, variance, log_slab_mass(prior, variance))
+
+
+cdef void set_spike_factor(State* state, double factor) noexcept nogil:
+    cdef Py_ssize_t kind
+    cdef SpikeSlab* prior
+    if factor == state.spike_factor:
+        return
+    state.spike_factor = factor
+    for kind in range(-1, state.blocks.kind_count):
+        prior = state.blocks.kinds + kind if kind >= 0 else &state.prior
+        set_spike(prior, factor * prior.full_spike_sd)
+        set_slab(prior, state.slab_variance, prior.log_slab_mass)
 
 
 cdef double log_mass_change(const State* state, double variance, Py_ssize_t skip) noexcept nogil:

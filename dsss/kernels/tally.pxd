@@ -19,9 +19,13 @@ cdef class Tally:
     cdef double* beta_draws
     cdef unsigned char* included_draws
     cdef double* scalar_draws
+    cdef object bits_array
+    cdef Py_ssize_t model_capacity, models_kept, model_thinning
+    cdef unsigned char* model_bits
     cdef Visits visits
 
     cdef void record(self, const State* state, const double* scalars) noexcept nogil
     cdef void add_to_batch(self, const State* state) noexcept nogil
     cdef void merge_batches(self) noexcept nogil
+    cdef void keep_model(self, const State* state) noexcept nogil
     cdef void keep_draw(self, const State* state, const double* scalars) noexcept nogil

@@ -30,14 +30,15 @@ cdef class Tally:
     """Batch sums, thinned draws and visits to models.
 
     When the `batches` are full, neighbours merge; when the `draws` are, every second one goes.
-    Both numbers must be even, and `models` a power of two.
+    So too for `model_draws`, which keep the model alone, and can be many more. These numbers must
+    be even, and `models` a power of two.
     """
 
     def __init__(
         self, groups, scalar_names, Py_ssize_t batches, Py_ssize_t draws,
-        Py_ssize_t models, Py_ssize_t visit_batch,
+        Py_ssize_t models, Py_ssize_t visit_batch, Py_ssize_t model_draws=0,
     ):
-        if min(batches, draws) < 2 or batches % 2 or draws % 2 or visit_batch < 1:
+        if min(batches, draws) < 2 or (batches | draws | model_draws) % 2 or visit_batch < 1:
             raise ValueError("The numbers of batches and draws must be positive and even.")
         cdef Py_ssize_t width = len(groups), group_count = groups.max(initial=-1) + 1
         cdef Arena arena = Arena()
@@ -64,6 +65,9 @@ cdef class Tally:
         )
         self.scalar_draws = <double*> arena.borrow(self.scalar_array, float, self.scalar_array.size)
         init_visits(&self.visits, models, width, arena)
+        self.model_capacity, self.model_thinning = model_draws, 1
+        self.bits_array = bits = np.empty((model_draws, self.visits.bytes_each), np.uint8)
+        self.model_bits = <unsigned char*> arena.borrow(bits, np.uint8, bits.size)
 
     def batch_sums(self):
         """Return sums by batch, kind and column. The last batch is unfinished.
@@ -78,6 +82,10 @@ cdef class Tally:
         """Return the kept coefficients, indicators, and scalars in the order of their names."""
         kept = self.kept
         return self.beta_array[:kept], self.included_array[:kept], self.scalar_array[:kept]
+
+    def drawn_models(self):
+        """Return the kept `model_draws`, as packed bits."""
+        return self.bits_array[:self.models_kept]
 
     def visited(self):
         """Return the table of visits, and its models as packed bits."""
@@ -107,6 +115,8 @@ cdef class Tally:
                 self.merge_batches()
         if self.sweeps == (self.kept + 1) * self.thinning:
             self.keep_draw(state, scalars)
+        if self.model_capacity and self.sweeps == (self.models_kept + 1) * self.model_thinning:
+            self.keep_model(state)
 
     cdef void add_to_batch(self, const State* state) noexcept nogil:
         cdef Py_ssize_t a, j, row = self.width + 1
@@ -128,6 +138,19 @@ cdef class Tally:
         self.batches //= 2
         self.batch_length *= 2
         memset(self.sums + self.batches * each, 0, self.batches * each * sizeof(double))
+
+    cdef void keep_model(self, const State* state) noexcept nogil:
+        cdef Py_ssize_t j, each = self.visits.bytes_each
+        if self.models_kept == self.model_capacity:
+            keep_every_second(self.model_bits, self.models_kept, each)
+            self.models_kept //= 2
+            self.model_thinning *= 2
+            return
+        cdef unsigned char* bits = self.model_bits + self.models_kept * each
+        memset(bits, 0, each)
+        for j in state.members[:state.size]:
+            bits[j >> 3] |= 128 >> (j & 7)
+        self.models_kept += 1
 
     cdef void keep_draw(self, const State* state, const double* scalars) noexcept nogil:
         if self.kept == self.draw_capacity:

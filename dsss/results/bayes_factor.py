@@ -9,7 +9,10 @@ import numpy as np
 from dsss.errors import DSSSError, suggestion, warn
 from dsss.formula.naming import resolve_names
 from dsss.inference.evidence.blocks import BlockMarginal
+from dsss.inference.evidence.integral import Estimate
+from dsss.inference.evidence.learned import average_over_factor
 from dsss.inference.evidence.marginal import Marginal
+from dsss.model.blocks import BlockPriors
 from dsss.model.cuts import block_priors
 from dsss.model.problem import Problem
 from dsss.model.terms import blocks_by_name, refuse_part_of_term
@@ -33,7 +36,7 @@ def log_bayes_factor(
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
-    first, second = (_marginal(problem, options, delta, model).refine(_TOL) for model in models)
+    first, second = (_evidence(problem, options, delta, model) for model in models)
     result = BayesFactor(first.value - second.value, math.hypot(first.se, second.se))
     if result.se > _UNRELIABLE:
         warn(
@@ -44,14 +47,20 @@ def log_bayes_factor(
     return result
 
 
-def _marginal(
-    problem: Problem, options: Options, delta: float, model: tuple[int, ...]
-) -> Marginal | BlockMarginal:
-    seed = options.stream("evidence", delta, model)
-    if delta and (blocks := block_priors(problem, options.prior, delta)):
-        return BlockMarginal(problem.likelihood, blocks, model, seed)
+def _evidence(problem: Problem, options: Options, delta: float, model: tuple[int, ...]) -> Estimate:
+    seed, data = options.stream("evidence", delta, model), problem.likelihood
     densities = options.prior.densities(delta * problem.delta_scale)
-    return Marginal(problem.likelihood, densities, problem.blocks.coordinates(model).tolist(), seed)
+    blocks = block_priors(problem, options.prior, delta) if delta else None
+
+    def given(factor: float, tol: float) -> Estimate:
+        own_seed = seed.spawn(1)[0] if densities.learns_spike else seed
+        if blocks:
+            narrowed = BlockPriors(tuple(each.narrowed(factor) for each in blocks.densities))
+            return BlockMarginal(data, narrowed, model, own_seed).refine(tol)
+        coordinates = problem.blocks.coordinates(model).tolist()
+        return Marginal(data, densities.narrowed(factor), coordinates, own_seed).refine(tol)
+
+    return average_over_factor(given, _TOL) if densities.learns_spike else given(1.0, _TOL)
 
 
 def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:

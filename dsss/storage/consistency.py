@@ -26,6 +26,9 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     for delta, sample in path.samples.items():
         _check_sample(sample, widths, f"the sample at delta {delta:g}")
         _array(sample.group_inclusion, (terms,), f"term inclusion at delta {delta:g}", 0, 1)
+        is_learned = delta > 0 and options.prior.spike_variance == "learn"
+        has_factor = "spike_factor" in sample.draws.scalars
+        _require(has_factor == is_learned, "the prior and the draws differ on a learned spike")
     weighed = {candidate.delta for candidate in path.contenders}
     _require(weighed == set(path.samples), "the candidates are not those of the deltas")
     for each in path.contenders:
@@ -155,7 +158,7 @@ def _check_sample(sample: Sample, widths: Sequence[int], what: str) -> None:
     _array(np.array([sample.loss, sample.loss_se]), (2,), f"the noise in {what}", 0)
     count = len(sample.models)
     _require(count > 0, f"{what} has no models")
-    for model in sample.models:
+    for model in sample.models + sample.draws.more_models:
         _model(model, width, f"a model in {what}")
     _array(sample.model_probability, (count,), f"model_probability in {what}", 0, 1)
     _array(sample.model_se, (count,), f"model_se in {what}", 0)
@@ -169,5 +172,7 @@ def _check_sample(sample: Sample, widths: Sequence[int], what: str) -> None:
         and (draws.scalars["slab_variance"] >= 0).all(),
         f"{what} has a bad slab",
     )
+    if "spike_factor" in draws.scalars:
+        _array(draws.scalars["spike_factor"], shape, f"the spike's factor in {what}", 1e-100, 1)
     _array(draws.coefficients, (*shape, coordinates), f"the coefficients drawn in {what}")
     _array(draws.included, (*shape, width), f"the models drawn in {what}")

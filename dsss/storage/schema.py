@@ -113,8 +113,19 @@ def _problem(blocks: Blocks | None, **parts: Any) -> Problem:
     return Problem(blocks=blocks, family=Gaussian(), **parts)
 
 
-def _draws(noise: np.ndarray, slab: np.ndarray, **parts: Any) -> Draws:
-    return Draws(scalars={"noise_variance": noise, "slab_variance": slab}, **parts)
+def _draws(
+    noise: np.ndarray, slab: np.ndarray, spike_factor: np.ndarray | None, **parts: Any
+) -> Draws:
+    scalars = {"noise_variance": noise, "slab_variance": slab}
+    if spike_factor is not None:
+        scalars["spike_factor"] = spike_factor
+    return Draws(scalars=scalars, **parts)
+
+
+def _prior(spike_variance: float | None, learns_spike: bool, **parts: Any) -> Prior:
+    if learns_spike and spike_variance is not None:
+        raise ValueError("the spike's variance is both given and learned")
+    return Prior(spike_variance="learn" if learns_spike else spike_variance, **parts)
 
 
 PROBLEM = record(
@@ -156,13 +167,17 @@ _ALWAYS = Codec(
     lambda got, *context: got if isinstance(got, str) else list(_TEXTS.read(got, *context)),
 )
 _PRIOR = record(
-    Prior,
+    _prior,
     noise_df=NUMBER,
     noise_scale=NUMBER,
     slab_df=NUMBER,
     slab_scale=NUMBER,
     inclusion=_PLAIN_OR_DICT,
-    spike_variance=optional(NUMBER),
+    spike_variance=(
+        lambda prior: None if prior.spike_variance == "learn" else prior.spike_variance,
+        optional(NUMBER),
+    ),
+    learns_spike=added((lambda prior: prior.spike_variance == "learn", FLAG), False),
     support=TEXT,
 )
 # An option is a plain value that `Options` checks, unless it is listed here.
@@ -197,7 +212,9 @@ _SAMPLE = record(
         included=array("|b1"),
         noise=(lambda draws: draws.scalars["noise_variance"], _FLOATS),
         slab=(lambda draws: draws.scalars["slab_variance"], _FLOATS),
+        spike_factor=added((lambda draws: draws.scalars.get("spike_factor"), _FLOATS), None),
         thinning=WHOLE,
+        more_models=added(sequence(POSITIONS), ()),
     ),
     sweeps=WHOLE,
     rhat=NUMBER,

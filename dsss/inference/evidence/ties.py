@@ -42,6 +42,8 @@ def settle_ties(
     needed = coefficients_needed(data.width, max(map(len, coordinates)), target.densities)
     if len(tied) == 1 or visits < _FEWEST_VISITS or needed > _MOST_COEFFICIENTS:
         return sample
+    if target.densities.learns_spike:
+        return sample  # so do those over f, at dozens of its values
     if target.blocks is not None and target.densities.spike_variance:
         return sample  # the integrals over cut blocks, too, take longer than the sampling
 

@@ -44,12 +44,15 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.plot([0, 0], [0, height], "-^", markevery=[1], color=canvas.ORANGE, label=label)
         ax.set_ylim(bottom=0)
     else:
-        deviation = np.sqrt(prior.spike_variance)
+        drawn = record_of(results).path.samples[delta].draws.scalars
+        factor = np.mean(drawn.get("spike_factor", 1))
+        deviation = factor * np.sqrt(prior.spike_variance)
         x = np.linspace(0, min(prior.spike_cut, 10 * deviation) / unit, _POINTS)
         mass = special.erf(prior.spike_cut / deviation / np.sqrt(2))
         spike = np.exp(-0.5 * (unit * x / deviation) ** 2) / np.sqrt(2 * np.pi)
         spike *= unit / (deviation * mass)
-        mirrored(x, spike, canvas.ORANGE, "spike: the column is out")
+        learned = f" (at the mean f, {factor:.2g})" if prior.learns_spike else ""
+        mirrored(x, spike, canvas.ORANGE, f"spike: the column is out{learned}")
         for sign, name in ((1, "±δ"), (-1, None)):
             ax.axvline(sign * delta, color=canvas.GREY, linestyle=":", label=name)
         # The spike can be thousands of times narrower and taller than the slab.

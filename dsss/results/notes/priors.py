@@ -38,20 +38,30 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
     for delta, sample in path.samples.items():
         prior = options.prior.densities(delta * problem.delta_scale)
         own = block_priors(problem, options.prior, delta)
+        narrowing = np.mean(np.square(sample.draws.scalars.get("spike_factor", 1)))
         # However wide the normal, a cut spike has at most the variance of a uniform.
         variances = [
-            min(each.spike_variance, each.spike_cut**2 / (each.width + 2))
+            min(narrowing * each.spike_variance, each.spike_cut**2 / (each.width + 2))
             for each in (own.densities if own else [prior])
         ]
         squares = np.add.reduceat(likelihood.squares, problem.blocks.leads)
         share = (variances * (1 - sample.inclusion)) @ squares / likelihood.total
         if share >= _LARGE_SPIKE_SHARE:
             shares[delta] = share
-    if shares:
+    if not shares:
+        return
+    amount = f"{'up to ' * (len(shares) > 1)}{max(shares.values()):.0%} of the response's variance"
+    if options.prior.spike_variance == "learn":
         yield Note(
-            f"At {at(shares)}, the prior lets the columns left out together carry "
-            f"{'up to ' * (len(shares) > 1)}{max(shares.values()):.0%} of the response's variance. "
+            f"At {at(shares)}, the learned spike lets the columns left out together carry "
+            f"{amount}. That may be many small effects or, with few rows, noise, so take the "
+            "noise variance from results[0]."
+        )
+    else:
+        yield Note(
+            f"At {at(shares)}, the prior lets the columns left out together carry {amount}. "
             "Their small effects can then stand in for real ones, so that too few columns are "
-            "found. Rely on a smaller delta, or lower Prior(spike_variance=...).",
+            "found. Let the data narrow them with Prior(spike_variance='learn'), or rely on a "
+            "smaller delta.",
             urgent=path.chosen.delta in shares,
         )
