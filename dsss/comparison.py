@@ -82,10 +82,12 @@ def compare(
     chosen = read_methods(methods)
     checked = Options.from_keywords(options)
     if isinstance(data, str | os.PathLike):
-        data = TableFile(data)
+        data = TableFile(data, progress=checked.progress)
     design, rows = build_design(
         formula,
-        data.read() if isinstance(data, TableFile) else data,
+        data.read(data.columns_for(formula, checked.always, weights))
+        if isinstance(data, TableFile)
+        else data,
         always=checked.always,
         weights=weights,
         missing=checked.missing,

@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 import dsss
-from dsss.inference import progress
+from dsss import progress
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample, sweep_cap
 from dsss.inference.target import Target
 from dsss.model.likelihood import Likelihood

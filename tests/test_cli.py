@@ -101,7 +101,7 @@ def test_every_option_has_a_flag_and_is_documented(run):
         parameters = inspect.signature(function).parameters.values()
         return {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
 
-    reading = keywords(TableFile)
+    reading = keywords(dsss.read_table) - {"chunked"}
     fitting = keywords(dsss.fit) - {"prior"} | {f.name for f in dataclasses.fields(dsss.Prior)}
     manual = (Path(__file__).parents[1] / "docs" / "command.md").read_text(encoding="utf-8")
     for command, options in (("fit", fitting | reading), ("predict", reading)):

@@ -210,7 +210,7 @@ FAULTS = {
     "y must have one number": lambda X, y: {"y": y[1:]},
     "X must have rows and columns": lambda X, y: {"X": X[None]},
     "same length": lambda X, y: {"X": [[1, 2], [3]]},
-    "sparse": lambda X, y: {"X": sparse.csr_array(X)},
+    "real numbers, not complex": lambda X, y: {"X": sparse.csr_array(X + 1j)},
     "names must list": lambda X, y: {"names": ["a"]},
     "index of y": lambda X, y: {"X": pd.DataFrame(X), "y": pd.Series(y)[::-1]},
     "also a column": lambda X, y: {"X": pd.DataFrame(X), "y": pd.DataFrame(X)[1]},

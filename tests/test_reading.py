@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_files import cells, read
 
 import dsss
 from dsss import DSSSError, DSSSWarning
@@ -42,15 +43,6 @@ def engine(request, monkeypatch):
 def small_chunks(monkeypatch):
     monkeypatch.setattr(delimited, "_SAMPLE_CHARACTERS", 10)
     monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 150)
-
-
-def read(content, **options):
-    content = content.encode() if isinstance(content, str) else content
-    return read_table(io.BytesIO(content), **options)
-
-
-def cells(frame):
-    return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
 
 def each_line(form):
@@ -94,8 +86,8 @@ FORMS = {
     .replace(",Z", ",,Z")
     .replace(",t", ",,t"),
     "trailing separator": CLEAN.replace("e\n", "e,\n"),
-    "pandas index": labelled(",", ["0,", "1,", "0,"]),
-    "write.csv": labelled('"",', ['"Fiat",', '"Volvo",', '"Ford",']),
+    "pandas index": labelled(",", ["0,", "1,", "2,"]),
+    "write.csv": labelled('"",', ['"1",', '"2",', '"3",']),
     "write.table": labelled("", ['"1",', '"2",', '"3",']).replace(",,", ",NA,").replace(",", " "),
     "booleans": CLEAN.replace("True", "TRUE", 1).replace("False", "false"),
     **{m: CLEAN.replace("\n,", f"\n{m},") for m in ("NA", "N/A", "#N/A", "NULL", ".", "None")},
@@ -182,6 +174,8 @@ def test_dates(spelling):
         ("x,,z\n1,2,3", "no name.*V2", {"x": [1], "V2": [2], "z": [3]}),
         (",x\n0.5,1\n0.7,2", "no name.*V1", {"V1": [0.5, 0.7], "x": [1, 2]}),
         ("zip\n01067\n80331", "leading zeros", {"zip": ["01067", "80331"]}),
+        (labelled(",", ["0,", "1,", "0,"]), r"row names.*0, 1, 0", EXPECTED),
+        (labelled('"",', ['"Fiat",', '"Volvo",', '"Ford",']), "row names.*Fiat", EXPECTED),
         ("x z\nFiat 1 2\nFord 3 4", "row name", {"x": [1, 3], "z": [2, 4]}),
     ],
 )
@@ -198,7 +192,7 @@ def test_a_guess_is_announced(content, message, expected):
         ("\n \n", "empty"),
         ("a,b\n", "no rows"),
         (bytes(range(256)), "binary"),
-        (b"\xd0\xcf\x11\xe0", r"\.xls"),
+        (b"\xd0\xcf\x11\xe0", "no xls file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
         (b"x,g\n1,\xe9\n" + "2,Zürich".encode(), "line 2 is in another encoding"),

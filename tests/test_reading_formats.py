@@ -9,9 +9,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from table_files import cells, read, saved
 
 from dsss import DSSSError, DSSSWarning
-from dsss.reading import TableFile, options, read_table
+from dsss.reading import TableFile, options
 
 pytestmark = pytest.mark.filterwarnings("error::dsss.DSSSWarning")
 
@@ -25,16 +26,6 @@ TABLE = pd.DataFrame(
 WRITERS = ["to_excel", "to_parquet", "to_stata"]
 
 
-def cells(frame):
-    return frame.astype(object).where(frame.notna(), None).to_dict("list")
-
-
-def saved(table, writer, **options):
-    buffer = io.BytesIO()
-    getattr(table, writer)(buffer, **options)
-    return buffer.getvalue()
-
-
 def workbook(**sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
@@ -44,13 +35,9 @@ def workbook(**sheets):
     return saved(book, "save")
 
 
-def read(content, **options):
-    return read_table(io.BytesIO(content), **options)
-
-
 @pytest.mark.parametrize("writer", WRITERS)
 def test_round_trip(writer):
-    content = saved(TABLE.set_axis([7, 3, 5]), writer)
+    content = saved(TABLE, writer, **{"write_index" if writer == "to_stata" else "index": False})
     assert cells(read(content)) == cells(read(gzip.compress(content))) == cells(TABLE)
     changed = cells(read(content, na=["b", 0.1], text="y"))
     assert (changed["y"], changed["g"]) == ([None, None, "1.234"], ["a", None, None])
@@ -101,7 +88,7 @@ def test_a_sheet_of_notes_is_passed_over():
 def test_stata_labels():
     table = pd.DataFrame({"level": [2, 1, 2], "age": [30, 99, 41]})
     labels = {"level": {1: "low", 2: "high"}, "age": {99: "refused"}}
-    content = saved(table, "to_stata", value_labels=labels, version=118)
+    content = saved(table, "to_stata", value_labels=labels, version=118, write_index=False)
     with pytest.warns(DSSSWarning, match="na='99'.*'refused'"):
         assert list(read(content)["level"].cat.categories) == ["low", "high"]
     assert cells(read(content, na="99")) == {

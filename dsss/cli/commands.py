@@ -25,7 +25,8 @@ def fit(arguments: Namespace) -> None:
             raise DSSSError("--save needs the name of a file, such as model.dsss.")
         targets["--save"] = arguments.save
     check_targets(targets, [arguments.data])
-    data = open_data(arguments.data, given(arguments, READING_OPTIONS))
+    progress = options.get("progress", "auto")
+    data = open_data(arguments.data, given(arguments, READING_OPTIONS), progress=progress)
     results = api.fit(arguments.formula, data, **options)
     residuals = report_residuals(results, data, options.get("weights")) if form == "html" else None
     report = render(results, form, arguments.top, residuals)

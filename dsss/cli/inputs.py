@@ -19,13 +19,14 @@ from dsss.reading import TableFile
 
 
 def open_data(
-    name: str, reading: Mapping[str, Any], text: Iterable[str] = ()
+    name: str, reading: Mapping[str, Any], text: Iterable[str] = (), **further: Any
 ) -> TableFile | pd.DataFrame:
     """Open standard input, a file, or failing that the example data set of this name.
 
-    `reading` is what the flags say; `text` names further columns of a file to read as text.
+    `reading` is what the flags say; `text` names more columns of a file to read as text, and
+    `further` has other arguments of `TableFile`.
     """
-    options = {**reading, "text": [*reading.get("text", ()), *text]}
+    options = {**reading, "text": [*reading.get("text", ()), *text], **further}
     if name == STANDARD:
         return TableFile(_standard_input(), **options)
     path = as_path(name)

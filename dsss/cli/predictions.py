@@ -18,10 +18,12 @@ from dsss.errors import DSSSError, listing, suggestion, warn
 from dsss.fitted import Results
 from dsss.formula.factors import Factor
 from dsss.formula.tree import columns_in
+from dsss.reading import TableFile
 from dsss.report.csv import inert
 from dsss.results.coefficients import check_alpha
 from dsss.results.posterior import Posterior
 from dsss.results.view import record_of
+from dsss.tables.names import names_found
 from dsss.tables.table import plain
 
 _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -62,16 +64,22 @@ def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Ite
         *(each.tree.value for each in factors if _is_text_column(each)),
         *(name for name in keep if name not in needed),
     ]
-    data = open_data(arguments.data, given(arguments, READING_OPTIONS), text)
-    present = dict.fromkeys(data.columns)
+    with_na = [each.tree.value for each in factors if _is_text_column(each, "NA")]
+    data = open_data(arguments.data, given(arguments, READING_OPTIONS), with_na, also_text=text)
+    is_file = isinstance(data, TableFile)
+    present = dict.fromkeys([*data.columns, *(data.label_columns if is_file else ())])
+    found = names_found(data.columns, data.layout if is_file else "")
     for name in keep:
         if name not in present:
-            raise DSSSError(f"--keep: the data have no column {name!r}.{suggestion(name, present)}")
+            raise DSSSError(
+                f"--keep: the data have no column {name!r}.{suggestion(name, present)}{found}"
+            )
     if absent := [name for name in needed if name not in present]:
         raise DSSSError(
             f"The model needs {listing(absent)}, which the data lack."
             + suggestion(absent[0], (name for name in present if name not in needed))
             + ("" if arguments.delta is None else " With --delta, it needs every predictor.")
+            + found
         )
     if isinstance(data, pd.DataFrame):
         return [data]
@@ -80,8 +88,8 @@ def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Ite
     return data.chunks(columns) if all(each.rowwise for each in factors) else [data.read(columns)]
 
 
-def _is_text_column(factor: Factor) -> bool:
-    levels = factor.levels or ()
+def _is_text_column(factor: Factor, having: str | None = None) -> bool:
+    levels = [level for level in factor.levels or () if having in (None, level)]
     return factor.tree.kind == "column" and any(isinstance(level, str) for level in levels)
 
 

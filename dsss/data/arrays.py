@@ -14,6 +14,7 @@ from dsss.data.moments import Moments, chunks
 from dsss.data.observed import Observed, scan_runs
 from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
+from dsss.data.sparse import SparseRows
 from dsss.errors import DSSSError, suggestion
 from dsss.formula.design import Design
 from dsss.formula.outcome import LINKED, read_outcome
@@ -37,7 +38,7 @@ def observe_arrays(
 
     Parameters
     ----------
-    X : array_like or table
+    X : array_like, sparse matrix or table
         Rows × columns, or one column.
     y : array_like
         A number for each row.
@@ -127,7 +128,7 @@ class _UncheckedRows:
     """Rows that may have missing or infinite values, with the labels to name them by."""
 
     design: Design
-    X: np.ndarray | Columns
+    X: np.ndarray | Columns | SparseRows
     y: np.ndarray
     weights: np.ndarray | None
     index: pd.Index
@@ -135,6 +136,8 @@ class _UncheckedRows:
 
     def moments(self) -> tuple[Moments, int, int]:
         """Return the usable rows' moments, and how many are incomplete and weightless."""
+        if isinstance(self.X, SparseRows):
+            return self._sparse_moments(self.X)
         total = Moments.empty(self.X.shape[1])
         incomplete = weightless = 0
         suspect = False
@@ -150,6 +153,17 @@ class _UncheckedRows:
                 suspect = rows.missing > 0
             total = total.merge(part)
         return total, incomplete, weightless
+
+    def _sparse_moments(self, X: SparseRows) -> tuple[Moments, int, int]:
+        keep = X.finite_rows() & np.isfinite(self.y)
+        if self.weights is not None:
+            keep &= self.weights > 0
+        incomplete = weightless = 0
+        for span in chunks(*X.shape):
+            if not keep[span].all():
+                rows = self.usable(span)
+                incomplete, weightless = incomplete + rows.missing, weightless + rows.weightless
+        return X.moments(self.y, self.weights, keep), incomplete, weightless
 
     def usable(self, span: slice) -> Rows:
         """Return the complete rows of positive weight in `span`."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss.data.sparse import SparseRows, is_sparse
 from dsss.errors import DSSSError
 from dsss.formula.factors import Factor
 from dsss.formula.outcome import has_labels, levels_of, refuse_binomial, two_labels
@@ -31,10 +32,10 @@ class Columns:
         return np.array([column[rows] for column in self.columns], dtype=float).T
 
 
-def read_matrix(X: Any) -> tuple[np.ndarray | Columns, list[Any] | None]:
+def read_matrix(X: Any) -> tuple[np.ndarray | Columns | SparseRows, list[Any] | None]:
     """Return X as real numbers with NaN for missing, and its columns' names if it has any."""
-    if hasattr(X, "tocsr"):
-        raise DSSSError("X is a sparse matrix, but centring makes it dense. Pass X.toarray().")
+    if is_sparse(X):
+        return SparseRows(X), None
     if isinstance(X, pd.Series):
         X = X.to_frame("x0" if X.name is None else X.name)
     names = X.columns.tolist() if isinstance(X, pd.DataFrame) else None

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dsss.data.matrices import read_matrix
+from dsss.data.sparse import SparseRows
 from dsss.errors import DSSSError, listing
 from dsss.formula.design import Design
 from dsss.tables.frames import as_frame, is_dask_frame, is_table
-from dsss.tables.names import as_typed
+from dsss.tables.names import as_typed, names_found
 from dsss.tables.table import Table
 
 _BLOCK_CELLS = 2**22
@@ -68,14 +69,14 @@ def _read(data: Any, design: Design, needed: list[str]) -> pd.DataFrame:
         if str(data.name) in design.columns or not _has_positions(design):
             return data.to_frame()
     if not (is_table(data) or is_dask_frame(data)):
-        return _by_position(data, design)
+        return _by_position(data, design, needed)
     frame = as_frame(data)
     unnamed = all(name == f"x{j}" for j, name in enumerate(design.columns))
     numbered = frame.columns.equals(pd.RangeIndex(len(design.columns)))
     return frame.set_axis(design.columns, axis=1) if unnamed and numbered else frame
 
 
-def _by_position(data: Any, design: Design) -> pd.DataFrame:
+def _by_position(data: Any, design: Design, needed: list[str]) -> pd.DataFrame:
     if not _has_positions(design) or np.isscalar(data) or data is None:
         raise DSSSError(
             "Predicting from this fit needs a table with named columns, such as a DataFrame or a "
@@ -84,16 +85,21 @@ def _by_position(data: Any, design: Design) -> pd.DataFrame:
     width = len(design.columns)
     if getattr(data, "shape", None) == (0, width):
         return pd.DataFrame(np.empty((0, width)), columns=design.columns)
-    matrix = read_matrix(data)[0][:]
     if np.ndim(data) == 1 and width > 1:
-        matrix = matrix.T
+        matrix: Any = read_matrix(data)[0][:].T
+    else:
+        matrix = read_matrix(data)[0]
     if matrix.shape[1] != width:
         raise DSSSError(
             f"An array must have all {width:,} columns of the fit, in their order, but this has "
             f"{matrix.shape[1]:,}. To pass only some, name them in a DataFrame or a dict."
         )
+    if isinstance(matrix, SparseRows):
+        return pd.DataFrame(
+            matrix.columns(pd.Index(design.columns).get_indexer(needed)), None, needed
+        )
     index = data.index if isinstance(data, pd.Series) and width == 1 else None
-    return pd.DataFrame(matrix, index, design.columns, copy=False)
+    return pd.DataFrame(matrix[:], index, design.columns, copy=False)
 
 
 def _has_positions(design: Design) -> bool:
@@ -126,7 +132,8 @@ def _numeric_places(table: Table, names: list[str]) -> np.ndarray | None:
 def _require(table: Table, needed: list[str], advice: str) -> None:
     absent = [name for name in needed if name not in table.labels]
     if len(absent) > 1:
-        raise DSSSError(f"The data lack the columns {listing(absent)}. {advice}")
+        found = names_found(table.labels)
+        raise DSSSError(f"The data lack the columns {listing(absent)}. {advice}{found}")
     try:
         for name in absent:
             table.require(name)

@@ -33,14 +33,20 @@ def observe_data(
     weights: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
+    progress: bool | str = "auto",
 ) -> Observed:
     """Prepare a table, a file or a Dask DataFrame, as `dsss.fit` describes the arguments."""
     if isinstance(data, str | os.PathLike):
-        data = TableFile(data)
+        data = TableFile(data, progress=progress)
     if isinstance(data, TableFile):
-        chunks = _Chunks(data)
+        data.show_progress(progress)
+        names = data.columns_for(formula, always, weights)
         plan = make_plan(
-            formula, _Header(data.columns, chunks.is_numeric), always, weights, namespace
+            formula,
+            _Header(names, _Chunks(data).is_numeric, data.layout),
+            always,
+            weights,
+            namespace,
         )
         return _from_file(plan, data, weights, missing)
     if is_dask_frame(data):
@@ -83,10 +89,12 @@ def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Ob
 class _Header(Table):
     """A table's names without its rows: enough to expand a formula against."""
 
-    def __init__(self, columns: Iterable[Any], is_numeric: Callable[[str], bool]) -> None:
+    def __init__(
+        self, columns: Iterable[Any], is_numeric: Callable[[str], bool], layout: str = ""
+    ) -> None:
         labels = columns if isinstance(columns, pd.Index) else list(columns)
         super().__init__(pd.DataFrame(np.empty((0, len(labels))), columns=labels))
-        self._is_numeric = is_numeric
+        self._is_numeric, self.layout = is_numeric, layout
 
     def column(self, name: str) -> Values:
         empty = super().column(name)

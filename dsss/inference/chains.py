@@ -11,13 +11,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from dsss.inference.interrupts import deferred_interrupt
-from dsss.inference.progress import Progress
 from dsss.inference.run import RHAT_LIMIT, Effort, Run, bytes_needed, sweep_cap
 from dsss.inference.sample import Sample
 from dsss.inference.target import Target
+from dsss.interrupts import deferred_interrupt
 from dsss.kernels.chain import Flag
 from dsss.memory import refuse_if_too_big
+from dsss.progress import Progress
 
 __all__ = ["RHAT_LIMIT", "Effort", "sample", "sweep_cap", "thread_count"]
 

@@ -11,8 +11,9 @@ import pandas as pd
 from dsss.errors import DSSSError
 from dsss.reading.dates import parse_dates
 from dsss.reading.kinds import BOOLEANS, MISSING, Kind, is_missing, tidy
-from dsss.reading.numbers import parse_number
+from dsss.reading.numbers import mark_values, parse_number
 from dsss.reading.options import ReadSettings
+from dsss.tables.lookalikes import is_bound
 from dsss.tables.table import plain
 
 
@@ -67,13 +68,18 @@ class Column:
 
     def _without_marks(self, numbers: np.ndarray) -> np.ndarray:
         """Make -999.0 missing where -999 is a mark."""
-        marks = filter(None, map(parse_number, self.options.na))
-        values = [mark.value(self.kind.decimal) for mark in marks]
-        if values := [value for value in values if value is not None]:
+        if values := mark_values(self.options.na, self.kind.decimal):
             return np.where(np.isin(numbers, np.array(values)), np.nan, numbers)
         return numbers
 
     def _stray(self, cell: Any) -> _MisfitError:
+        if self.kind.holds == "numbers" and is_bound(cell):
+            return _MisfitError(
+                cell,
+                f"among numbers. Put a number in its place, or pass text={self.name!r} if the "
+                f"column is categories. With na={cell[:60]!r} such rows are dropped, which can "
+                "bias the fit.",
+            )
         return _MisfitError(
             cell,
             f"among {self.kind.holds}. Correct it, or pass na={str(plain(cell))[:60]!r} if it "
@@ -125,7 +131,9 @@ class Column:
     def _text(self, cell: Any) -> Any:
         text = str(plain(cell))
         if text == "NA" and text not in self.options.na:
-            if self.name in self.options.text and self.kind.form in ("countries", "capitals"):
+            is_code = self.kind.form in ("countries", "capitals")
+            is_level = self.name in self.options.na_levels and self.kind.form != "numbers"
+            if is_level or (is_code and self.name in self.options.text):
                 return text
             if self.kind.form == "countries":
                 raise _MisfitError(

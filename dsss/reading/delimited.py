@@ -6,12 +6,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
-from typing import Any, TextIO
+from typing import Any
 
 from dsss.errors import DSSSError
 from dsss.reading.encoding import find_encoding
 from dsss.reading.fast import parse_regular
 from dsss.reading.grid import Block, Grid
+from dsss.reading.lines import Lines, refuse_blanks
 from dsss.reading.options import WHITESPACE, ReadSettings, chunk_rows
 from dsss.reading.records import find_separator, split_records
 from dsss.reading.source import ByteSource
@@ -28,20 +29,23 @@ class Delimited(Grid):
     def __init__(self, source: ByteSource, options: ReadSettings) -> None:
         self.source = source
         self.encoding, self.errors = find_encoding(source, options.encoding)
-        with self._text(options.skip or 0) as stream:
-            lines = stream.readlines(_SAMPLE_CHARACTERS) + list(islice(stream, _SAMPLE_LINES))
+        with self._text(options.skip or 0, options.sep, is_shown=False) as stream:
+            lines = stream.take(_SAMPLE_CHARACTERS) + list(islice(stream, _SAMPLE_LINES))
             first, declared = (options.skip or 0) + 1, None
             if lines and (
                 found := re.fullmatch(r'"?sep=(.)"?[;,\t ]*\n?', lines[0], re.IGNORECASE)
             ):
                 first, declared, lines = first + 1, found[1], lines[1:]
-            self.sep = options.sep or declared or find_separator(lines[:_SNIFFED_LINES])
+            self.sep = options.sep or declared or find_separator(lines[:_SNIFFED_LINES], options.na)
             if self.sep == '"':
                 raise DSSSError(f"Line 1 of {source.name} names no separator. Remove it.")
             records, _ = split_records(
                 source.name, chain(lines, stream), self.sep, first, len(lines)
             )
         super().__init__(source.name, records, options)
+        sep = {"\t": "tab", WHITESPACE: "space"}.get(self.sep, self.sep)
+        header = f"line {self.header_line} as its" if self.header.start else "no"
+        self.layout = f"{self.file} was read with {header} header, and with sep={sep!r}."
         self.usual_decimal = "." if self.sep in (",", WHITESPACE) else None
         self.line_length = sum(map(len, lines)) / len(lines)
         self.size = int(8 * len(self.names) * source.size / self.line_length)
@@ -50,8 +54,9 @@ class Delimited(Grid):
         """Generate `fields` in blocks. Those in `plain` may be parsed, with its decimal marks."""
         first = self.sample[0].line
         length = min(_BLOCK_CHARACTERS, int(chunk_rows(self.header.width) * self.line_length))
-        with self._text(first - 1) as stream:
-            while lines := stream.readlines(length):
+        rows = blank = 0
+        with self._text(first - 1, self.sep) as stream:
+            while lines := stream.take(length):
                 taken = len(lines)
                 block = parse_regular(lines, first, self.sep, self.header, fields, plain)
                 if block is None:
@@ -61,6 +66,9 @@ class Delimited(Grid):
                     block = self.block(records, fields)
                     del records
                 first += taken
+                rows += len(block.rows)
+                blank += 0 if len(block.rows) else sum(map(len, lines))
+                refuse_blanks(self.file, first - self.sample[0].line, rows, blank)
                 del lines
                 if len(block.rows):
                     yield block
@@ -79,15 +87,16 @@ class Delimited(Grid):
         )
 
     @contextmanager
-    def _text(self, skip: int) -> Iterator[TextIO]:
+    def _text(self, skip: int, sep: str | None, is_shown: bool = True) -> Iterator[Lines]:
         """Open the text below its first `skip` lines, with every line ending as a newline."""
-        with self.source.open() as binary:
+        with self.source.watched() as (binary, show):
             try:
                 with io.TextIOWrapper(binary, self.encoding, self.errors) as stream:
                     if stream.read(1) != "\ufeff":
                         stream.seek(0)
-                    deque(islice(stream, skip), maxlen=0)
-                    yield stream
+                    lines = Lines(self.source.name, stream, sep, show if is_shown else lambda: None)
+                    deque(islice(lines, skip), maxlen=0)
+                    yield lines
             except UnicodeError as error:
                 raise DSSSError(
                     f"{self.source.name} is not all {self.encoding} text "

@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from dsss.errors import DSSSError, warn
-from dsss.reading.source import FORMATS_ADVICE, ByteSource
+from dsss.reading.formats import FORMATS_ADVICE
+from dsss.reading.source import ByteSource
 
 # UTF-32 comes first: its little-endian mark starts like UTF-16's.
 _MARKS = {
@@ -14,7 +16,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_WESTERN = "dsss-cp1252"
+WESTERN = "dsss-cp1252"
+# What spreadsheets save in, from Cyrillic to Korean. A few words are too little for a guess.
+_USUAL = ("cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "gbk", "cp932", "cp949")
+_LATIN = ("cp1250", "mac_roman")
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -22,7 +27,7 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252"), error.end
 
 
-codecs.register_error(_WESTERN, _as_western)
+codecs.register_error(WESTERN, _as_western)
 
 
 def find_encoding(source: ByteSource, given: str | None) -> tuple[str, str]:
@@ -44,7 +49,7 @@ def find_encoding(source: ByteSource, given: str | None) -> tuple[str, str]:
         )
     if head.isascii():
         # The first accent may come late, in either encoding.
-        return "utf-8", _WESTERN
+        return "utf-8", WESTERN
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) == source.size)
     except UnicodeDecodeError as error:
@@ -54,8 +59,6 @@ def find_encoding(source: ByteSource, given: str | None) -> tuple[str, str]:
 
 def _code_page(source: ByteSource, position: int) -> str:
     """Settle on Windows-1252, unless the text makes no sense in it."""
-    from charset_normalizer import from_bytes
-
     head = source.head
     line = len(head[: position + 1].splitlines())
     # Western words have an accent here and there; other scripts are all high bytes.
@@ -63,21 +66,46 @@ def _code_page(source: ByteSource, position: int) -> str:
     if sum(len(run) > 2 for run in runs) > len(runs) / 4 or re.search(
         rb"[\x81\x8d\x8f\x90\x9d]", head
     ):
-        lines = [text for text in head.splitlines() if not text.isascii()]
-        guess = from_bytes(b"\n".join(lines[:1000])).best()
         raise DSSSError(
-            f"Line {line} of {source.name} is neither UTF-8 nor Windows-1252. Name the encoding: "
-            f"it may be encoding={guess.encoding if guess else 'cp1251'!r}."
+            f"Line {line} of {source.name} is neither UTF-8 nor Windows-1252. Name the encoding in "
+            f"which it reads rightly: {_candidates(head, position)}."
         )
     if re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}", head):
         raise DSSSError(
             f"{source.name} has UTF-8 text, but line {line} is in another encoding. Correct that "
             "line, or read the whole file in one, as in encoding='cp1252'."
         )
-    before = re.split(rb'[\s,;"|]', head[max(0, position - 20) : position])[-1]
-    after = re.split(rb'[\s,;"|]', head[position : position + 20])[0]
+    word = _word_at(head, position)
+    others = {name: word.decode(name, "replace") for name in _LATIN}
+    rivals = [
+        f"encoding={name!r} for {text!r}"
+        for name, text in others.items()
+        if text != word.decode("cp1252")
+    ]
     warn(
         f"{source.name} is not UTF-8 and was read as Windows-1252, so line {line} has "
-        f"{(before + after).decode('cp1252')!r}. Pass encoding='cp1252' to confirm, or another."
+        f"{word.decode('cp1252')!r}. Pass encoding='cp1252' to confirm, or another, such as "
+        f"{' or '.join(rivals)}."
     )
     return "cp1252"
+
+
+def _word_at(head: bytes, position: int) -> bytes:
+    before = re.split(rb'[\s,;"|]', head[max(0, position - 20) : position])[-1]
+    return before + re.split(rb'[\s,;"|]', head[position : position + 20])[0]
+
+
+def _candidates(head: bytes, position: int) -> str:
+    """List the encodings that the text is valid in, each with a word as it reads there."""
+    from charset_normalizer import from_bytes
+
+    lines = [text for text in head.splitlines()[:-1] or [head] if not text.isascii()]
+    text = b"\n".join(lines[:1000])[:100_000]
+    guesses = [match.encoding for match in from_bytes(text)][:2]
+    samples: dict[str, str] = {}
+    for name in (*_USUAL, *guesses):
+        with suppress(UnicodeError):
+            codecs.getincrementaldecoder(name)().decode(text)
+            samples.setdefault(_word_at(head, position).decode(name, "ignore"), name)
+    found = [f"encoding={name!r} gives {sample!r}" for sample, name in samples.items()]
+    return "; ".join(found) or "none of the usual ones fits"

@@ -10,9 +10,10 @@ import pandas as pd
 
 from dsss.errors import DSSSError, warn
 from dsss.reading.convert import Column
-from dsss.reading.header import Record, find_header, is_blank
+from dsss.reading.header import find_header
 from dsss.reading.kinds import Kind, learn_kind
 from dsss.reading.options import ReadSettings
+from dsss.reading.sniffing import Record, is_blank
 
 
 class Block(NamedTuple):
@@ -27,13 +28,14 @@ class Grid:
 
     streamable = False
     size: int
+    layout: str
     # The decimal mark where no number shows which it is.
     usual_decimal: str | None = None
 
     def __init__(self, file: str, records: list[Record], options: ReadSettings) -> None:
         self.file, self.options = file, options
-        self.header = find_header(file, records, options.skip is not None)
-        self.names = self.header.names
+        self.header = find_header(file, records, options.skip is not None, options.na)
+        self.names, self.labels = self.header.names, self.header.labels
         self.header_line = records[max(self.header.start - 1, 0)].line
         self.sample = records[self.header.start :]
         self._columns: dict[int, Column] = {}
@@ -120,6 +122,13 @@ class Grid:
                     f"Column {self.names[j]!r} of {self.file} has leading zeros, so it is read as "
                     f"codes. Pass text={self.names[j]!r} to confirm; if it is a quantity, save it "
                     "without them."
+                )
+            if kind.mixed:
+                warn(
+                    f"Column {self.names[j]!r} of {self.file} mixes numbers with "
+                    f"{kind.mixed[:60]!r}, and is read as categories. Pass "
+                    f"text={self.names[j]!r} to confirm, or na={kind.mixed[:60]!r} if it means "
+                    "missing."
                 )
             self._columns[j] = Column(self.file, self.names[j], kind, self.options)
 

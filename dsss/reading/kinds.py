@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from dsss.reading.dates import find_spelling
 from dsss.reading.numbers import parse_number
 from dsss.reading.options import ReadSettings
-from dsss.tables.lookalikes import looks_like_date
+from dsss.tables.lookalikes import is_mark, looks_like_date
 
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>"})
 # Among words these could be levels: None, or Na for sodium.
 _MISSING_IF_NOT_TEXT = {mark.lower() for mark in MISSING} | {"none", "nat", "-nan", "#na", "\\n"}
 BOOLEANS = {"true": True, "false": False}
-_MANY_NUMBERS = 10
+_MANY_NUMBERS, _FEW_NUMBERS = 10, 5
 
 
 class Kind(NamedTuple):
@@ -27,12 +27,15 @@ class Kind(NamedTuple):
         The decimal mark; None while nothing shows it.
     form : str
         For numbers, the % or currency sign. For dates, the format. For text, "padded" (007),
-        "countries" (two capitals each, as NA is) or "capitals".
+        "countries" (two capitals each, as NA is), "capitals" or "numbers".
+    mixed : str
+        The commonest word of a text column that may be meant as numbers.
     """
 
     holds: str
     decimal: str | None = None
     form: str = ""
+    mixed: str = ""
 
 
 def tidy(cell: Any) -> Any:
@@ -58,8 +61,16 @@ def learn_kind(cells: Iterable[Any], options: ReadSettings, as_text: bool = Fals
     numbers = {cell: number for cell in counts if (number := parse_number(cell))}
     if all(str(cell).isalpha() for cell in counts) and len(numbers) < len(counts):
         numbers = {}  # inf among words is a word
-    if 2 * sum(map(counts.__getitem__, numbers)) >= total or (
-        len(numbers) >= max(_MANY_NUMBERS, len(counts) / 2)
+    words = [cell for cell in counts if cell not in numbers]
+    are_marks = bool(numbers) and all(map(is_mark, words))
+    # "1", "2", ">2" may be categories, but "0.6", "<0.5" are measurements.
+    are_measured = len(numbers) >= _FEW_NUMBERS or any(
+        (number.point or number.comma or 0) % 1 for number in numbers.values()
+    )
+    if (
+        2 * sum(map(counts.__getitem__, numbers)) >= total
+        or len(numbers) >= max(_MANY_NUMBERS, len(counts) / 2)
+        or (are_marks and are_measured)
     ):
         if _is_padded(counts):
             return Kind("text", form="padded")
@@ -72,6 +83,8 @@ def learn_kind(cells: Iterable[Any], options: ReadSettings, as_text: bool = Fals
         return Kind("booleans")
     if all(map(looks_like_date, texts)) and (spelling := find_spelling(texts)):
         return Kind("dates", form=spelling)
+    if are_marks or len(numbers) >= max(2, len(words)):
+        return Kind("text", mixed=max(words, key=counts.__getitem__))
     return _text(counts)
 
 
@@ -80,7 +93,7 @@ def _text(cells: Iterable[Any]) -> Kind:
     for form, pattern in (("countries", "[A-Z]{2}"), ("capitals", "[A-Z]{2,5}")):
         if texts and all(re.fullmatch(pattern, text) for text in texts):
             return Kind("text", form=form)
-    return Kind("text")
+    return Kind("text", form="numbers" if texts and all(map(parse_number, texts)) else "")
 
 
 def _is_padded(cells: dict[Any, int]) -> bool:

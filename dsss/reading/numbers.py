@@ -1,7 +1,10 @@
 """Numbers as people write them: 1.234,5 or $1,234.50 or 12 %."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 _SPACES = "\u00a0\u202f\u2009"
 _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－＋％", "0123456789.,-+%", strict=True))
@@ -82,3 +85,15 @@ def parse_number(cell: str | float) -> Number | None:
         for mark in ".,"
     )
     return None if point is None and comma is None else Number(point, comma, prefix or suffix)
+
+
+def mark_values(marks: Iterable[str], decimal: str | None) -> list[float]:
+    """Return the numbers that missing-value marks stand for.
+
+    A fraction also stands for its float32, which is what it becomes on its way through Stata.
+    """
+    numbers = list(filter(None, map(parse_number, marks)))
+    # The user may well type -99.9 for a file that has -99,9.
+    readings = (number.value(decimal if number.ambiguous else None) for number in numbers)
+    values = [value for value in readings if value is not None]
+    return values + [float(np.float32(v)) for v in values if v % 1 > 0 and abs(v) < 1e5]

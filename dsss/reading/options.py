@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from dsss.errors import DSSSError
+from dsss.errors import DSSSError, listing
 
 WHITESPACE = " "
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "\\s+": " "}
@@ -20,7 +20,10 @@ def chunk_rows(width: int) -> int:
 
 @dataclass(frozen=True)
 class ReadSettings:
-    """The options of `read_table`; None leaves the matter to sniffing."""
+    """The options of `read_table`; None leaves the matter to sniffing.
+
+    `na_levels` are the columns of `text` in which NA is a level.
+    """
 
     sep: str | None
     decimal: str | None
@@ -30,6 +33,7 @@ class ReadSettings:
     na: frozenset[str]
     text: frozenset[str]
     sheet: str | int | None
+    na_levels: frozenset[str]
 
 
 def check_options(
@@ -58,7 +62,20 @@ def check_options(
         raise DSSSError(f"skip must be the number of lines above the header, not {skip!r}.")
     if not (sheet is None or isinstance(sheet, str) or _is_integer(sheet)):
         raise DSSSError(f"sheet must be a name or a number from 1, not {sheet!r}.")
-    return ReadSettings(sep, decimal, thousands, encoding, skip, _texts(na), _texts(text), sheet)
+    text = _texts(text)
+    return ReadSettings(sep, decimal, thousands, encoding, skip, _texts(na), text, sheet, text)
+
+
+def choose_part(file: str, names: list[str], wanted: str | int, what: str) -> str:
+    """Return the sheet, or the like, that `wanted` names or numbers from 1."""
+    by_number = {str(number): name for number, name in enumerate(names, 1)}
+    if isinstance(wanted, str) and wanted in names:
+        return wanted
+    if str(wanted) not in by_number:
+        raise DSSSError(
+            f"{file} has no {what} {wanted!r}. Its {what}s, numbered from 1, are {listing(names)}."
+        )
+    return by_number[str(wanted)]
 
 
 def _is_integer(value: Any) -> bool:

@@ -1,31 +1,42 @@
 """A table in a file of any format, whole or in chunks."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from dsss.errors import DSSSError, suggestion
+from dsss.errors import DSSSError, suggestion, warn
+from dsss.reading.calamine import read_workbook
 from dsss.reading.delimited import Delimited
-from dsss.reading.excel import Worksheet
 from dsss.reading.options import check_options
+from dsss.reading.packages import read_spss_or_sas, read_stata
+from dsss.reading.parquet import Parquet
+from dsss.reading.r_data import read_r
 from dsss.reading.source import ByteSource
-from dsss.reading.typed import Parquet, Stata
+from dsss.reading.xlsx import read_xlsx
+from dsss.tables.names import names_found
 
 _READERS: dict[str, Any] = {
     "text": Delimited,
-    "excel": Worksheet,
+    "xlsx": read_xlsx,
     "parquet": Parquet,
-    "stata": Stata,
+    "stata": read_stata,
+    "r": read_r,
+    **dict.fromkeys(("xls", "ods"), read_workbook),
+    **dict.fromkeys(("sav", "por", "sas7bdat", "xpt"), read_spss_or_sas),
 }
+_WITH_PARTS = ("xlsx", "xls", "ods", "r")
 
 
 class TableFile:
     """A file whose layout has been sniffed, and whose rows are read on demand.
 
     It takes the arguments of `read_table`. Rows are labelled by their line in a text file, their
-    row in a worksheet, and from 1 in Parquet and Stata files.
+    row in a worksheet, and from 1 in other files. Besides, `progress` is as in `dsss.fit`, and
+    `also_text` names columns to keep as text in which NA is still missing.
 
     Attributes
     ----------
@@ -33,6 +44,10 @@ class TableFile:
         The file, as messages name it.
     columns : list of str
         The columns' names.
+    label_columns : list of str
+        The columns of row labels, which are read only if they are asked for by name.
+    layout : str
+        A sentence on where the names were found, if that was a matter of sniffing.
     size : int
         Roughly how many bytes the table takes in memory.
     streamable : bool
@@ -55,24 +70,59 @@ class TableFile:
         na: Any = (),
         text: str | Iterable[str] = (),
         sheet: str | int | None = None,
+        also_text: Iterable[str] = (),
+        progress: bool | str = "auto",
     ) -> None:
         options = check_options(sep, decimal, thousands, encoding, skip, na, text, sheet)
-        opened = ByteSource(source)
+        options = replace(options, text=options.text | set(also_text))
+        self._source = opened = ByteSource(source, sheet, progress)
         self.name = opened.name
-        if sheet is not None and opened.format != "excel":
+        if opened.sheet is not None and opened.format not in _WITH_PARTS:
             raise DSSSError(f"{self.name} is no workbook, so sheet={sheet!r} does not apply.")
-        self._reader = _READERS[opened.format](opened, options)
-        self.columns: list[str] = list(self._reader.names.values())
-        self.size: int = self._reader.size
-        self.streamable: bool = self._reader.streamable
+        self._reader = reader = _READERS[opened.format](opened, options)
+        self.size: int = reader.size
+        self.streamable: bool = reader.streamable
+        self.layout: str = reader.layout
+        data = {name for j, name in reader.names.items() if j not in reader.labels}
+        # R names a matrix's columns V1, V2, …, and its row names are not to take the place of one.
+        names = {
+            j: name
+            for j, name in reader.names.items()
+            if j not in reader.labels or name not in data
+        }
+        self._unsaid: dict[str, str] = {
+            name: reader.labels[j]
+            for j, name in names.items()
+            if j in reader.labels and name not in options.text
+        }
+        self.label_columns = list(self._unsaid)
+        self.columns: list[str] = [name for name in names.values() if name not in self._unsaid]
         self._fields: dict[str, list[int]] = defaultdict(list)
-        for field, name in self._reader.names.items():
+        for field, name in names.items():
             self._fields[name].append(field)
+        if not self.columns:
+            raise DSSSError(f"{self.name} has no columns of data.")
         for name in sorted(options.text):
             self._require(name)
 
     def __repr__(self) -> str:
         return f"<TableFile {self.name!r}: {len(self.columns):,} columns>"
+
+    def show_progress(self, wanted: bool | str) -> None:
+        """Set whether later passes over the file show a bar."""
+        self._source.progress = wanted
+
+    def columns_for(self, *parts: Any) -> list[str]:
+        """Return `columns` and the row labels that the formulas name. A dot warns of the rest."""
+        formula = " ".join(part for part in parts if isinstance(part, str))
+
+        def has(word: str) -> bool:
+            return re.search(rf"(?<![\w.]){re.escape(word)}(?![\w.])", formula) is not None
+
+        named = [name for name in self.label_columns if has(name)]
+        if has("."):
+            self._warn_of_labels(name for name in self.label_columns if name not in named)
+        return named + self.columns
 
     def read(self, columns: Iterable[str] | None = None) -> pd.DataFrame:
         """Return every row of `columns`, by default all. Faults in other columns are ignored."""
@@ -84,12 +134,22 @@ class TableFile:
         names, fields = self._choose(columns)
         return (chunk.set_axis(names, axis=1) for chunk in self._reader.chunks(fields))
 
+    def _warn_of_labels(self, names: Iterable[str]) -> None:
+        for name in names:
+            if message := self._unsaid.pop(name, ""):
+                warn(message)
+
     def _require(self, name: str) -> None:
         if name not in self._fields:
-            raise DSSSError(f"{self.name} has no column {name!r}.{suggestion(name, self.columns)}")
+            raise DSSSError(
+                f"{self.name} has no column {name!r}.{suggestion(name, self.columns)}"
+                + names_found(self.columns, self.layout)
+            )
 
     def _choose(self, columns: Iterable[str] | None) -> tuple[list[str], list[int]]:
         columns = [columns] if isinstance(columns, str) else columns
+        if columns is None:
+            self._warn_of_labels(self.label_columns)
         names = list(dict.fromkeys(self.columns if columns is None else columns))
         for name in names:
             self._require(name)
@@ -113,7 +173,7 @@ def read_table(
     sheet: str | int | None = None,
     chunked: bool = False,
 ) -> Any:
-    """Read a CSV, TSV, whitespace, xlsx, Parquet or Stata file, which may be gzipped.
+    """Read a text, Excel, ods, Parquet, Stata, SPSS, SAS or R file, which may be compressed.
 
     The format and layout are found from the content. Where that is ambiguous, or a cell does not
     fit its column, the error names the place and the option that settles it.
@@ -135,9 +195,9 @@ def read_table(
     na : str or sequence of str
         Further marks for a missing value.
     text : str or sequence of str
-        Columns to keep as text, whatever they look like.
+        Columns to keep as text, whatever they look like. Among words, NA is then a level.
     sheet : str or int, optional
-        A worksheet's name, or its number from 1.
+        A worksheet, a table in an R file or a file in a zip: its name, or its number from 1.
     chunked : bool
         Return a `TableFile`, which `dsss.fit` reads in chunks.
 

@@ -20,6 +20,22 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _QUANTITY = re.compile(r"[-+−<>~($€£¥ ]{0,3}\d[\d.,' ]{0,30}([^\d]{0,8})")
+_BOUND = re.compile(r"(?:[<>]=?|[≤≥]) ?(?:-?[\d.,]+(?:e-?\d+)?|[a-z]{2,4})", re.IGNORECASE)
+_MARK = re.compile(
+    r"[-–—?*.:/_…]+|\.[a-z]|#[a-z/0]{3,}[!?]|n\.?[ad]\.?|n/d|bdl|bl[oq][dq]?|l?lo[dq]"
+    r"|trace|missing|unknown|refused|suppressed|not (?:detected|available|applicable|measured)",
+    re.IGNORECASE,
+)
+
+
+def is_bound(text: str) -> bool:
+    """Tell whether `text` is a censored value, such as <0.5."""
+    return _BOUND.fullmatch(text) is not None
+
+
+def is_mark(text: str) -> bool:
+    """Tell whether `text` is what people write where they have no number: ?, n.d. or <0.5."""
+    return is_bound(text) or _MARK.fullmatch(text) is not None
 
 
 def looks_like_date(text: str) -> bool:

@@ -1,6 +1,9 @@
 """Column names, as a user must type them."""
 
 import re
+from collections.abc import Iterable
+
+from dsss.errors import listing
 
 _BARE_NAME = re.compile(r"[^\W\d][\w.]*")
 
@@ -12,3 +15,9 @@ def as_typed(name: str) -> str:
     if _BARE_NAME.fullmatch(name):
         return name
     return "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
+
+
+def names_found(names: Iterable[str], layout: str = "") -> str:
+    """Return the sentences that follow "no column": the first names, and how they were read."""
+    short = [name if len(name) <= 40 else name[:39] + "…" for name in names]
+    return f" The columns are {listing(short, 6)}. {layout}".rstrip() if short else ""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsss.errors import DSSSError, suggestion
 from dsss.tables.frames import as_frame
-from dsss.tables.names import BACKTICK_ADVICE, as_typed
+from dsss.tables.names import BACKTICK_ADVICE, as_typed, names_found
 
 # Numbers are an array, with NaN for missing. Text, categories and booleans are a Categorical.
 Values = Any
@@ -40,6 +40,8 @@ def read_values(series: pd.Series, what: str) -> Values:
         return series.to_numpy()
     if isinstance(dtype, pd.CategoricalDtype):
         return series.array
+    if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
+        return series.array.__arrow_array__().to_pandas().array
     if dtype.kind in "iuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
     present = series.notna().to_numpy()
@@ -109,6 +111,8 @@ class Frame:
 class Table:
     """A table whose columns are looked up by the text of their names."""
 
+    layout = ""  # how a file's names were found
+
     def __init__(self, data: Any) -> None:
         data = as_frame(data)
         if isinstance(data.columns, pd.MultiIndex):
@@ -129,7 +133,8 @@ class Table:
             advice = " It is in the index: use data.reset_index()."
         elif any(name in known and as_typed(known) != known for known in self.labels):
             advice += " " + BACKTICK_ADVICE
-        raise DSSSError(f"The data have no column {name!r}.{advice}")
+        found = names_found(self.labels, self.layout)
+        raise DSSSError(f"The data have no column {name!r}.{advice}{found}")
 
     def column(self, name: str) -> Values:
         """Return one column as numbers or categories."""

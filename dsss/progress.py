@@ -1,10 +1,10 @@
-"""A progress bar for long fits, in terminals and notebooks."""
+"""A progress bar for long reads and fits, in terminals and notebooks."""
 
 import sys
 import time
 from typing import Any
 
-from dsss.inference.interrupts import deferred_interrupt
+from dsss.interrupts import deferred_interrupt
 
 _PATIENCE = 1.0  # seconds before a bar appears unasked
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
