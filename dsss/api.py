@@ -134,6 +134,7 @@ def fit(
         weights=weights,
         missing=missing,
         namespace=_callers_names(),
+        progress=progress,
     )
     return solve(prepare(observed, options), options, observed)
 
@@ -151,8 +152,9 @@ def fit_arrays(
 
     Parameters
     ----------
-    X : array_like or table
-        Rows × candidate columns, with no column for the intercept.
+    X : array_like, table or SciPy sparse matrix
+        Rows × candidate columns, with no column for the intercept. A sparse matrix is made dense
+        only if it has fewer rows than columns.
     y : array_like
         The response, one number for each row.
     names : sequence of str, optional

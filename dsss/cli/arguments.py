@@ -36,8 +36,8 @@ _EXAMPLES = """examples:
 
 `dsss COMMAND --help` lists the flags of a command."""
 _DATA = (
-    "a CSV, TSV, whitespace, gzip, xlsx, Parquet or Stata file; - for standard input; or a name "
-    "from `dsss datasets`"
+    "a text, Excel, ods, Parquet, Stata, SPSS, SAS or R file, perhaps compressed; - for standard "
+    "input; or a name from `dsss datasets`"
 )
 _MODEL = "a file from `dsss fit --save`, or - for standard input"
 
@@ -214,7 +214,7 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     add("skip", "N", "lines above the header", type=values.whole)
     add("na", "VALUE", "one more value that means missing; may be repeated", action="append")
     add("text", "COLUMN", "read this column as text; may be repeated", action="append")
-    add("sheet", "NAME", "the sheet of a workbook, by name or by number from 1")
+    add("sheet", "NAME", "a sheet, a table of an R file or a file of a zip; its name or number")
 
 
 def _prediction_flags(parser: argparse.ArgumentParser) -> None:
