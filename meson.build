@@ -39,6 +39,7 @@ kernels = [
   'kernels/moves/gibbs',
   'kernels/moves/heredity',
   'kernels/moves/plain_block',
+  'kernels/moves/planes',
   'kernels/moves/spike_factor',
   'kernels/moves/spikeless',
   'kernels/moves/swaps',

@@ -54,6 +54,7 @@ class Case:
     plain_run: int = 0
     swap_rate: float = 0
     block_swaps: bool = False
+    planes: bool = False
     sweeps: int = 8
 
 
@@ -69,6 +70,8 @@ CASES = {
     "compensated, refit": Case(PINNED, prior=None),
     "swaps, disjunct": Case(DISJUNCT, swap_rate=5, block_swaps=True),
     "mixed, full support, heredity": Case(FULL, plain_run=1, prior=HEREDITY, block_swaps=True),
+    "planes, disjunct, one sweep": Case(DISJUNCT, planes=True, sweeps=1),
+    "planes, full support, heredity": Case(FULL, planes=True, prior=HEREDITY),
     "mixed, many rows": Case(DISJUNCT, rows=2000, plain_run=1, block_swaps=True),
 }
 
@@ -139,6 +142,9 @@ def scores(case, told=None):
             likelihood = Likelihood.from_gram(gram, response @ X, response @ response, case.rows)
         chain = Chain(likelihood, shared, odds, generator, case.capacity, layout)
         chain.plain_run, chain.swap_rate = case.plain_run, case.swap_rate
+        if case.planes:  # from a state that says nothing of the start
+            chain.move_to(np.zeros(WIDTH), np.arange(WIDTH) > 6, 1, 0.5)
+            chain.fix_planes()
         chain.move_to(*start)
         tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())

@@ -7,6 +7,7 @@ from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
 from dsss.kernels.moves.crossing cimport try_block_swaps
 from dsss.kernels.moves.gibbs cimport plain_sweep
 from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.planes cimport Planes
 from dsss.kernels.moves.spike_factor cimport (
     FactorMoves, init_factor_moves, rescale_spikes, update_factor,
 )
@@ -14,7 +15,7 @@ from dsss.kernels.moves.spikeless cimport choose_shortlist, set_shortlist
 from dsss.kernels.moves.swaps cimport try_swaps
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 from dsss.kernels.state cimport (
-    State, hold_slabs, init_blocks, init_state, recompute_residual, set_slab_variance,
+    State, hold_slabs, init_blocks, init_state, prior_of, recompute_residual, set_slab_variance,
     set_spike_factor, toggle,
 )
 from dsss.kernels.tally cimport Tally
@@ -25,6 +26,7 @@ cdef enum:
     RECOMPUTE_PERIOD = 256  # sweeps between fresh residuals, which clear rounding drift
     LONGEST_RUN = 62  # of one kind of sweep; with one of the other, thinning never keeps step
     LONGEST_SPIKE_WAIT = 16
+    MOST_FOR_PLANES = 1000  # coordinates; the planes take two square matrices of that size
     COLLAPSED_RUN = 4  # between them, another sweep moves the spikes where the data cannot see
 
 
@@ -58,12 +60,14 @@ cdef class Chain:
     cdef Py_ssize_t spike_wait
     cdef double typical_size, typical_variance, spike_squares, block_cost
     cdef Arena arena
-    cdef object generator
+    cdef Planes planes
+    cdef object generator, likelihood, layout
 
     def __init__(
         self, likelihood, densities, odds, generator, Py_ssize_t capacity, layout=None, spreads=None
     ):
         self.arena, self.generator = Arena(), generator
+        self.likelihood, self.layout = likelihood, layout
         init_state(&self.state, likelihood, densities, odds, generator, self.arena)
         if layout is not None:
             init_blocks(&self.state, layout, densities, self.arena)
@@ -120,6 +124,17 @@ cdef class Chain:
         """Give each collapsed sweep this many extra rounds among the blocks at `leads`."""
         set_shortlist(&self.collapsed.model, leads, rounds)
 
+    def fix_planes(self):
+        """Let every coefficient absorb a wide block's moves, as the present priors would."""
+        cdef State* state = &self.state
+        cdef Py_ssize_t j
+        precisions = [
+            1 / state.slab_variance if state.included[j] else prior_of(state, j).spike_precision
+            for j in range(state.width)
+        ]
+        ridges = state.noise_variance * np.array(precisions)
+        self.planes = Planes(self.likelihood.matrix, self.layout, ridges)
+
     def position(self):
         """Return the coefficients, the indicators, and the noise and slab variances."""
         beta = np.array([self.state.beta[j] for j in range(self.state.width)])
@@ -135,6 +150,12 @@ cdef class Chain:
                     break
                 self.step()
                 self.tune(done == sweeps - 1)
+        if (
+            self.state.blocks.widest > 1 and self.state.selecting and self.inverse.capacity
+            and not (self.state.prior.point_mass or self.state.residual.has_rows)
+            and self.spike_period < LONGEST_SPIKE_WAIT and self.state.width <= MOST_FOR_PLANES
+        ):
+            self.fix_planes()
         if 8 * self.collapsed.accepted < self.collapsed.tried:
             self.collapsed_run = 0  # the cuts matter too much
         elif self.collapsed_run:
@@ -165,6 +186,8 @@ cdef class Chain:
             try_with_parents(&self.state)
         if self.state.blocks.pair_count and self.inverse.capacity:
             try_block_swaps(&self.state)
+        if self.planes is not None:
+            self.planes.try_all(&self.state)
         cdef bint collapses = (self.sweeps - 1) % (self.collapsed_run + 1)
         cdef double rss = (
             collapsed_sweep(&self.state, &self.collapsed, &self.priors) if collapses

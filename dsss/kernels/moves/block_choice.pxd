@@ -7,6 +7,7 @@ ctypedef struct Offer:  # a wide block given the rest, along axes that make its 
     double* x  # where the block is; on return, where it goes
     double* spare  # two rows for the caller
     bint with_variance  # whether the slab's variance may move too
+    double other_squares  # the other members' sum of squares; below 0 for that of the state
     # On return:
     bint included
     double slab_variance

@@ -35,7 +35,7 @@ ctypedef struct Draw:
 cdef Offer new_offer(const State* state, Py_ssize_t lead) noexcept nogil:
     cdef Py_ssize_t row = state.blocks.widest
     cdef double* free = state.blocks.scratch
-    return Offer(lead, free, free + row, free + 2 * row, free + 3 * row, False, False, 0)
+    return Offer(lead, free, free + row, free + 2 * row, free + 3 * row, False, -1, False, 0)
 
 
 cdef void fit_variances(const State* state, Offer* offer, InverseChi2* laws) noexcept nogil:
@@ -45,10 +45,11 @@ cdef void fit_variances(const State* state, Offer* offer, InverseChi2* laws) noe
     offer.with_variance = offer.with_variance and width * width > 2 * df
     if not offer.with_variance:
         return
-    cdef double squares = state.blocks.slab_squares
-    for i in state.members[:state.size]:
-        if state.blocks.lead_of[i] != lead:
-            squares += state.beta[i] * state.beta[i]
+    cdef double squares = state.blocks.slab_squares + max(offer.other_squares, 0)
+    if offer.other_squares < 0:
+        for i in state.members[:state.size]:
+            if state.blocks.lead_of[i] != lead:
+                squares += state.beta[i] * state.beta[i]
     laws[0] = InverseChi2(df, squares)
 
     # MacKay's iteration for the mode. The spread is a little wider than the curvature suggests.
