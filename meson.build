@@ -15,7 +15,7 @@ numpy_include = run_command(
 ).stdout().strip()
 numpy_random = cc.find_library('npyrandom', dirs: numpy_include / '../../random/lib')
 maths = cc.find_library('m', required: false)
-fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast')
+fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast')
 # Windows has M_PI and its like only on request.
 maths_constants = host_machine.system() == 'windows' ? ['-D_USE_MATH_DEFINES'] : []
 
@@ -27,6 +27,9 @@ kernels = [
   'kernels/bend',
   'kernels/chain',
   'kernels/coordinate',
+  'kernels/corrected_chain',
+  'kernels/correction',
+  'kernels/densities',
   'kernels/draws/ball',
   'kernels/draws/normal',
   'kernels/draws/truncated',
@@ -36,6 +39,7 @@ kernels = [
   'kernels/moves/compensated',
   'kernels/moves/compensated_block',
   'kernels/moves/crossing',
+  'kernels/moves/exact',
   'kernels/moves/gibbs',
   'kernels/moves/heredity',
   'kernels/moves/plain_block',

@@ -25,6 +25,7 @@ def fit(
     formula: str,
     data: Any,
     *,
+    family: str = Options.family,
     deltas: float | Sequence[float] = Options.deltas,
     max_mse_increase: float = Options.max_mse_increase,
     candidates: int | str = 1,
@@ -45,7 +46,7 @@ def fit(
     progress: bool | str = Options.progress,
     **unknown: Any,
 ) -> Results:
-    """Select the columns of a linear model whose effects are big enough to matter.
+    """Select the columns of a regression whose effects are big enough to matter.
 
     A coefficient is relevant when it is at least δ in size. The posterior is sampled at each δ, and
     of the most probable models, the smallest that fits nearly as well as all models together is
@@ -58,6 +59,9 @@ def fit(
     data : table or path
         A pandas, polars or Dask DataFrame, an Arrow table, a dict of columns, or a file that
         `read_table` reads; a long file is read in chunks. The data are left as they are.
+    family : {"gaussian", "binomial", "poisson", "negative_binomial", "student"}
+        The response's distribution. A binomial response is 0/1, True/False, two labels of which
+        the later is the event, ``cbind(successes, failures)``, or shares with trials as `weights`.
     deltas : float or sequence of float
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
@@ -84,7 +88,8 @@ def fit(
     heredity : bool
         Whether an interaction or a power may be in a model only together with its parents.
     weights : str or array_like, optional
-        Precision weights: a column's name, or a number for each row.
+        A column's name, or a number for each row. They are precisions in a linear model, and
+        multiply each row's log likelihood in a binomial or count model.
     missing : {"drop", "raise"}
         What to do about a row that lacks a value the formula uses.
     sampler : {"compensated", "gibbs"}
@@ -134,6 +139,7 @@ def fit(
         weights=weights,
         missing=missing,
         namespace=_callers_names(),
+        family=options.family,
         progress=progress,
     )
     return solve(prepare(observed, options), options, observed)
@@ -156,7 +162,8 @@ def fit_arrays(
         Rows × candidate columns, with no column for the intercept. A sparse matrix is made dense
         only if it has fewer rows than columns.
     y : array_like
-        The response, one number for each row.
+        The response, one number for each row. A binomial one may also be two labels, or two
+        columns: successes and failures.
     names : sequence of str, optional
         The columns' names. A table brings its own.
     intercept : bool
@@ -180,6 +187,7 @@ def fit_arrays(
         always=checked.always,
         weights=weights,
         missing=checked.missing,
+        family=checked.family,
     )
     return solve(prepare(observed, checked), checked, observed)
 
@@ -235,6 +243,11 @@ def fit_moments(
     if options.pop("weights", None) is not None:
         raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
     checked = Options.from_keywords(options)
+    if checked.family != "gaussian":
+        raise DSSSError(
+            f"fit_moments cannot fit family={checked.family!r}, whose likelihood needs the rows "
+            "themselves. Pass them to dsss.fit or dsss.fit_arrays."
+        )
     observed = observe_covariance(
         cov,
         means,

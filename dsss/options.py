@@ -117,6 +117,10 @@ class Options:
         "the units of delta: 0.18 s.d. of the response per s.d. of a column, the response's units "
         "per s.d. of a column, or the coefficient's own",
     )
+    family: str = _choice(
+        ("gaussian", "binomial", "poisson", "negative_binomial", "student"),
+        "the response's distribution: normal noise, yes/no, counts, spread counts, or heavy tails",
+    )
     by: str = _choice(("column", "term"), "term: a factor, spline or interaction is one unit")
     thresholds: dict[str, float] | None = _option(
         None,

@@ -76,6 +76,8 @@ class Prior:
         factor on its s.d., so that thousands of small effects do not absorb the large ones.
     support : {"disjunct", "full"}
         Whether the spike is cut to |β| ≤ δ and the slab to |β| ≥ δ, or neither is cut.
+    student_df : float
+        The degrees of freedom of the noise under ``family="student"``, from 1 to a million.
     """
 
     noise_df: float = 1.0
@@ -85,10 +87,14 @@ class Prior:
     inclusion: Inclusion = (1.0, 1.0)
     spike_variance: float | Literal["learn"] | None = None
     support: str = "disjunct"
+    student_df: float = 4.0
 
     def __post_init__(self) -> None:
         for name in _HYPERPARAMETERS:
             object.__setattr__(self, name, _positive(getattr(self, name), name))
+        if not is_number(self.student_df) or not 1 <= self.student_df <= 1e6:
+            raise DSSSError(f"student_df must lie between 1 and 1e6, not {self.student_df!r}.")
+        object.__setattr__(self, "student_df", float(self.student_df))
         if isinstance(self.spike_variance, str):
             if self.spike_variance != "learn":
                 raise DSSSError(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from dsss.data.observed import Observed
 from dsss.errors import warn
 from dsss.fitted import Results
+from dsss.inference.families.sampler import FamilySampler
 from dsss.inference.path import trace_path
 from dsss.model.problem import Problem
 from dsss.options import Options
@@ -15,7 +16,14 @@ from dsss.results.record import FitRecord
 
 def solve(problem: Problem, options: Options, observed: Observed | None = None) -> Results:
     """Sample at each δ, select a model, and warn of what cannot wait for the summary."""
-    record = FitRecord(problem, options, trace_path(problem, options))
+    if problem.family.has_normal_noise:
+        path = trace_path(problem, options)
+    else:
+        assert observed is not None
+        sampler = FamilySampler(problem, observed, options.prior)
+        path = trace_path(sampler.problem, options, sampler)
+        problem = sampler.finish(problem.blocks.coordinates(path.chosen.model), path.refit)
+    record = FitRecord(problem, options, path)
     on_rows = [] if observed is None else list(outlying_rows(record, observed))
     for note in [*on_rows, *write_notes(record)]:
         if note.urgent:

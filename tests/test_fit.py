@@ -133,7 +133,7 @@ def test_formula_sees_the_callers_names(crime):
         ({"delta": 0.5}, "no option 'delta'. Did you mean 'deltas'"),
         ({"random_state": 1}, "Did you mean 'seed'"),
         ({"slab_df": 3}, r"prior=dsss.Prior\(slab_df="),
-        ({"zzz": 1}, "The options are 'always', 'candidates'"),
+        ({"zzz": 1}, "The options are 'always', 'by', 'candidates'"),
         ({"deltas": [0.5, -0.1]}, "cannot be negative; got -0.1"),
         ({"deltas": np.nan}, "finite number"),
         ({"deltas": "0.5"}, "finite number"),

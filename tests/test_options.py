@@ -9,7 +9,7 @@ from dsss.cli.arguments import flag, parse
 from dsss.options import DECLARED, Options
 
 # The estimator has no formula, and follows scikit-learn's conventions for the rest of these.
-NOT_IN_ESTIMATOR = {"by", "heredity", "missing", "seed", "progress"}
+NOT_IN_ESTIMATOR = {"family", "by", "heredity", "missing", "seed", "progress"}
 OWN_DEFAULT = {"prior", "n_jobs"}
 
 

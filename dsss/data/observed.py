@@ -46,6 +46,11 @@ class Observed:
     scan: Scan | None = None
     extremes: Rows | None = None
 
+    @property
+    def is_streamed(self) -> bool:
+        """Whether the rows come in chunks, from a file or from Dask."""
+        return self.extremes is not None
+
     @classmethod
     def of_rows(cls, design: Design, rows: Rows) -> "Observed":
         """Hold complete, finite rows, which are left as they are."""

@@ -34,6 +34,7 @@ def observe_data(
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
     progress: bool | str = "auto",
+    family: str = "gaussian",
 ) -> Observed:
     """Prepare a table, a file or a Dask DataFrame, as `dsss.fit` describes the arguments."""
     if isinstance(data, str | os.PathLike):
@@ -47,16 +48,23 @@ def observe_data(
             always,
             weights,
             namespace,
+            family,
         )
         return _from_file(plan, data, weights, missing)
     if is_dask_frame(data):
         parts = Partitions(data)
         plan = make_plan(
-            formula, _Header(data.columns, parts.is_numeric), always, weights, namespace
+            formula, _Header(data.columns, parts.is_numeric), always, weights, namespace, family
         )
         return _streamed(plan, parts, weights, missing)
     design, rows = build_design(
-        formula, data, always=always, weights=weights, missing=missing, namespace=namespace
+        formula,
+        data,
+        always=always,
+        weights=weights,
+        missing=missing,
+        namespace=namespace,
+        family=family,
     )
     return Observed.of_rows(design, rows)
 
@@ -67,7 +75,11 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
     columns = table_columns(plan, weights)
     size = file.size * len(columns) / len(file.columns)
     # With few rows and many columns, the moments are larger than the table.
-    if file.streamable and size > max(STREAM_ABOVE, gram_bytes(len(columns))):
+    if (
+        file.streamable
+        and plan.family != "student"
+        and size > max(STREAM_ABOVE, gram_bytes(len(columns)))
+    ):
         try:
             return _streamed(plan, _Chunks(file), weights, missing)
         except NotStreamable:

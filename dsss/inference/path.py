@@ -1,14 +1,16 @@
 """Sample the posterior at each δ, refit its most probable models, and choose among those."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
+from dsss.inference.families.sampler import FamilySampler
 from dsss.inference.sample import Sample
 from dsss.inference.search import Model, Nested, Search, search_limit, visit_shares
 from dsss.inference.selection import Contender, borderline, choose
@@ -61,9 +63,11 @@ class _Loss(NamedTuple):
     rhat: float = 1.0
 
 
-def trace_path(problem: Problem, options: Options) -> DeltaPath:
-    """Run every chain that a fit needs."""
-    runner = _Runner(problem, options)
+def trace_path(
+    problem: Problem, options: Options, family: FamilySampler | None = None
+) -> DeltaPath:
+    """Run every chain that a fit needs; through `family`, if its likelihood is not normal."""
+    runner = _Runner(problem, options, family)
     samples = runner.posteriors()
     if isinstance(options.candidates, str):
         return _searched_path(runner, samples, problem, options)
@@ -90,6 +94,8 @@ def _searched_path(
     rankings = {delta: runner.nested(posterior) for delta, posterior in samples.items()}
     shares = {delta: visit_shares(posterior) for delta, posterior in samples.items()}
 
+    runner.refit_ahead(samples, rankings)
+
     def search(average: Sample) -> tuple[tuple[Contender, ...], float]:
         def increase(model: Model) -> float:
             return uncut(model).loss / average.loss - 1
@@ -103,7 +109,7 @@ def _searched_path(
     if options.draws is None and borderline(contenders, limit):
         contenders, limit = search(runner.finer_average(samples))
     chosen = choose(contenders, limit)
-    (refit,) = runner.refits([(0.0, chosen.model)]).values()
+    (refit,) = runner.uncut_refits([chosen.model])
     return DeltaPath(samples, contenders, chosen, refit, limit)
 
 
@@ -130,7 +136,7 @@ def _densities(problem: Problem, options: Options, delta: float) -> Densities:
     try:
         return options.prior.densities(delta * problem.delta_scale)
     except DSSSError as error:
-        if options.scale != "response":
+        if options.scale != "response" or problem.family.ratio_name:
             raise
         # The prior knows δ only on the scale of the fit, where the user would not recognise it.
         raise DSSSError(
@@ -143,8 +149,10 @@ def _densities(problem: Problem, options: Options, delta: float) -> Densities:
 class _Runner:
     """Turns a problem and its options into targets, and samples them."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, family: FamilySampler | None) -> None:
         self._likelihood = problem.likelihood
+        self._is_normal, self._sample = family is None, family or sample
+        self._uncut: dict[Model, Sample] = {}
         self._options, self._blocks = options, problem.blocks
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
         self._block_priors = {
@@ -167,7 +175,9 @@ class _Runner:
         deltas = self._options.deltas
         targets = [self._all_models(delta) for delta in deltas]
         seeds = [self._options.stream("posterior", delta) for delta in deltas]
-        samples = sample(targets, seeds, self._effort)
+        samples = self._sample(targets, seeds, self._effort)
+        if not self._is_normal:  # the integrals that settle ties would be the stand-in's
+            return dict(zip(deltas, samples, strict=True))
         return {
             delta: settle_ties(found, target, partial(self._options.stream, "evidence", delta))
             for delta, target, found in zip(deltas, targets, samples, strict=True)
@@ -179,7 +189,7 @@ class _Runner:
         tolerance = max(_REFIT_TOL, 0.1 / self._likelihood.df)
         targets = [self._one_model(pick, tolerance) for pick in picks]
         seeds = [self._options.stream("refit", *pick) for pick in picks]
-        refits = sample(targets, seeds, self._refit_effort, "Refitting")
+        refits = self._sample(targets, seeds, self._refit_effort, "Refitting")
         return dict(zip(picks, refits, strict=True))
 
     def look_closer(
@@ -201,7 +211,7 @@ class _Runner:
             seeds.append(self._options.stream("closer posterior", 0.0))
         if not targets:
             return average, {}
-        closer = sample(targets, seeds, self._refit_effort, "Settling a close call")
+        closer = self._sample(targets, seeds, self._refit_effort, "Settling a close call")
         if rerun_average:
             average = closer.pop()
         return average, dict(zip(picks, closer, strict=True))
@@ -212,8 +222,36 @@ class _Runner:
 
     def uncut_loss(self, model: Model) -> _Loss:
         """Return the mean loss of one model alone, with no cut."""
+        if not self._is_normal:
+            refit = self.uncut_refits([model])[0]
+            return _Loss(refit.loss, refit.loss_se, refit.rhat)
         likelihood = self._likelihood.subset(self._blocks.coordinates(model))
         return _Loss(mean_noise_variance(likelihood, self._densities[0.0]))
+
+    def uncut_refits(self, models: Sequence[Model]) -> list[Sample]:
+        """Sample each model alone with no cut, unless that has been done."""
+        if new := [(0.0, model) for model in dict.fromkeys(models) if model not in self._uncut]:
+            self._uncut |= {model: refit for (_, model), refit in self.refits(new).items()}
+        return [self._uncut[model] for model in models]
+
+    def refit_ahead(
+        self, samples: Mapping[float, Sample], rankings: Mapping[float, Nested]
+    ) -> None:
+        """Refit together the models that a search on the stand-in weighs, to share passes."""
+        if self._is_normal:
+            return
+
+        def squares(model: Model) -> float:
+            data = self._likelihood.subset(self._blocks.coordinates(model))
+            ridge = max(1 / self._options.prior.slab_scale, 1e-10 * data.squares.max(initial=0))
+            return data.total - data.cross @ data.ridge_solution(ridge) + data.width
+
+        best = squares(samples[0.0].models[0])
+        whole = self._likelihood.df if self._options.family == "student" else samples[0.0].loss
+        room = whole * self._options.max_mse_increase
+        room = search_limit(room, samples[0.0], squares(()) - best)
+        offers = Search(self._blocks, lambda m: squares(m) < best + room).offers(samples, rankings)
+        self.uncut_refits([(), *chain(*offers.values())])
 
     def finer_average(self, samples: Mapping[float, Sample]) -> Sample:
         """Run the fit at δ = 0 afresh, for at most half as many sweeps as all δ have had."""
@@ -224,7 +262,7 @@ class _Runner:
             return average
         effort = replace(self._refit_effort, draws=sweeps)
         seed = self._options.stream("closer posterior", 0.0)
-        return sample([self._all_models(0.0)], [seed], effort, "Settling a close call")[0]
+        return self._sample([self._all_models(0.0)], [seed], effort, "Settling a close call")[0]
 
     def _all_models(self, delta: float, loss_tol: float = math.inf) -> Target:
         densities, blocks = self._densities[delta], self._block_priors[delta]

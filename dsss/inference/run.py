@@ -12,6 +12,7 @@ from dsss.inference.sample import Sample
 from dsss.inference.starts import dispersed_start, starting_factor
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
+from dsss.kernels.corrected_chain import CorrectedChain
 from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
@@ -62,9 +63,9 @@ class Sizes(NamedTuple):
         )
 
 
-def sweep_cap(likelihood: Likelihood) -> int:
+def sweep_cap(likelihood: Likelihood, rows_judged: int = 0) -> int:
     """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear."""
-    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1])
+    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1] + rows_judged // 2)
     return int(np.clip(round(2e10 / work, -3), 2_000, 250_000))
 
 
@@ -79,7 +80,9 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
 
 
-def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSequence) -> Chain:
+def new_chain(
+    target: Target, sampler: str, number: int, seed: np.random.SeedSequence
+) -> Chain | CorrectedChain:
     """Return the chain of this number at its start, with a generator of its own."""
     data, prior = target.likelihood, target.model_prior or ModelPrior()
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
@@ -90,7 +93,8 @@ def new_chain(target: Target, sampler: str, number: int, seed: np.random.SeedSeq
     capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
     if target.blocks is not None:
         odds = odds_on_leads(odds, target.blocks.widths)
-    chain = Chain(data, target.densities, odds, generator, capacity, target.layout, target.spreads)
+    parts = data, target.densities, odds, generator, capacity, target.layout
+    chain = CorrectedChain(*parts, target.rows) if target.rows else Chain(*parts, target.spreads)
     chain.move_to(*dispersed_start(target, number, generator))
     chain.spike_factor = starting_factor(number)
     return chain
@@ -100,7 +104,7 @@ class Run:
     """Call `advance` for each chain, from any thread, then `conclude`; repeat until a sample."""
 
     def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
-        if effort.sampler == "compensated" and is_worth_rotating(target):
+        if effort.sampler == "compensated" and not target.rows and is_worth_rotating(target):
             target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
@@ -135,7 +139,8 @@ class Run:
 
     def conclude(self) -> Sample | None:
         """Return the sample if the run is over, and otherwise set the next round."""
-        found, cap = estimate(self._tallies), sweep_cap(self._target.likelihood)
+        judged = len(self._target.rows.offset) if self._target.rows else 0
+        found, cap = estimate(self._tallies), sweep_cap(self._target.likelihood, judged)
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dsss.kernels.chain_rows import ChainRows
 from dsss.kernels.layout import Layout, lay_out
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
@@ -34,6 +35,10 @@ class Target:
         blocks, and `groups` of coordinates.
     spreads : ndarray or None
         If the rows are rotated so that the spikes' sum is independent across them, its variances.
+    kept : ndarray or None
+        The positions of its coordinates among the problem's, if it is one model alone.
+    rows : ChainRows or None
+        The rows of the true likelihood, where `likelihood` only stands in for it.
     """
 
     likelihood: Likelihood
@@ -43,6 +48,8 @@ class Target:
     loss_tol: float = np.inf
     blocks: BlockPriors | None = None
     spreads: np.ndarray | None = None
+    kept: np.ndarray | None = None
+    rows: ChainRows | None = None
 
     @property
     def block_count(self) -> int:
@@ -69,4 +76,5 @@ class Target:
             groups=None,
             loss_tol=loss_tol,
             blocks=blocks,
+            kept=self.coordinates(model),
         )

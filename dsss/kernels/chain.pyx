@@ -33,8 +33,6 @@ cdef enum:
 cdef class Flag:
     """A request to stop that chains can read without the GIL."""
 
-    cdef public bint is_set
-
 
 cdef class Chain:
     """A chain at the empty model. Up to `capacity` columns compensate; 0 is the paper's sampler.

@@ -16,6 +16,7 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define MUL(p, q) ((p) * (q))
 #define SCALE(number, q) ((number) * (q))
 #define LANE(q, i) ((q)[i])
+#define ELEMENTWISE static inline __attribute__((always_inline)) /* so that loops vectorise */
 
 /* Where the loader can choose, a loop has a second form for processors with AVX and FMA. */
 #if defined(__x86_64__) && defined(__GLIBC__) && __has_attribute(target_clones)
@@ -34,6 +35,7 @@ typedef struct {
     double lane[4];
 } quad;
 #define LANE(q, i) ((q).lane[i])
+#define ELEMENTWISE static inline
 
 static inline quad dsss_quad(double a, double b, double c, double d) {
     quad q = {{a, b, c, d}};

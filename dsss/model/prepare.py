@@ -1,5 +1,7 @@
 """From what was observed to the problem that the sampler solves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsss.data.moments import Moments, is_binary, mark_underflow
@@ -11,11 +13,11 @@ from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.cuts import with_thresholds
 from dsss.model.families.base import Family
-from dsss.model.families.gaussian import Gaussian
 from dsss.model.notes import column_notes, row_notes
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
 from dsss.model.projection import project
+from dsss.model.response import choose_family, columns_alone
 from dsss.model.scaling import Scaling, learn_scaling
 from dsss.model.term_bases import as_terms, term_bases, term_notes
 from dsss.options import Options
@@ -23,7 +25,14 @@ from dsss.options import Options
 
 def prepare(observed: Observed, options: Options) -> Problem:
     """Scale the data, and project the fixed columns out."""
-    design, numbers, family = observed.design, observed.numbers, Gaussian()
+    design, numbers, family = (
+        observed.design,
+        observed.numbers,
+        choose_family(observed, options.prior.student_df),
+    )
+    nobs = len(numbers.y) if isinstance(numbers, Rows) else numbers.rows
+    if not family.has_normal_noise:
+        numbers = columns_alone(observed)
     dropped = observed.missing + observed.weightless
     if isinstance(numbers, Rows):
         count, binary = len(numbers.y), is_binary(numbers.y)
@@ -47,22 +56,25 @@ def prepare(observed: Observed, options: Options) -> Problem:
     ]
     for sentence in advice:
         warn(sentence)
+    conditional = projection.conditional
+    if not family.has_normal_noise:
+        conditional = replace(conditional, base=np.zeros_like(conditional.base))
     intercept = ("Intercept",) if design.intercept else ()
     problem = Problem(
         design=design,
         likelihood=likelihood,
         candidates=candidates,
         names=names,
-        nobs=count,
+        nobs=nobs,
         dropped=dropped,
         scale=scaling.name,
-        response_sd=scaling.response_sd,
+        response_sd=scaling.response_sd if family.has_normal_noise else family.unit(1) * 30**0.5,
         response_scale=float(scaling.units[-1]),
         coefficient_scale=scaling.units[-1] / scaling.units[projection.candidates],
         delta_scale=scaling.delta_scale,
         fixed=fixed,
         fixed_names=(*intercept, *(design.columns[j] for j in fixed)),
-        conditional=projection.conditional,
+        conditional=conditional,
         notes=(*row_notes(observed.missing, observed.weightless), *advice),
         blocks=blocks,
         family=family,

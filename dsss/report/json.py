@@ -24,6 +24,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "dsss_version": metadata.version("dsss"),
         "formula": record_of(results).problem.design.formula,
         "response": results.response,
+        "family": results.family,
         "nobs": results.nobs,
         "dropped": results.dropped,
         "converged": results.converged,
@@ -47,6 +48,8 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
 
 def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, Any]]:
     errors, terms = results.inclusion_se, results.term_inclusion
+    is_linear = not record_of(results).problem.family.ratio_name
+    has_dispersion = results.family == "negative_binomial"
     return [
         {
             "delta": posterior.delta,
@@ -58,7 +61,8 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "credible_sets": posterior.credible_sets().to_dict("records"),
             "models": posterior.models(models).to_dict("records"),
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
-            "sigma2": posterior.sigma2,
+            "sigma2": posterior.sigma2 if is_linear else None,
+            **({"dispersion": posterior.dispersion} if has_dispersion else {}),
         }
         for posterior in map(results.__getitem__, results)
     ]

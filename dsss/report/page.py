@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _CAPTIONS = {
     "inclusion": "How probable it is that each column matters, as the threshold δ falls.",
     "credible_sets": "Correlated columns that share the credit for one effect.",
-    "path": "What each model's size costs in mean squared error.",
+    "path": "What each model's size costs in fit.",
     "coefficients": "The coefficients, against the band of effects too small to matter.",
     "residuals": "The selected model's residuals, which should show no pattern, and on the right "
     "lie near the line.",
@@ -107,6 +107,8 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
                 continue
             if len(residuals.index) < results.nobs:
                 caption += f" These are the first {len(residuals.index):,} rows."
+            if results.family == "binomial":
+                caption = caption.replace("on the right lie", "its calibration, which should lie")
         drawing = io.BytesIO()
         with pyplot.style.context(["default", _SVG]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -5,7 +5,7 @@ from typing import Any
 
 from dsss.errors import DSSSError
 from dsss.report import csv, figures, html, latex, text
-from dsss.report.sections.coefficients import coefficient_table
+from dsss.report.sections.coefficients import coefficient_tables
 from dsss.report.sections.credible import credible_tables
 from dsss.report.sections.facts import constraints, facts
 from dsss.report.sections.inclusion import inclusion_table, term_tables
@@ -82,7 +82,7 @@ def build_report(results: Any, top: int | None) -> Report:
         *term_tables(results, deltas, top),
         *credible_tables(results, deltas, top),
         path_table(results, deltas, top),
-        coefficient_table(results, top),
+        *coefficient_tables(results, top),
     ]
     head = facts(results, deltas) + constraints(results, top)
     return Report(_TITLE, head, tables, tuple(results.notes))

@@ -36,6 +36,8 @@ def log_bayes_factor(
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
+    if not problem.family.has_normal_noise:
+        raise DSSSError(f"Bayes factors are not available for family={problem.family.name!r}.")
     first, second = (_evidence(problem, options, delta, model) for model in models)
     result = BayesFactor(first.value - second.value, math.hypot(first.se, second.se))
     if result.se > _UNRELIABLE:

@@ -54,18 +54,28 @@ class Coefficients:
         """Draws of the noise's standard deviation, by chain and draw."""
         return np.sqrt(self._sample.draws.scalars["noise_variance"]) * self._problem.response_scale
 
+    @property
+    def dispersion(self) -> np.ndarray:
+        """Draws of a negative binomial's r, by chain and draw; 1 in any other family."""
+        return self._sample.draws.scalars.get("dispersion", np.ones_like(self.noise_sd))
+
     @cached_property
     def draws(self) -> np.ndarray:
         """Draws by chain, draw and name."""
         free = self._in_columns(self._sample.draws.coefficients)
-        generator = np.random.default_rng(self._seed)
-        fixed = self._problem.fixed_coefficients(free, self._columns, self.noise_sd, generator)
+        if self._problem.family.has_normal_noise:
+            generator = np.random.default_rng(self._seed)
+            fixed = self._problem.fixed_coefficients(free, self._columns, self.noise_sd, generator)
+        else:
+            fixed = self._problem.fixed_coefficients(free, self._columns) + self._departures()
         return np.concatenate([fixed, free], axis=-1)[..., self._order]
 
     def means(self) -> pd.Series:
         """Return the posterior means, which use every sweep and not only the draws kept."""
         free = self._in_columns(self._sample.coefficients)
         fixed = self._problem.fixed_coefficients(free, self._columns)
+        if not self._problem.family.has_normal_noise:
+            fixed += self._departures().mean(axis=(0, 1))
         return pd.Series(np.concatenate([fixed, free])[self._order], self.names, name="coef")
 
     def deviations(self) -> pd.Series:
@@ -84,6 +94,12 @@ class Coefficients:
     def pooled(self) -> np.ndarray:
         """Return the draws of all chains together, by draw and name."""
         return self.draws.reshape(self.noise_sd.size, len(self.names))
+
+    def _departures(self) -> np.ndarray:
+        """Return what the chains add to the fixed coefficients, where the noise is not normal."""
+        scalars, count = self._sample.draws.scalars, len(self._problem.fixed_names)
+        found = np.array([scalars[f"fixed {j}"] for j in range(count)])
+        return np.moveaxis(found.reshape(count, *self.noise_sd.shape), 0, -1)
 
     def _in_columns(self, coordinates: np.ndarray) -> np.ndarray:
         return self._problem.blocks.to_columns(coordinates, self._model) * self._scale

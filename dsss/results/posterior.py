@@ -148,7 +148,7 @@ class Posterior:
         return self._coefficients.intervals(alpha)
 
     def predict(
-        self, data: Any, interval: str | None = None, alpha: float = 0.05
+        self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
     ) -> pd.Series | pd.DataFrame:
         """Predict by averaging over models, so that intervals allow for doubt about the model.
 
@@ -163,6 +163,8 @@ class Posterior:
             Whether to add an interval for the mean, or for one new observation.
         alpha : float
             The probability outside an interval, half on each side.
+        type : {"response", "link"}
+            As in `Results.predict`.
 
         Returns
         -------
@@ -173,27 +175,37 @@ class Posterior:
             "An average over models needs every predictor; "
             "results.predict needs only those of the selected model."
         )
-        return predict(self._problem, self._coefficients, data, interval, alpha, advice)
+        return predict(self._problem, self._coefficients, data, interval, alpha, type, advice)
 
     @property
     def sigma2(self) -> float:
-        """The posterior mean of the noise variance."""
+        """The posterior mean of the noise variance, or of the squared scale of Student noise."""
+        if self._problem.family.ratio_name:
+            raise DSSSError(f"A {self._problem.family.name} model has no noise variance.")
         return float(self._sample.loss * self._problem.response_scale**2)
+
+    @property
+    def dispersion(self) -> float | None:
+        """The posterior mean of a negative binomial's r, in the variance μ + μ²/r; else None."""
+        draws = self._sample.draws.scalars.get("dispersion")
+        return None if draws is None else float(draws.mean())
 
     @property
     def draws(self) -> pd.DataFrame:
         """Thinned draws, indexed by `chain` and `draw`: the coefficients, then `sigma2`.
 
-        If a coefficient is named "sigma2", the noise variance takes a trailing underscore.
+        If a coefficient is named "sigma2", the noise variance takes a trailing underscore. A
+        negative binomial has `dispersion` in its place; binomial and Poisson models have neither.
         """
         coefficients = self._coefficients
-        noise_name = "sigma2"
-        while noise_name in coefficients.names:
-            noise_name += "_"
+        names, spreads = list(coefficients.names), self._spreads()
+        for name in spreads:
+            while name in names:
+                name += "_"
+            names.append(name)
         chains, draws = coefficients.noise_sd.shape
-        values = np.dstack([coefficients.draws, coefficients.noise_sd**2])
+        values = np.dstack([coefficients.draws, *spreads.values()])
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        names = [*coefficients.names, noise_name]
         return pd.DataFrame(values.reshape(len(index), len(names)), index, names, copy=False)
 
     def to_arviz(self) -> Any:
@@ -204,7 +216,7 @@ class Posterior:
         xarray.DataTree or arviz.InferenceData
             A DataTree with ArviZ 1.0 or later. Earlier versions cannot read one, and get an
             InferenceData, which has `to_datatree`.
-            The group `posterior` has `coef`, by `column`, and `sigma2`, in the data's units.
+            The group `posterior` has `coef`, by `column`, and the other columns of `draws`.
             `sample_stats` has `included`, by `candidate`, and `model_size`.
         """
         arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
@@ -218,7 +230,7 @@ class Posterior:
         }
         posterior = {
             "coef": ((*steps, "column"), coefficients.draws.copy()),
-            "sigma2": (tuple(steps), coefficients.noise_sd**2),
+            **{name: (tuple(steps), values) for name, values in self._spreads().items()},
         }
         # Indicators often never change, which would fill ArviZ's summary with NaN.
         stats = {
@@ -234,6 +246,12 @@ class Posterior:
         )
         is_early = arviz.__version__.startswith("0.")
         return arviz.InferenceData.from_datatree(tree) if is_early else tree
+
+    def _spreads(self) -> dict[str, np.ndarray]:
+        scalars = self._sample.draws.scalars
+        if not self._problem.family.ratio_name:
+            return {"sigma2": self._coefficients.noise_sd**2}
+        return {"dispersion": scalars["dispersion"].copy()} if "dispersion" in scalars else {}
 
     @cached_property
     def _coefficients(self) -> Coefficients:

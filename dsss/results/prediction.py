@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss.checks import choice
 from dsss.data.new_rows import NewRows
 from dsss.errors import DSSSError, suggestion
 from dsss.model.problem import Problem
 from dsss.model.quantiles import mean_bounds
 from dsss.results.coefficients import Coefficients, check_alpha
+from dsss.results.through_link import ThroughLink
 from dsss.tables.table import plain
 
 _INTERVALS = ("mean", "prediction")
@@ -24,16 +26,22 @@ def predict(
     data: Any,
     interval: str | None,
     alpha: float,
+    scale: str,
     advice: str,
 ) -> pd.Series | pd.DataFrame:
     """Do the work of `Results.predict`; `advice` ends the error about a column the data lack."""
     _check_interval(interval)
     check_alpha(alpha)
-    design = problem.design
+    design, is_linear = problem.design, not problem.family.ratio_name
+    if choice("type", scale, ("response", "link")) == "link" and not is_linear:
+        if interval == "prediction":
+            raise DSSSError("A new observation has no interval on the link's scale. Use 'mean'.")
+        is_linear = True
     rows = NewRows(design, coefficients.positions, data, advice)
     params = coefficients.means().to_numpy()
-    spread = None if interval is None else _spread(problem, coefficients, interval, alpha)
-    values = np.full((len(rows.index), 1 if spread is None else 3), np.nan)
+    spread = _spread(problem, coefficients, interval, alpha) if interval and is_linear else None
+    through_link = None if is_linear else ThroughLink(problem.family, coefficients, interval, alpha)
+    values = np.full((len(rows.index), 3 if interval else 1), np.nan)
     for span, matrix, offset in rows.blocks():
         complete = np.flatnonzero(~(np.isnan(matrix).any(axis=1) | np.isnan(offset)))
         X = np.ones((len(complete), len(params)))
@@ -42,11 +50,13 @@ def predict(
             found = (X @ params + offset[complete])[:, None]
             if spread is not None:
                 found = np.hstack([found, found + spread(X)])
+            if through_link is not None:
+                found = through_link(X, offset[complete])
         if not (finite := np.isfinite(found).all(axis=1)).all():
             label = plain(rows.index[span][complete[finite.argmin()]])
             raise DSSSError(f"The prediction for row {label!r} overflows. Check its values.")
         values[span][complete] = found
-    if spread is None:
+    if interval is None:
         return pd.Series(values[:, 0], rows.index, name="mean")
     return pd.DataFrame(values, rows.index, ["mean", "lower", "upper"])
 

@@ -1,5 +1,6 @@
 """The selected model's residuals, on rows that the caller brings. A fit keeps none of its own."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from dsss.data.new_rows import NewRows
 from dsss.data.rows import read_weights
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.formula.design import Design
-from dsss.formula.tree import columns_in
+from dsss.formula.factors import Factor, evaluate_factor
+from dsss.formula.outcome import LINKED, Outcome, read_outcome
+from dsss.formula.tree import Node, columns_in
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
 from dsss.tables.table import Table
@@ -25,6 +28,7 @@ class Residuals(NamedTuple):
     linear: np.ndarray
     response: np.ndarray
     values: np.ndarray
+    weights: np.ndarray | None = None
 
 
 def find_residuals(
@@ -44,7 +48,12 @@ def find_residuals(
             linear[span] = matrix @ params[design.intercept :] + offset
         offsets[span] = offset
     linear += params[0] if design.intercept else 0
-    if is_pair:
+    row_weights = read_weights(weights, table)
+    if design.family in LINKED:
+        response, trials = _outcome(design, data if is_pair else None, table, weights is not None)
+        if trials is not None:
+            row_weights = trials if row_weights is None else trials * row_weights
+    elif is_pair:
         response = read_response(data[1], data[0], len(linear))[0].astype(float)
     else:
         response = _response_less_offsets(design, table) + offsets
@@ -52,7 +61,6 @@ def find_residuals(
         row = table.frame([]).row(infinite.argmax())
         raise DSSSError(f"The residual of {row} is infinite. Check its values.")
 
-    row_weights = read_weights(weights, table)
     usable = ~np.isnan(response + linear)
     if row_weights is not None:
         usable &= row_weights > 0
@@ -60,14 +68,41 @@ def find_residuals(
     if usable.any():
         kept = None if row_weights is None else row_weights[usable]
         values[usable] = problem.family.residuals(response[usable], linear[usable], kept)
-    return Residuals(rows.index, linear, response, values)
+    return Residuals(rows.index, linear, response, values, row_weights)
+
+
+def _outcome(design: Design, pair: Any, table: Table, weighted: bool) -> Outcome:
+    """Read a binomial or count response, from the table or from the second of the pair (X, y)."""
+    outcome, rows = design.outcome, table.frame([])
+    if pair is not None and outcome.levels is None:
+        values = read_response(pair[1], pair[0], len(rows), design.family)[0]
+    else:
+        if pair is not None:
+            labels = pd.Categorical(np.ravel(pair[1]))
+            if len(labels) != len(rows):
+                raise DSSSError(f"y must have a label for each of the {len(rows):,} rows of X.")
+            outcome = outcome._replace(tree=Node("column", design.response))
+            table = Table(pd.DataFrame({design.response: labels}, rows.index))
+        _require_columns([outcome], table)
+        width = 1 if outcome.levels else outcome.width
+        values = design.on_complete_rows(
+            table.data,
+            [outcome],
+            lambda frame: evaluate_factor(outcome, frame, design.functions).reshape(-1, width),
+            (width,),
+        )
+    return read_outcome(design.response, values, design.family, weighted, rows.row)
 
 
 def _response_less_offsets(design: Design, table: Table) -> np.ndarray:
     factors = (design.outcome, *design.offsets)
+    _require_columns(factors, table)
+    return design.on_complete_rows(table.data, factors, design.frame_response)
+
+
+def _require_columns(factors: Sequence[Factor], table: Table) -> None:
     needed = list(dict.fromkeys(name for each in factors for name in columns_in(each.tree)))
     if absent := [name for name in needed if name not in table.labels]:
         raise DSSSError(
             f"The data lack {listing(absent)}.{suggestion(absent[0], table.labels)} {_ADVICE}"
         )
-    return design.on_complete_rows(table.data, factors, design.frame_response)

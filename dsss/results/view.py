@@ -44,6 +44,11 @@ class ResultsView:
         return self._problem.design.response
 
     @property
+    def family(self) -> str:
+        """The name of the response's distribution."""
+        return self._problem.family.name
+
+    @property
     def nobs(self) -> int:
         """The number of rows used."""
         return self._problem.nobs
@@ -87,7 +92,8 @@ class ResultsView:
 
         The columns are `model` (a tuple of names), `size`, `probability`, `mse` (the noise variance
         in a fit of that model alone), `mse_increase` (a fraction, over the average of all models at
-        δ = 0) and `mse_increase_se`.
+        δ = 0) and `mse_increase_se`. For binomial and count models `mse` is the mean deviance, and
+        for Student noise the mean squared scale.
         """
         best: dict[float, Contender] = {}
         for contender in self._path.contenders:
@@ -142,7 +148,7 @@ class ResultsView:
         return self._coefficients.intervals(alpha)
 
     def predict(
-        self, data: Any, interval: str | None = None, alpha: float = 0.05
+        self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
     ) -> pd.Series | pd.DataFrame:
         """Predict from the selected model, with the fit's own levels, centring and knots.
 
@@ -160,6 +166,9 @@ class ResultsView:
             fit, that observation has the mean weight of the fit's rows.
         alpha : float
             The probability outside an interval, half on each side.
+        type : {"response", "link"}
+            For a binomial or count model: probabilities of the event or expected counts; or the
+            linear predictor. A new binomial observation is one trial.
 
         Returns
         -------
@@ -173,7 +182,7 @@ class ResultsView:
             For a column that is absent, an infinite value, or a level that the fit never saw.
         """
         advice = "Every column that the selected model uses is needed."
-        return predict(self._problem, self._coefficients, data, interval, alpha, advice)
+        return predict(self._problem, self._coefficients, data, interval, alpha, type, advice)
 
     def residuals(self, data: Any, weights: Any = None) -> pd.Series:
         """Return the selected model's residuals. A fit keeps no rows, so pass them again.
@@ -190,7 +199,8 @@ class ResultsView:
         -------
         Series
             The formula's left side less its prediction, on the index of `data`. A row that lacks
-            a needed value, or has a weight of zero, is NaN.
+            a needed value, or has a weight of zero, is NaN. The other families give deviance
+            residuals.
         """
         found = residuals_of(self, data, weights)
         return pd.Series(found.values, found.index, name="residual")
@@ -200,6 +210,7 @@ class ResultsView:
         """The share of the response's variance, less any offsets, that `params` explains.
 
         It is that of the fit's own rows and weights. Without an intercept it is uncentred, as in R.
+        For the other families it is the share of the deviance of the intercept and offsets alone.
         """
         return rsquared(self._record)
 
@@ -273,7 +284,7 @@ class ResultsView:
             "model": self._problem.blocks.named(contender.model),
             "size": len(contender.model),
             "probability": contender.probability,
-            "mse": contender.loss * self._problem.response_scale**2,
+            "mse": contender.loss * self._problem.family.loss_unit(self._problem),
             "mse_increase": contender.increase,
             "mse_increase_se": contender.increase_se,
         }

@@ -22,6 +22,7 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     _check_blocks(problem, options)
     widths, terms = problem.blocks.widths, len(candidate_terms(problem))
     _require(problem.scale == options.scale, "the problem and the options differ in scale")
+    _check_family(problem, options, path)
     _require(tuple(path.samples) == options.deltas, "the samples are not those of the deltas")
     for delta, sample in path.samples.items():
         _check_sample(sample, widths, f"the sample at delta {delta:g}")
@@ -42,6 +43,19 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     _check_sample(
         path.refit, [widths[block] for block in path.chosen.model], "the selected model's sample"
     )
+
+
+def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
+    _require(problem.family.name == options.family, "the problem and the options differ in family")
+    names = [f"fixed {j}" for j in range(len(problem.fixed_names)) if options.family != "gaussian"]
+    names += ["dispersion"] * (options.family == "negative_binomial")
+    for sample in (*path.samples.values(), path.refit):
+        scalars = sample.draws.scalars
+        others = scalars.keys() - {"noise_variance", "slab_variance", "spike_factor"}
+        _require(others == {*names}, "a sample has the draws of another family")
+        for name in names:
+            least = 0 if name == "dispersion" else -math.inf
+            _array(scalars[name], scalars["noise_variance"].shape, f"the {name} drawn", least)
 
 
 def _require(holds: bool | np.bool_, fault: str) -> None:
@@ -86,7 +100,9 @@ def _check_design(design: Design) -> None:
         if (levels := factor.levels) is not None:
             are_plain = all(isinstance(level, str | int | float) for level in levels)
             _require(are_plain and len(levels) == factor.width, f"{factor.name!r} has bad levels")
-    for factor in (design.outcome, *design.offsets):
+    outcome = design.outcome
+    is_pair = design.family == "binomial" and outcome.width == len(outcome.levels or "..") == 2
+    for factor in design.offsets if is_pair else (outcome, *design.offsets):
         _require(factor.levels is None and factor.width == 1, f"{factor.name!r} is not one column")
     for name, recipe in zip(design.columns, design.recipes, strict=True):
         _require(all(_is_part(part, design) for part in recipe), f"{name!r} has a bad recipe")

@@ -5,7 +5,9 @@ A new key is ``added(codec, default)``. To remove or reinterpret one, raise `VER
 to `MIGRATIONS`.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -18,10 +20,11 @@ from dsss.inference.path import DeltaPath
 from dsss.inference.sample import Draws, Sample
 from dsss.inference.selection import Contender
 from dsss.model.blocks import Blocks
-from dsss.model.families.gaussian import Gaussian
+from dsss.model.families.base import Family
 from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
 from dsss.model.problem import Problem
 from dsss.model.projection import FixedConditional
+from dsss.model.response import FAMILIES
 from dsss.options import DECLARED, Options
 from dsss.prior import Prior
 from dsss.storage.codecs import (
@@ -74,6 +77,7 @@ _DESIGN = record(
     recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
     outcome=_FACTOR,
     offsets=sequence(_FACTOR),
+    family=added(TEXT, "gaussian"),
     types=added(mapping(TEXT, PLAIN), {}),
 )
 
@@ -108,18 +112,39 @@ def _own_blocks(problem: Problem) -> Blocks | None:
     return problem.blocks if problem.blocks.are_terms or problem.blocks.cuts else None
 
 
-def _problem(blocks: Blocks | None, **parts: Any) -> Problem:
+def _learned(problem: Problem) -> dict[str, float]:
+    return asdict(problem.family)
+
+
+def _family(name: str, learned: dict[str, float]) -> Family:
+    if name not in FAMILIES or {*learned} != {each.name for each in fields(FAMILIES[name])}:
+        raise ValueError(f"the family {name!r:.40} is unknown, or has the wrong keys")
+    if not all(map(math.isfinite, learned.values())) or learned.get("df", 1) < 1:
+        raise ValueError("the family has a value out of range")
+    return FAMILIES[name](**learned)
+
+
+def _problem(blocks: Blocks | None, family: dict[str, float], **parts: Any) -> Problem:
     blocks = Blocks.of_columns(parts["names"]) if blocks is None else blocks
-    return Problem(blocks=blocks, family=Gaussian(), **parts)
+    return Problem(blocks=blocks, family=_family(parts["design"].family, family), **parts)
 
 
 def _draws(
-    noise: np.ndarray, slab: np.ndarray, spike_factor: np.ndarray | None, **parts: Any
+    noise: np.ndarray,
+    slab: np.ndarray,
+    spike_factor: np.ndarray | None,
+    others: dict[str, np.ndarray],
+    **parts: Any,
 ) -> Draws:
-    scalars = {"noise_variance": noise, "slab_variance": slab}
+    scalars = {**others, "noise_variance": noise, "slab_variance": slab}
     if spike_factor is not None:
         scalars["spike_factor"] = spike_factor
     return Draws(scalars=scalars, **parts)
+
+
+def _other_scalars(draws: Draws) -> dict[str, np.ndarray]:
+    own_keys = ("noise_variance", "slab_variance", "spike_factor")
+    return {name: values for name, values in draws.scalars.items() if name not in own_keys}
 
 
 def _prior(spike_variance: float | None, learns_spike: bool, **parts: Any) -> Prior:
@@ -154,6 +179,7 @@ PROBLEM = record(
     conditional=record(FixedConditional, base=_FLOATS, slopes=_FLOATS, root=_FLOATS),
     notes=_TEXTS,
     blocks=added((_own_blocks, _BLOCKS), None),
+    family=added((_learned, mapping(TEXT, NUMBER)), {}),
 )
 
 # A plain value, or else an object such as {term: probability}.
@@ -179,6 +205,7 @@ _PRIOR = record(
     ),
     learns_spike=added((lambda prior: prior.spike_variance == "learn", FLAG), False),
     support=TEXT,
+    student_df=added(NUMBER, Prior.student_df),
 )
 # An option is a plain value that `Options` checks, unless it is listed here.
 _OPTION_CODECS = {"prior": _PRIOR, "always": optional(_ALWAYS), "seed": WHOLE}
@@ -213,6 +240,7 @@ _SAMPLE = record(
         noise=(lambda draws: draws.scalars["noise_variance"], _FLOATS),
         slab=(lambda draws: draws.scalars["slab_variance"], _FLOATS),
         spike_factor=added((lambda draws: draws.scalars.get("spike_factor"), _FLOATS), None),
+        others=added((_other_scalars, mapping(TEXT, _FLOATS)), {}),
         thinning=WHOLE,
         more_models=added(sequence(POSITIONS), ()),
     ),

@@ -28,6 +28,7 @@ from dsss.formula.evaluation import Evaluator
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_number
 from dsss.formula.inputs import ColumnType, column_types, read_inputs
+from dsss.formula.outcome import has_labels, learn_outcome, two_labels
 from dsss.formula.plan import Expression, Plan, assemble_design, weight_column
 from dsss.formula.tree import Node, columns_in
 from dsss.tables.table import Frame, Table, is_boolean
@@ -105,7 +106,10 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                 if extremes.weights is not None:
                     mean_weight = findings.unit * (moments.weight / moments.rows)
                     extremes = replace(extremes, weights=extremes.weights / mean_weight)
-                return Streamed(design, moments, findings.missing, findings.weightless, extremes)
+                weightless = findings.weightless + rows - moments.rows  # rows of no trials too
+                return Streamed(design, moments, findings.missing, weightless, extremes)
+            if findings.moments:
+                raise no_rows_left(rows, {}, rows)
 
 
 def _detached(plan: Plan) -> Plan:
@@ -116,7 +120,10 @@ def _detached(plan: Plan) -> Plan:
 
 
 def _design(plan: Plan, factors: Mapping[int, Factor], types: Mapping[str, ColumnType]) -> Design:
-    design = assemble_design(plan, [factors[j] for j in range(len(factors))], types)
+    outcome = factors[0] if factors[0].levels is None else two_labels(factors[0])
+    design = assemble_design(
+        plan, [outcome, *map(factors.__getitem__, range(1, len(factors)))], types
+    )
     check_gram_size(len(design.columns))
     return design
 
@@ -198,8 +205,15 @@ class _Survey:
         require_rowwise(evaluator, undeclared(node))
         if role == "predictor":
             return Shape.of(name, node, evaluator.values(undeclared(node)), frame)
-        learn_number(name, node, frame, evaluator.functions, role)  # for its checks
-        return Shape(name, node, "numbers", frame.row(0))
+        if role == "offset":
+            learn_number(name, node, frame, evaluator.functions, role)  # for its checks
+            return Shape(name, node, "numbers", frame.row(0))
+        if self.plan.family == "binomial":
+            values = evaluator.values(undeclared(node))
+            if has_labels(values) or undeclared(node) != node:  # a chunk may hold only one label
+                return Shape.of(name, node, values, frame)
+        width = learn_outcome(name, node, frame, evaluator.functions, self.plan.family).width
+        return Shape(name, node, "numbers", frame.row(0), width)
 
     def _sketch(self, call: Call, frame: Frame) -> Sketch:
         evaluator = Evaluator(call.name, frame, self.plan.reader.functions)
@@ -215,8 +229,9 @@ def design_rows(design: Design, frame: Frame, weights: np.ndarray | None) -> Ite
     for start in range(0, len(frame), step):
         span = slice(start, start + step)
         block = Frame({name: v[span] for name, v in frame.columns.items()}, frame.index[span])
-        X, y = design.frame_matrix(block, range(width)), design.frame_response(block)
-        yield Rows(X, y, None if weights is None else weights[span], labels=block.index)
+        rows = Rows.of_frame(design, block, None if weights is None else weights[span])
+        if len(rows.y):
+            yield rows
 
 
 def _condensed(

@@ -9,3 +9,7 @@ ctypedef struct Moves:  # counts for tuning
 cdef double compensated_sweep(
     State* state, InverseRoot* inverse, Moves* moves, bint move_spikes
 ) noexcept nogil
+cdef void visit_coordinate(
+    State* state, InverseRoot* inverse, Moves* moves, Py_ssize_t j, bint move_spikes
+) noexcept nogil
+cdef void redraw_reversibly(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil

@@ -161,30 +161,57 @@ cdef inline double members_product(
     return total
 
 
-cdef void redraw_slabs_singly(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil:
-    """Redraw each member along its line, then alone, which no other cut can forbid."""
-    cdef Py_ssize_t a, j
+cdef inline void redraw_member(
+    State* state, InverseRoot* inverse, Moves* moves, Py_ssize_t a, bint alone
+) noexcept nogil:
+    """Redraw a member along its line, or alone, which no other cut can forbid."""
+    cdef Py_ssize_t j = state.members[a]
     cdef double h, q, precision = 1 / state.noise_variance
     cdef Line line
     cdef Conditional conditional
-    cdef const SpikeSlab* prior
-    for a in range(inverse.size):
-        j = state.members[a]
-        prior = prior_of(state, j)
-        if prior.width > 1:
-            # While selecting, the sweep has just redrawn it.
-            if not state.selecting and state.blocks.lead_of[j] == j:
-                visit_wide(state, inverse, moves, j)
-            continue
+    cdef const SpikeSlab* prior = prior_of(state, j)
+    if prior.width > 1:
+        # While selecting, the sweep has just redrawn it.
+        if not (alone or state.selecting) and state.blocks.lead_of[j] == j:
+            visit_wide(state, inverse, moves, j)
+    elif alone:
+        q = state.residual.squares[j] * precision
+        h = (cross(&state.residual, j) - members_product(state, inverse, a)) * precision
+        fit_slab(prior, h + q * state.beta[j], q, &conditional)
+        state.beta[j] = draw_piece(state.rng, prior, &conditional, True)
+    else:
         line = member_line(inverse, a)
         member_weights(inverse, a)
         fit_slab(prior, line.g * precision, line.p * precision, &conditional)
         slide(state, inverse, moves, j, draw_piece(state.rng, prior, &conditional, True))
 
-        q = state.residual.squares[j] * precision
-        h = (cross(&state.residual, j) - members_product(state, inverse, a)) * precision
-        fit_slab(prior, h + q * state.beta[j], q, &conditional)
-        state.beta[j] = draw_piece(state.rng, prior, &conditional, True)
+
+cdef void redraw_slabs_singly(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(inverse.size):
+        redraw_member(state, inverse, moves, a, False)
+        redraw_member(state, inverse, moves, a, True)
+
+
+cdef void redraw_reversibly(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil:
+    """Redraw the members as a sweep does at its end, but in random order."""
+    cdef Py_ssize_t _, pick
+    for _ in range(JOINT_TRIES):
+        if redraw_slabs_jointly(state, inverse):
+            return
+    for _ in range(2 * inverse.size):
+        pick = <Py_ssize_t> (uniform(state.rng) * 2 * inverse.size)
+        redraw_member(state, inverse, moves, pick // 2, pick % 2)
+
+
+cdef void visit_coordinate(
+    State* state, InverseRoot* inverse, Moves* moves, Py_ssize_t j, bint move_spikes
+) noexcept nogil:
+    """Take the sweep's step for the block that starts at j, if one does. It is reversible."""
+    if state.blocks.widest < 2 or prior_of(state, j).width == 1:
+        visit(state, inverse, moves, j, 1 / state.noise_variance, move_spikes)
+    elif state.blocks.lead_of[j] == j:
+        visit_wide(state, inverse, moves, j)
 
 
 cdef double compensated_sweep(

@@ -45,3 +45,16 @@ cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexce
             visit_block(state, j, may_flip)
         j += prior.width
     return residual_squares(state)
+
+
+cdef void visit_plainly(
+    State* state, Py_ssize_t j, Py_ssize_t fewest, Py_ssize_t most
+) noexcept nogil:
+    """Take the sweep's step for the block that starts at j, if one does. It is reversible."""
+    cdef const SpikeSlab* prior = prior_of(state, j)
+    cdef Py_ssize_t others = state.size - state.included[j] * prior.width
+    cdef bint may_flip = fewest <= others <= most - prior.width and may_toggle(state, j)
+    if prior.width == 1:
+        visit_column(state, prior, j, 1 / state.noise_variance, may_flip)
+    elif state.blocks.lead_of[j] == j:
+        visit_block(state, j, may_flip)

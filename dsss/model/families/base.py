@@ -27,6 +27,8 @@ class Family(ABC):
         What reports call the results of `residuals` and of `explained`.
     has_normal_noise : bool
         Whether a row far from the fit speaks against the family.
+    ratio_name : str or None
+        What exp(coefficient) is called. None for a linear model, whose link is the identity.
     """
 
     name: ClassVar[str]
@@ -34,6 +36,20 @@ class Family(ABC):
     residual_name: ClassVar[str] = "Deviance residual"
     explained_name: ClassVar[str] = "Deviance explained"
     has_normal_noise: ClassVar[bool] = False
+    ratio_name: ClassVar[str | None] = None
+
+    @property
+    def loss_label(self) -> str:
+        """`loss_name` at the start of a sentence."""
+        return self.loss_name[0].upper() + self.loss_name[1:]
+
+    def loss_unit(self, problem: "Problem") -> float:
+        """Return what takes the loss from the scale of the fit to the data's units."""
+        return 1.0 if self.ratio_name else problem.response_scale**2
+
+    def mean(self, linear: np.ndarray) -> np.ndarray:
+        """Return the mean response at a linear predictor."""
+        return linear
 
     @abstractmethod
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
@@ -47,7 +63,10 @@ class Family(ABC):
     def prediction_bounds(
         self, noise_sd: np.ndarray, alpha: float
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """Return a function from rows × draws of the mean to an interval for a new response."""
+        """Return a function from rows × draws of the mean to an interval for a new response.
+
+        In a linear model, both the draws and the interval are measured from the mean's average.
+        """
 
     @abstractmethod
     def residuals(

@@ -23,7 +23,7 @@ class Gaussian(Family):
         if is_binary:
             yield (
                 f"The response {response!r} is 0/1, but the model is linear, not logistic: "
-                "predictions may fall outside [0, 1]."
+                'predictions may fall outside [0, 1]. For odds ratios, pass family="binomial".'
             )
 
     def unit(self, spread: float) -> float:

@@ -97,8 +97,12 @@ def leading_columns(
 
 def delta_units(results: "ResultsView") -> str:
     """Say in what units δ is measured."""
+    problem = record_of(results).problem
+    if (ratio := problem.family.ratio_name) and problem.scale != "none":
+        unit = f"{problem.response_scale:.2f} × " if problem.scale == "standard" else ""
+        return f"{unit}log {ratio} per column s.d."
     return {
         "standard": "response s.d./√30 per column s.d.",
         "response": "response units per column s.d.",
         "none": "the data's units",
-    }[record_of(results).problem.scale]
+    }[problem.scale]

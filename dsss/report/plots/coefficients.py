@@ -34,7 +34,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         _intervals(ax, path.refit, places, heights, unit, canvas.ORANGE, "selected model")
     ax.axvline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
     # Where every mean is all but 0, the axis would otherwise magnify them into effects.
-    error = np.sqrt(sample.loss / problem.likelihood.squares[shown].max()) / unit
+    noise_variance = sample.loss if problem.family.has_normal_noise else 1
+    error = np.sqrt(noise_variance / problem.likelihood.squares[shown].max()) / unit
     ax.update_datalim([(-2 * error, 0), (2 * error, 0)])
     ax.autoscale(axis="x")
     if delta > 0:

@@ -1,4 +1,4 @@
-"""The cost in mean squared error of each model that the rule weighed, against its size."""
+"""The cost in loss of each model that the rule weighed, against its size."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +52,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     ax.set(
         title="What leaving columns out costs",
         xlabel="Columns in the model",
-        ylabel=f"MSE increase ± 2 s.e.{note}",
+        ylabel=f"{record_of(results).problem.family.loss_label} increase ± 2 s.e.{note}",
     )
     canvas.legend_below(ax, 4)
     return ax

@@ -1,4 +1,4 @@
-"""The selected model's residuals against its fit, beside their quantile plot."""
+"""The selected model's residuals against its fit, beside a quantile or calibration plot."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +38,7 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
         "rasterized": len(ranks) > _MOST_VECTOR_POINTS,
     }
     family = record_of(results).problem.family
-    left, right = _panels(ax)
+    left, right = _panels(ax, family.name != "binomial")
 
     shown = ranked[ranks]
     left.plot(found.linear[shown], found.values[shown], "o", **style)
@@ -47,7 +47,11 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     part = f" ({len(shown):,} of {len(usable):,} rows)" if len(shown) < len(usable) else ""
     (response,) = canvas.short_names([results.response])
     left.set(title="Residuals against fit", ylabel=family.residual_name)
-    left.set_xlabel(f"Fitted {response}{part}", **canvas.LITERAL)
+    link = f"log {family.ratio_name.split()[0]} of " if family.ratio_name else ""
+    left.set_xlabel(f"Fitted {link}{response}{part}", **canvas.LITERAL)
+    if family.name == "binomial":
+        _draw_calibration(right, found, usable)
+        return left
 
     quantiles = special.ndtri((ranks + 0.5) / len(ranked))
     right.plot(quantiles, found.values[shown], "o", **style)
@@ -59,15 +63,33 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     return left
 
 
-def _panels(ax: "Axes | None") -> tuple["Axes", "Axes"]:
+def _draw_calibration(ax: "Axes", found: Residuals, usable: np.ndarray) -> None:
+    """Set the share of events against the fitted probability, in groups of like fit."""
+    fitted, shares = special.expit(found.linear[usable]), found.response[usable]
+    trials = np.ones(len(usable)) if found.weights is None else found.weights[usable]
+    groups = int(np.clip(np.sqrt(trials.sum()) / 2, 2, 10))
+    group = np.searchsorted(np.unique(np.quantile(fitted, np.arange(1, groups) / groups)), fitted)
+    sums = np.array([np.bincount(group, trials * each) for each in (1, fitted, shares)])
+    total, expected, events = sums[:, sums[0] > 0]
+    # Jeffreys's interval, which stays inside [0, 1] where a group has no events.
+    ends = special.betaincinv(events + 0.5, total - events + 0.5, [[0.025], [0.975]])
+    ax.vlines(expected / total, *ends, color=canvas.BLUE, linewidth=1)
+    ax.plot(expected / total, events / total, "o", color=canvas.BLUE, markersize=4)
+    ax.axline((0, 0), slope=1, color=canvas.ORANGE, linewidth=1)
+    ax.set(title="Calibration", xlabel="Fitted probability", ylabel="Share of events, 95% interval")
+
+
+def _panels(ax: "Axes | None", share: bool) -> tuple["Axes", "Axes"]:
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot")
-        left, right = pyplot.subplots(1, 2, figsize=(8, 3.8), sharey=True, layout="constrained")[1]
-        return left, right
+        _, pair = pyplot.subplots(1, 2, figsize=(8, 3.8), sharey=share, layout="constrained")
+        return pair[0], pair[1]
     from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-    right = make_axes_locatable(ax).append_axes("right", "100%", pad=0.2, sharey=ax)
-    right.tick_params(labelleft=False)
+    right = make_axes_locatable(ax).append_axes(
+        "right", "100%", pad=0.2, sharey=ax if share else None
+    )
+    right.tick_params(labelleft=not share)
     return ax, right
 
 

@@ -22,8 +22,15 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     problem, sample = record_of(results).problem, record_of(results).path.samples[delta]
     draws = sample.draws
     shown = np.argsort(-sample.inclusion, kind="stable")[:top]
+    spreads = {"noise s.d.": np.sqrt(draws.scalars["noise_variance"]) * problem.response_scale}
+    if problem.family.name == "student":
+        spreads = {"noise scale": spreads["noise s.d."]}
+    elif problem.family.ratio_name:
+        spreads = (
+            {"log r": np.log(draws.scalars["dispersion"])} if "dispersion" in draws.scalars else {}
+        )
     strips = [
-        np.sqrt(draws.scalars["noise_variance"]) * problem.response_scale,
+        *spreads.values(),
         draws.included.sum(axis=-1),
         *(draws.coefficients[..., j] * problem.coefficient_scale[j] for j in shown),
     ]
@@ -41,7 +48,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.axhline(row + 0.5, color=canvas.GREY, linewidth=0.5)
         ranges.append(f"{high:z.4g}\n\n\n{low:z.4g}" if high > low else f"{low:z.4g}")
 
-    canvas.label_rows(ax, ["noise s.d.", "model size", *canvas.column_labels(results, shown)])
+    canvas.label_rows(ax, [*spreads, "model size", *canvas.column_labels(results, shown)])
     canvas.label_right(ax, ranges, "Range, in the data's units")
     ax.margins(x=0)
     state = "converged" if sample.converged else "NOT converged"

@@ -28,12 +28,21 @@ def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
         ("Scale of delta", Cell(options.scale)),
         (
-            f"{family.loss_name} increase",
+            f"{family.loss_label} increase",
             figures.percent(results.mse_increase, f"(limit {limit})"),
         ),
-        ("Family", Cell(family.name)),
+        ("Family", Cell(_family(results))),
         (family.explained_name, Cell(f"{results.rsquared:z.3f}", results.rsquared)),
     ]
+
+
+def _family(results: Any) -> str:
+    problem = record_of(results).problem
+    if labels := problem.design.outcome.levels:
+        return f"{problem.family.name}, event {labels[-1]!r}"
+    if problem.family.name == "student":
+        return f"student, {results.options.prior.student_df:g} df"
+    return problem.family.name
 
 
 def constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:

@@ -34,7 +34,7 @@ def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> Repo
 
     steps = list(_steps(results))
     runs = [[step] for step in steps] if top is None else _folded(steps)
-    loss = record_of(results).problem.family.loss_name
+    loss = record_of(results).problem.family.loss_label
     remarks = [_rule(results, loss)]
     if len(steps) > len(deltas):
         remarks.append("The selected model is not the most probable one at its delta.")
@@ -51,7 +51,7 @@ def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> Repo
 
 
 def _rule(results: Any, loss: str) -> str:
-    spelled = "mean squared error" if loss == "MSE" else loss
+    spelled = "mean squared error" if loss == "MSE" else loss.lower()
     meaning = (
         f"{loss} incr. is the extra {spelled} from keeping only that model, against the average of "
         "all models at delta 0."

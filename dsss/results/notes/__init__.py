@@ -18,7 +18,7 @@ def write_notes(record: FitRecord) -> list[Note]:
         *nothing_left_out(record),
         *loose_limit(record, empty_increase(record)),
         *crowded_spikes(problem, options, path),
-        *borderline_increases(record.limit, path),
+        *borderline_increases(record.limit, path, problem.family.loss_name),
         *near_ties(options, path),
         *map(Note, problem.notes),
     ]

@@ -23,10 +23,20 @@ def meaning_of_delta(problem: Problem, options: Options, path: DeltaPath) -> Not
         return Note(any_effect)
     change = delta * problem.delta_scale * problem.response_scale
     step = "one unit" if options.scale == "none" else "one standard deviation"
+    robust = "" if problem.family.has_normal_noise else "robust "
+    effect = (
+        f"moves {problem.design.response} by at least {change:.3g} "
+        f"({change / problem.response_sd:.2g} of the response's {robust}s.d.)"
+    )
+    if ratio := problem.family.ratio_name:
+        digits = 2 + max(-int(np.log10(change) + 0.3), 0)
+        up, down = np.exp(np.clip([change, -change], -99, 99))
+        article = "an" if ratio[0] == "o" else "a"
+        effect = (
+            f"gives {article} {ratio} of at least {up:.{digits}f}, or at most {down:.{digits}f}"
+        )
     return Note(
-        f"At {at([delta])}, a column counts if changing it by {step} moves "
-        f"{problem.design.response} by at least {change:.3g} "
-        f"({change / problem.response_sd:.2g} of the response's s.d.)."
+        f"At {at([delta])}, a column counts if changing it by {step} {effect}."
         + ("" if path.chosen.delta else f" {any_effect}")
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.inference.chains import RHAT_LIMIT, sweep_cap
+from dsss.inference.chains import RHAT_LIMIT
 from dsss.inference.evidence.ties import rivals_of_first
 from dsss.inference.path import DeltaPath
 from dsss.inference.sample import Sample
@@ -20,8 +20,9 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
         if options.sampler == "gibbs":
             advice = "Use sampler='compensated', which copes far better with correlated columns."
         elif options.draws is None:
+            longest = max(each.sweeps for each in failed.values())
             advice = (
-                f"That is the cap: pass draws={4 * sweep_cap(problem.likelihood)} to run longer, "
+                f"That is the cap: pass draws={4 * longest} to run longer, "
                 "or drop columns that nearly repeat others."
             )
         else:
@@ -34,8 +35,8 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
     if unsettled := [each.delta for each in path.contenders if not each.settled]:
         yield Note(
             f"The chains did not converge in the refit of the model at {at(unsettled)}, so its "
-            "MSE increase and coefficients are in doubt. Drop columns that nearly repeat others, "
-            "or use smaller deltas.",
+            f"{problem.family.loss_name} increase and coefficients are in doubt. Drop columns that "
+            "nearly repeat others, or use smaller deltas.",
             urgent=True,
         )
 
@@ -53,14 +54,14 @@ def _symptoms(failed: list[Sample], tol: float) -> str:
     return f"after {sweeps:,} sweeps each, {' and '.join(symptoms)}"
 
 
-def borderline_increases(limit: float, path: DeltaPath) -> Iterator[Note]:
+def borderline_increases(limit: float, path: DeltaPath, loss: str) -> Iterator[Note]:
     """Say so if Monte Carlo error could change the choice."""
     if close := borderline(path.contenders, limit):
         nearest = min(close, key=lambda each: abs(each.increase - limit))
         yield Note(
-            f"The MSE increase at {at(each.delta for each in close)} is within Monte Carlo error "
-            f"of the limit ({nearest.increase:.2%} with s.e. {nearest.increase_se:.2%}, against "
-            f"{limit:.2%}), so another seed may select another model or delta."
+            f"The {loss} increase at {at(each.delta for each in close)} is within Monte Carlo "
+            f"error of the limit ({nearest.increase:.2%} with s.e. {nearest.increase_se:.2%}, "
+            f"against {limit:.2%}), so another seed may select another model or delta."
         )
 
 

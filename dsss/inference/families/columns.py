@@ -1,0 +1,92 @@
+"""The rows of a design in the coordinates that the chains use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dsss.data.rows import Rows
+from dsss.kernels.densities import Responses
+from dsss.model.families.nonnormal import NonNormal
+from dsss.model.families.student import Student
+from dsss.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows, whose linear predictor is ``offset + θ @ Z``.
+
+    θ holds the fixed coordinates, then the blocks'. Student responses are on the scale of the fit.
+    """
+
+    family: NonNormal
+    Z: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray
+    offset: np.ndarray
+
+    @cached_property
+    def responses(self) -> Responses:
+        """The responses, as the kernels read them."""
+        return Responses(self.family.name, getattr(self.family, "df", 0.0), self.y, self.weights)
+
+    def take(self, span: slice) -> "Batch":
+        """Return a run of the rows."""
+        parts = (self.y[span], self.weights[span], self.offset[span])
+        return Batch(self.family, self.Z[:, span], *parts)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The linear map from a design's columns to the rows of `Batch.Z`.
+
+    Attributes
+    ----------
+    family : NonNormal
+        The response's distribution.
+    unit : float
+        What the linear predictor and the response are divided by.
+    intercept, fixed
+        Whether there is an intercept, and the positions of the always columns kept.
+    root : ndarray
+        The fixed coefficients, in the data's units, that each fixed coordinate stands for.
+    loadings, slopes : array
+        By block coordinate: the columns' coefficients, and what it takes from the fixed ones.
+    """
+
+    family: NonNormal
+    unit: float
+    intercept: bool
+    fixed: tuple[int, ...]
+    root: np.ndarray
+    loadings: sparse.csr_array
+    slopes: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Coordinates":
+        """Return the map that `Coefficients` takes back."""
+        family, count = problem.family, len(problem.candidates)
+        assert isinstance(family, NonNormal)
+        unit = problem.response_scale if isinstance(family, Student) else 1.0
+        scale = problem.coefficient_scale / unit
+        loadings = sparse.csr_array(
+            (scale, (np.arange(count), problem.candidates)), (count, len(problem.design.columns))
+        )
+        slopes = (problem.conditional.slopes * scale).T
+        if (basis := problem.blocks.basis) is not None:
+            loadings, slopes = sparse.csr_array(basis.T @ loadings), basis.T @ slopes
+        root = problem.conditional.root * unit
+        return cls(family, unit, problem.design.intercept, problem.fixed, root, loadings, slopes)
+
+    def batch(self, rows: Rows) -> Batch:
+        """Transform some rows."""
+        count, known = len(rows.y), len(self.root)
+        X = np.ascontiguousarray(rows.X.T, float)
+        fixed = np.ones((known, count))
+        fixed[self.intercept :] = X[list(self.fixed)]
+        Z = np.vstack([self.root.T @ fixed / self.unit, -self.slopes @ fixed])
+        Z[known:] += self.loadings @ X
+        weights = np.ones(count) if rows.weights is None else np.array(rows.weights, float)
+        offset = np.zeros(count) if rows.offset is None else np.array(rows.offset, float)
+        return Batch(self.family, Z, np.array(rows.y, float) / self.unit, weights, offset)

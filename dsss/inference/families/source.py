@@ -1,0 +1,72 @@
+"""The rows behind a fit: held in memory where they are few, and otherwise gone through again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from dsss.data.observed import Scan, T
+from dsss.data.rows import Rows
+from dsss.inference.families import readings
+from dsss.inference.families.columns import Batch, Coordinates
+from dsss.inference.families.readings import Probe, Reading
+from dsss.memory import refuse_if_too_big
+from dsss.model.problem import Problem
+
+LONG_FROM = 1_000_000  # cells; beyond, weighing a few draws costs far less than judging every step
+
+
+class Source:
+    """Answers probes. `is_held` says whether from `batch`, or by a pass of `scan`."""
+
+    def __init__(self, problem: Problem, scan: Scan, is_streamed: bool) -> None:
+        self.coordinates, self.is_streamed = Coordinates.of(problem), is_streamed
+        self.family, self.fixed = self.coordinates.family, len(self.coordinates.root)
+        self.count, self.width = problem.nobs, self.coordinates.loadings.shape[0]
+        self._scan = scan
+        is_long = self.count * (self.width + 8) > LONG_FROM and self.count > 20 * self.width
+        self.is_held = not is_streamed and (not is_long or self.family.name == "student")
+
+    @cached_property
+    def batch(self) -> Batch:
+        """All the rows."""
+        size = 8 * self.count * (self.fixed + self.width)
+        refuse_if_too_big(4 * size, f"A {self.family.name} fit of {self.count:,} rows")
+        parts = self._scan(lambda rows: [self.coordinates.batch(rows)], list.__add__)
+        Z, y, weights, offset = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in ("Z", "y", "weights", "offset")
+        )
+        batch = Batch(self.family, Z, y, weights, offset)
+        if self.family.name != "student":
+            return batch
+        weights = weights / weights.max()
+        return replace(batch, weights=weights / weights.mean())
+
+    def columns(self, coordinates: np.ndarray | None) -> np.ndarray:
+        """Return the rows of Z for the fixed coordinates and these others; None is all of them."""
+        others = np.arange(self.width) if coordinates is None else coordinates
+        return np.concatenate([np.arange(self.fixed), self.fixed + others]).astype(np.intp)
+
+    def read(self, probes: Sequence[Probe]) -> list[Reading]:
+        """Answer all the probes in one pass."""
+        if self.is_held:
+            return readings.read(probes, self.batch, keep_rows=True)
+        return self._scan(partial(_read, self.coordinates, probes), readings.merge)
+
+    def survey(self, work: Callable[[Rows, Batch], T], merge: Callable[[T, T], T]) -> T:
+        """Merge what `work` finds in each run of rows, as given and as transformed."""
+        return self._scan(partial(_both, self.coordinates, work), merge)
+
+
+def _read(coordinates: Coordinates, probes: Sequence[Probe], rows: Rows) -> list[Reading]:
+    batch, step = coordinates.batch(rows), 8192
+    found = readings.read(probes, batch.take(slice(step)))
+    for start in range(step, len(batch.y), step):
+        found = readings.merge(found, readings.read(probes, batch.take(slice(start, start + step))))
+    return found
+
+
+def _both(coordinates: Coordinates, work: Callable[[Rows, Batch], T], rows: Rows) -> T:
+    return work(rows, coordinates.batch(rows))

@@ -1,0 +1,2 @@
+cdef class Flag:
+    cdef public bint is_set

@@ -1,0 +1,175 @@
+/* The log likelihoods of the families, and their derivatives in the linear predictor.
+ *
+ * libm's exp and log take one value at a time. Those here have no branches, so that the compiler
+ * can take four, and are good to about 15 digits.
+ */
+#ifndef DSSS_DENSITIES_H
+#define DSSS_DENSITIES_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "vector.h"
+
+enum { DSSS_BINOMIAL, DSSS_POISSON, DSSS_NEGATIVE_BINOMIAL, DSSS_STUDENT };
+enum { DSSS_BLOCK = 256 }; /* rows at a time; a product of so many numbers up to 2 is finite */
+
+typedef struct {
+    int kind;
+    double df;
+    ptrdiff_t count;
+    const double *y;
+    const double *weights;
+    int is_unweighted;
+} dsss_response;
+
+ELEMENTWISE uint64_t dsss_bits(double x) {
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+ELEMENTWISE double dsss_number(uint64_t bits) {
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+/* exp(x), level beyond ±300 so that its products stay finite */
+ELEMENTWISE double dsss_exp(double x) {
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52 */
+    x = x < -300 ? -300 : x;
+    x = x > 300 ? 300 : x;
+    double shifted = x * 1.4426950408889634 + rounder, k = shifted - rounder;
+    double r = (x - k * 0.693147180369123816490) - k * 1.90821492927058770002e-10;
+    double r2 = r * r, r4 = r2 * r2;
+    double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+    double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+    double high = (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600);
+    double series = 1 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    return series * dsss_number((dsss_bits(shifted) + 1023) << 52);
+}
+
+/* log(1 + x) for x >= 0, from the series of 2 atanh(s) */
+ELEMENTWISE double dsss_log1p(double x) {
+    uint64_t exponent = dsss_bits((1 + x) * 1.4142135623730951) >> 52;
+    double power = dsss_number(exponent << 52);
+    double k = dsss_number(exponent | 0x4330000000000000ULL) - (4503599627370496.0 + 1023);
+    double s = (x + (1 - power)) / (x + (1 + power)), t = s * s, t2 = t * t, t4 = t2 * t2;
+    double low = (2 + t * (2.0 / 3)) + t2 * (2.0 / 5 + t * (2.0 / 7));
+    double middle = (2.0 / 9 + t * (2.0 / 11)) + t2 * (2.0 / 13 + t * (2.0 / 15));
+    return k * 0.6931471805599453 + s * (low + t4 * (middle + t4 * (2.0 / 17 + t * (2.0 / 19))));
+}
+
+/* The part of the log likelihood that depends on eta. `shape` is log r, or the log squared scale. */
+VECTOR_LOOP double dsss_log_likelihood(const dsss_response *response, const double *etas,
+                                       double shape) {
+    double terms[DSSS_BLOCK], total = 0, size = exp(shape), df = response->df;
+    for (ptrdiff_t start = 0; start < response->count; start += DSSS_BLOCK) {
+        ptrdiff_t n = response->count - start < DSSS_BLOCK ? response->count - start : DSSS_BLOCK;
+        const double *eta = etas + start, *y = response->y + start, *w = response->weights + start;
+        if (response->kind == DSSS_STUDENT) {
+            double scale = 1 / (df * size);
+            for (ptrdiff_t i = 0; i < n; i++)
+                terms[i] = dsss_log1p(w[i] * (y[i] - eta[i]) * (y[i] - eta[i]) * scale);
+            quad sum = {0};
+            ptrdiff_t i = 0;
+            for (; i + 4 <= n; i += 4) sum = ADD(sum, LOAD(terms + i));
+            for (; i < n; i++) LANE(sum, 0) += terms[i];
+            total -= (df + 1) / 2 * TOTAL(sum);
+            continue;
+        }
+        if (response->kind == DSSS_POISSON) {
+            for (ptrdiff_t i = 0; i < n; i++) terms[i] = y[i] * eta[i] - dsss_exp(eta[i]);
+        } else if (response->kind == DSSS_NEGATIVE_BINOMIAL) {
+            for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_exp(eta[i] - shape);
+            for (ptrdiff_t i = 0; i < n; i++) {
+                double beyond = eta[i] - shape > 300 ? eta[i] - shape - 300 : 0;
+                terms[i] = y[i] * eta[i] - (y[i] + size) * (dsss_log1p(terms[i]) + beyond);
+            }
+        } else {
+            for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_exp(-fabs(eta[i]));
+            if (response->is_unweighted && n % 4 == 0) { /* one log serves the block */
+                quad one = {1, 1, 1, 1}, product = one;
+                for (ptrdiff_t i = 0; i < n; i += 4) product = MUL(product, ADD(one, LOAD(terms + i)));
+                total -= log(LANE(product, 0) * LANE(product, 1) * LANE(product, 2) * LANE(product, 3));
+                for (ptrdiff_t i = 0; i < n; i++) terms[i] = 0;
+            } else {
+                for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_log1p(terms[i]);
+            }
+            for (ptrdiff_t i = 0; i < n; i++)
+                terms[i] = y[i] * eta[i] - (eta[i] > 0 ? eta[i] : 0) - terms[i];
+        }
+        total += dsss_dot(terms, w, n);
+    }
+    return total;
+}
+
+/* Each row's slope, and a curvature that is never negative. */
+VECTOR_LOOP void dsss_derivatives(const dsss_response *response, const double *eta, double shape,
+                                  double *__restrict slope, double *__restrict curvature) {
+    const double *y = response->y, *w = response->weights;
+    double size = exp(shape), df = response->df;
+    ptrdiff_t n = response->count;
+    if (response->kind == DSSS_STUDENT) {
+        /* The weight of the EM algorithm, scaled so that its mean is the Fisher information. */
+        for (ptrdiff_t i = 0; i < n; i++) {
+            double residual = y[i] - eta[i];
+            double weight = (df + 1) * w[i] / (df * size + w[i] * residual * residual);
+            slope[i] = weight * residual;
+            curvature[i] = weight * ((df + 1) / (df + 3));
+        }
+    } else if (response->kind == DSSS_POISSON) {
+        for (ptrdiff_t i = 0; i < n; i++) {
+            curvature[i] = w[i] * dsss_exp(eta[i]);
+            slope[i] = w[i] * y[i] - curvature[i];
+        }
+    } else {
+        /* The negative binomial is a binomial of y + r trials, at log odds eta - log r. */
+        double counted = response->kind == DSSS_NEGATIVE_BINOMIAL;
+        double shift = counted ? shape : 0, base = counted ? size : 1;
+        for (ptrdiff_t i = 0; i < n; i++) {
+            double odds = dsss_exp(eta[i] - shift), miss = 1 / (1 + odds), hit = odds * miss;
+            double trials = counted * y[i] + base, failures = base - (1 - counted) * y[i];
+            slope[i] = w[i] * (y[i] * miss - failures * hit);
+            curvature[i] = w[i] * trials * hit * miss;
+        }
+    }
+}
+
+/* sum(weights * (x - y)**2) */
+VECTOR_LOOP double dsss_weighted_squares(const double *x, const double *y, const double *weights,
+                                         ptrdiff_t n) {
+    quad a = {0}, b = {0};
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8) {
+        quad low = SUB(LOAD(x + i), LOAD(y + i)), high = SUB(LOAD(x + i + 4), LOAD(y + i + 4));
+        a = ADD(a, MUL(MUL(low, low), LOAD(weights + i)));
+        b = ADD(b, MUL(MUL(high, high), LOAD(weights + i + 4)));
+    }
+    a = ADD(a, b);
+    double sum = TOTAL(a);
+    for (; i < n; i++) sum += weights[i] * (x[i] - y[i]) * (x[i] - y[i]);
+    return sum;
+}
+
+/* out = start + sum(amounts[k] * columns[k] for k in range(count)); out may be start */
+VECTOR_LOOP void dsss_combine(const double *start, const double **columns, const double *amounts,
+                              ptrdiff_t count, double *out, ptrdiff_t n) {
+    ptrdiff_t k = 0;
+    for (; k + 4 <= count; k += 4, start = out) {
+        const double *p = columns[k], *q = columns[k + 1], *r = columns[k + 2], *s = columns[k + 3];
+        double a = amounts[k], b = amounts[k + 1], c = amounts[k + 2], d = amounts[k + 3];
+        ptrdiff_t i = 0;
+        for (; i + 4 <= n; i += 4) {
+            quad low = ADD(ADD(LOAD(start + i), SCALE(a, LOAD(p + i))), SCALE(b, LOAD(q + i)));
+            STORE(out + i, ADD(ADD(low, SCALE(c, LOAD(r + i))), SCALE(d, LOAD(s + i))));
+        }
+        for (; i < n; i++) out[i] = start[i] + a * p[i] + b * q[i] + c * r[i] + d * s[i];
+    }
+    if (start != out) memcpy(out, start, n * sizeof(double));
+    for (; k < count; k++) dsss_axpy(amounts[k], columns[k], out, n);
+}
+
+#endif
