@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsss import DSSSError, Prior
+from dsss.model.blocks import Blocks
 from dsss.model.families.gaussian import Gaussian
 from dsss.report.summary import summarize
 
@@ -24,8 +25,9 @@ AWKWARD = [
 
 
 @pytest.fixture(autouse=True)
-def no_credible_sets(monkeypatch):
-    """The stand-in has no draws; test_credible_sets.py covers that table."""
+def no_draws(monkeypatch):
+    """The stand-in has none; test_credible_sets.py and test_notes.py cover what needs them."""
+    monkeypatch.setattr("dsss.report.sections.coefficients.pressed_columns", lambda record: set())
     monkeypatch.setattr("dsss.report.sections.credible.sets_to_show", lambda record: None)
 
 
@@ -60,7 +62,11 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         ),
         "_record": SimpleNamespace(
             problem=SimpleNamespace(
-                design=SimpleNamespace(terms={}), candidates=(), fixed=(), family=Gaussian()
+                design=SimpleNamespace(terms={}, outcome=SimpleNamespace(levels=None)),
+                candidates=(),
+                fixed=(),
+                family=Gaussian(),
+                blocks=Blocks.of_columns(tuple(names)),
             ),
             limit=0.05,
         ),

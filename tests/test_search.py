@@ -122,7 +122,7 @@ def test_a_ranking_brings_parents_and_ends_where_inclusion_does():
     )
     blocks = Blocks(tuple("abcde"), (1, 1, 1, 2, 1))
     nested = Nested.of(posterior, blocks, ((), (), (0,), (), ()), 100)
-    assert [nested.first(k) for k in nested.sizes] == [(), (3,), (3, 4), (0, 2, 3, 4)]
+    assert [nested.first(k) for k in nested.sizes] == [(), (4,), (3, 4), (0, 2, 3, 4)]
 
 
 @pytest.mark.parametrize("needed", [0, 3, 64, 65, 66, 301, 1000])

@@ -45,8 +45,7 @@ class Nested(NamedTuple):
         most_coordinates: float,
     ) -> "Nested":
         """Rank the blocks by inclusion, each behind its parents."""
-        starts = np.cumsum([0, *blocks.widths[:-1]])
-        strength = np.add.reduceat(posterior.coefficients**2, starts)
+        strength = np.abs(blocks.sizes(posterior.coefficients, range(len(blocks))))
         # Many blocks can be all but certain, and then the larger effect goes first.
         ranking = np.lexsort((-strength, -posterior.inclusion.round(3)))
         order: dict[int, None] = {}

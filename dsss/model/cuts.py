@@ -43,6 +43,12 @@ def size_unit(problem: Problem, block: int) -> float:
     return float(problem.coefficient_scale[column] * loading)
 
 
+def own_thresholds(problem: Problem) -> dict[int, float]:
+    """Return the thresholds of the blocks that have one, in the user's units."""
+    cuts = problem.blocks.cuts
+    return {block: float(f"{cut * size_unit(problem, block):.12g}") for block, cut in cuts.items()}
+
+
 def block_priors(problem: Problem, prior: Prior, delta: float) -> BlockPriors | None:
     """Return each block's prior at the user's δ; None if all are one coordinate, cut at δ."""
     blocks = problem.blocks

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dsss.results.pressed import pressed_blocks
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -18,11 +19,12 @@ if TYPE_CHECKING:
 
 def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> str:
     """Return one ASCII object, which lists at most `models` models at each δ."""
+    record = record_of(results)
     # Most readers would round a seed of 128 bits if it were a number.
     options = {**asdict(results.options), "seed": str(results.options.seed)}
     document = {
         "dsss_version": metadata.version("dsss"),
-        "formula": record_of(results).problem.design.formula,
+        "formula": record.problem.design.formula,
         "response": results.response,
         "family": results.family,
         "nobs": results.nobs,
@@ -30,9 +32,10 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "converged": results.converged,
         "delta": results.delta,
         "selected": results.selected,
+        "pressed": record.problem.blocks.named(pressed_blocks(record)),
         "mse_increase": results.mse_increase,
         "rsquared": results.rsquared,
-        "limit": record_of(results).limit,
+        "limit": record.limit,
         "coefficients": _records(
             "column", mean=results.params, sd=results.bse, **results.conf_int()
         ),

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from dsss.results.view import ResultsView
 
 _CAPTIONS = {
-    "inclusion": "How probable it is that each column matters, as the threshold δ falls.",
-    "credible_sets": "Correlated columns that share the credit for one effect.",
+    "inclusion": "How probable it is that each {noun} matters, as the threshold δ falls.",
+    "credible_sets": "Correlated {noun}s that share the credit for one effect.",
     "path": "What each model's size costs in fit.",
     "coefficients": "The coefficients, against the band of effects too small to matter.",
     "residuals": "The selected model's residuals, which should show no pattern, and on the right "
@@ -98,7 +98,8 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
         warn(message)
         yield f"<p>{escape(message)}</p>"
         return
-    for kind, caption in _CAPTIONS.items():
+    for kind, template in _CAPTIONS.items():
+        caption = template.format(noun=record_of(results).problem.blocks.noun)
         if kind == "credible_sets" and not sets_to_show(record_of(results)):
             continue
         if kind == "residuals":

@@ -38,7 +38,7 @@ class ReportTable:
     names: int = 0
     legend: str = ""  # explains the marks and folds, so it goes wherever they do
     remarks: Sequence[str] = ()
-    unfolded: Sequence[Sequence[Cell]] = ()  # for programs, where `rows` joins some for the eye
+    unfolded: Sequence[Sequence[Cell]] = ()  # for programs, where `rows` is arranged for the eye
 
     @property
     def caption(self) -> str:

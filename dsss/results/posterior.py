@@ -35,13 +35,13 @@ class Posterior:
 
     @property
     def inclusion(self) -> pd.Series:
-        """Each candidate column's probability of being relevant."""
+        """Each candidate column's (or term's) probability of being relevant."""
         names = list(self._problem.blocks.names)
         return pd.Series(self._sample.inclusion, names, name="inclusion", copy=True)
 
     @property
     def median_model(self) -> list[str]:
-        """The columns whose inclusion probability is at least 0.5."""
+        """The columns (or terms) whose inclusion probability is at least 0.5."""
         return list(self._problem.blocks.named(np.flatnonzero(self._sample.inclusion >= 0.5)))
 
     def models(self, n: int | None = 10) -> pd.DataFrame:
@@ -115,7 +115,7 @@ class Posterior:
         Parameters
         ----------
         a, b : list of str
-            The relevant columns of each model.
+            The relevant columns (or terms) of each model.
 
         Returns
         -------
@@ -262,5 +262,5 @@ class Posterior:
     def __repr__(self) -> str:
         return (
             f"<dsss.Posterior at delta={self.delta:g}: {len(self.median_model):,} of "
-            f"{len(self._problem.blocks):,} columns have inclusion >= 0.5>"
+            f"{len(self._problem.blocks):,} {self._problem.blocks.noun}s have inclusion >= 0.5>"
         )

@@ -65,7 +65,7 @@ class ResultsView:
 
     @property
     def inclusion(self) -> pd.DataFrame:
-        """Candidate columns × δ: the probability that a coefficient is at least δ in size."""
+        """Candidate columns (or terms) × δ: the probability of an effect at least δ in size."""
         return self._by_delta([sample.inclusion for sample in self._path.samples.values()])
 
     @property
@@ -114,7 +114,7 @@ class ResultsView:
 
     @property
     def selected(self) -> list[str]:
-        """The selected columns, without the intercept and those that are always in."""
+        """The selected columns (or terms), without the intercept and those that are always in."""
         return list(self._problem.blocks.named(self._path.chosen.model))
 
     @property
@@ -255,7 +255,7 @@ class ResultsView:
         return iter(self._path.samples)
 
     def __repr__(self) -> str:
-        chosen = listing(self.selected) or "no columns"
+        chosen = listing(self.selected) or f"no {self._problem.blocks.noun}s"
         doubt = "" if self.converged else ", NOT converged"
         return (
             f"<dsss.Results for {self.response!r}: selected {chosen} at delta={self.delta:g}"

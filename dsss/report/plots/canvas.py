@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsss.extras import require
+from dsss.model.cuts import lone_column
 from dsss.report.figures import thresholds
 from dsss.report.table import visible
 from dsss.results.view import record_of
@@ -51,6 +52,20 @@ def column_labels(results: "ResultsView", columns: Sequence[int] | np.ndarray) -
     return [names[j] for j in columns]
 
 
+def effect_labels(results: "ResultsView", blocks: Sequence[int] | np.ndarray) -> list[str]:
+    """Return the same, marking the terms for which a size is drawn, and not a coefficient."""
+    problem = record_of(results).problem
+    return [
+        f"{label} (size)" if lone_column(problem, block) is None else label
+        for block, label in zip(blocks, column_labels(results, blocks), strict=True)
+    ]
+
+
+def noun(results: "ResultsView") -> str:
+    """Return what the fit selects: "column" or "term"."""
+    return record_of(results).problem.blocks.noun
+
+
 def label_rows(ax: "Axes", labels: Sequence[str]) -> None:
     """Name the rows at 0, 1, ..., from the top down."""
     ax.set_yticks(range(len(labels)), labels, fontsize="small", **LITERAL)
@@ -66,12 +81,12 @@ def label_right(ax: "Axes", labels: Sequence[str], title: str) -> None:
     side.tick_params(length=0)
 
 
-def legend_below(ax: "Axes", columns: int) -> "Legend":
-    """Put the legend under the axis label, where it hides no data."""
+def legend_below(ax: "Axes", columns: int, lines: int = 1) -> "Legend":
+    """Put the legend under an axis label of this many `lines`, where it hides no data."""
     return ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.2,
+        borderaxespad=2.8 + 1.4 * lines,
         ncols=columns,
         fontsize="small",
         frameon=False,

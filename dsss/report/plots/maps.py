@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsss.model.cuts import own_thresholds
 from dsss.report import figures
 from dsss.report.plots import canvas
 from dsss.results.view import record_of
@@ -30,7 +31,9 @@ def draw_inclusion(
     shown = canvas.leading_columns(results, delta, peak, top)
     ax = canvas.axes_for(ax, len(shown))
     mesh = _grid(ax, values[shown], cmap="Blues", vmin=0, vmax=1)
-    canvas.label_rows(ax, canvas.column_labels(results, shown))
+    own = own_thresholds(record_of(results).problem)
+    names = zip(shown, canvas.column_labels(results, shown), strict=True)
+    canvas.label_rows(ax, [f"{name} (≥ {own[j]:g})" if j in own else name for j, name in names])
     is_numbered = len(deltas) <= _MOST_NUMBERED
     ax.set_xticks(range(len(deltas)), deltas.values(), rotation=0 if is_numbered else 90)
 
@@ -50,9 +53,13 @@ def draw_inclusion(
 
     remark = "boxed: the selected model" if results.selected else "the selected model is empty"
     lines = [f"δ ({remark})"]
+    if not own.keys().isdisjoint(shown):
+        lines.append("A threshold (≥) takes the place of every δ above 0")
     if len(hidden := np.delete(peak, shown)):
         ceiling = np.ceil(100 * hidden.max()) / 100
-        lines.append(f"Not shown: {len(hidden):,} more columns, none above {ceiling:.2f}")
+        lines.append(
+            f"Not shown: {len(hidden):,} more {canvas.noun(results)}s, none above {ceiling:.2f}"
+        )
     ax.set(title="Inclusion probability", xlabel="\n".join(lines))
     return ax
 
@@ -80,7 +87,8 @@ def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, 
         _grid(ax, holds[shown] * (1 + is_selected), cmap=colours, vmin=0, vmax=2)
         canvas.label_right(ax, [f"{p:.2f}" for p in sample.inclusion[shown]], "Inclusion")
     else:
-        ax.text(0.5, 0.5, "(no columns)", transform=ax.transAxes, ha="center", va="center")
+        empty = f"(no {canvas.noun(results)}s)"
+        ax.text(0.5, 0.5, empty, transform=ax.transAxes, ha="center", va="center")
     canvas.label_rows(ax, canvas.column_labels(results, shown))
     ax.set_xlim(-0.5, len(models) - 0.5)
 
@@ -99,7 +107,7 @@ def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, 
     lines = [f"Probability ({probabilities.sum():.1%} in all{remark})"]
     if len(hidden := np.setdiff1d(used, shown)):
         lines.append(
-            f"Not shown: {len(hidden):,} more columns, "
+            f"Not shown: {len(hidden):,} more {canvas.noun(results)}s, "
             f"{shared[hidden].sum():,} of them in all these models"
         )
     title = f"Most probable models at δ = {canvas.delta_labels(results)[delta]}"

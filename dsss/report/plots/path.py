@@ -50,8 +50,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     ax.set_xlim(smallest - 0.7, largest + 0.7)
     ax.margins(y=0.08)
     ax.set(
-        title="What leaving columns out costs",
-        xlabel="Columns in the model",
+        title=f"What leaving {canvas.noun(results)}s out costs",
+        xlabel=f"{canvas.noun(results).title()}s in the model",
         ylabel=f"{record_of(results).problem.family.loss_label} increase ± 2 s.e.{note}",
     )
     canvas.legend_below(ax, 4)

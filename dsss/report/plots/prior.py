@@ -22,7 +22,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     delta = results.delta if delta is None else delta
     unit = record_of(results).problem.delta_scale
     prior = results.options.prior.densities(delta * unit)
-    ax = canvas.axes_for(ax)
+    ax, noun = canvas.axes_for(ax), canvas.noun(results)
     reach = 5 * max(np.sqrt(prior.slab_scale) / unit, delta)
 
     def mirrored(x: np.ndarray, density: np.ndarray, colour: str, label: str) -> None:
@@ -36,11 +36,11 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         x = np.geomspace(delta, reach, _POINTS)
         x = x if prior.slab_cut else np.r_[np.linspace(0, delta, _POINTS), x]
     slab = unit * _slab_density(unit * x, prior)
-    mirrored(x, slab, canvas.BLUE, "slab: the column is in")
+    mirrored(x, slab, canvas.BLUE, f"slab: the {noun} is in")
 
     if delta == 0:
         height = 1.3 * slab.max()
-        label = "spike: the column is out (all mass at 0)"
+        label = f"spike: the {noun} is out (all mass at 0)"
         ax.plot([0, 0], [0, height], "-^", markevery=[1], color=canvas.ORANGE, label=label)
         ax.set_ylim(bottom=0)
     else:
@@ -52,7 +52,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         spike = np.exp(-0.5 * (unit * x / deviation) ** 2) / np.sqrt(2 * np.pi)
         spike *= unit / (deviation * mass)
         learned = f" (at the mean f, {factor:.2g})" if prior.learns_spike else ""
-        mirrored(x, spike, canvas.ORANGE, f"spike: the column is out{learned}")
+        mirrored(x, spike, canvas.ORANGE, f"spike: the {noun} is out{learned}")
         for sign, name in ((1, "±δ"), (-1, None)):
             ax.axvline(sign * delta, color=canvas.GREY, linestyle=":", label=name)
         # The spike can be thousands of times narrower and taller than the slab.
@@ -67,12 +67,20 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     ax.set_xlim(-reach, reach)
     note = " (log scale beyond ±δ)" if delta else ""
     ax.set(
-        title=f"Prior at δ = {canvas.delta_labels(results)[delta]}",
+        title=f"Prior at δ = {canvas.delta_labels(results)[delta]}{_scope(results, delta)}",
         xlabel=f"Coefficient, in {canvas.delta_units(results)}{note}",
         ylabel="Density",
     )
     canvas.legend_below(ax, 3)
     return ax
+
+
+def _scope(results: "ResultsView", delta: float) -> str:
+    """Say whose prior this is, where the blocks do not all have one."""
+    blocks = record_of(results).problem.blocks
+    limits = ["of one column"] * (max(blocks.widths) > 1)
+    limits += ["with no threshold of its own"] * bool(delta and blocks.cuts)
+    return f", for a {blocks.noun} {' '.join(limits)}" if limits else ""
 
 
 def _slab_density(x: np.ndarray, prior: Densities) -> np.ndarray:

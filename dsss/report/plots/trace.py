@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dsss.model.cuts import size_unit
 from dsss.report import figures
 from dsss.report.plots import canvas
+from dsss.results.sizes import effect_draws
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     strips = [
         *spreads.values(),
         draws.included.sum(axis=-1),
-        *(draws.coefficients[..., j] * problem.coefficient_scale[j] for j in shown),
+        *(effect_draws(problem, sample, j) * size_unit(problem, j) for j in shown),
     ]
     ax = canvas.axes_for(ax, 2.6 * len(strips))
     chains, count = draws.scalars["noise_variance"].shape
@@ -48,7 +50,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.axhline(row + 0.5, color=canvas.GREY, linewidth=0.5)
         ranges.append(f"{high:z.4g}\n\n\n{low:z.4g}" if high > low else f"{low:z.4g}")
 
-    canvas.label_rows(ax, [*spreads, "model size", *canvas.column_labels(results, shown)])
+    canvas.label_rows(ax, [*spreads, "model size", *canvas.effect_labels(results, shown)])
     canvas.label_right(ax, ranges, "Range, in the data's units")
     ax.margins(x=0)
     state = "converged" if sample.converged else "NOT converged"

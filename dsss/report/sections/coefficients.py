@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from dsss.report import figures
 from dsss.report.sections.lists import SHOW_ALL
 from dsss.report.table import Cell, ReportTable
+from dsss.results.pressed import pressed_columns
 from dsss.results.view import record_of
 
 _LONGEST_LOG = 99 * math.log(10)
@@ -25,13 +27,12 @@ def coefficient_tables(results: Any, top: int | None) -> Iterator[ReportTable]:
     by_claim = np.lexsort((-strength, ~is_intercept))
     shown = np.sort(by_claim if top is None else by_claim[: top + is_intercept.sum()])
 
-    rows = [
-        [
-            Cell(str(names[row])),
-            *(figures.estimate(x, spreads[row]) for x in (means[row], spreads[row], *bounds[row])),
-        ]
-        for row in shown
-    ]
+    pressed, rows = pressed_columns(record_of(results)), []
+    for row in shown:
+        values = (means[row], spreads[row], *bounds[row])
+        mean, *others = (figures.estimate(value, spreads[row]) for value in values)
+        mark = "!" if names[row] in pressed else ""
+        rows.append([Cell(str(names[row])), replace(mean, mark=mark), *others])
     units = f"the log of the {ratio.split()[0]}" if ratio else "the data's units"
     remarks = [f"Posterior means and 95% credible intervals, in {units}."]
     if len(shown) < len(names):

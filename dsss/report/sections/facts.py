@@ -13,6 +13,7 @@ from dsss.results.view import record_of
 def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
     """Return the figures that head every summary."""
     options, family = results.options, record_of(results).problem.family
+    noun = record_of(results).problem.blocks.noun
     chains = f"{options.chains:,} chain{'' if options.chains == 1 else 's'}"
     state = "converged" if results.converged else "NOT converged"
     limit = figures.percent(record_of(results).limit).text
@@ -20,9 +21,9 @@ def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
     return [
         ("Dep. Variable", Cell(str(results.response))),
         ("No. Observations", figures.count(results.nobs, f"({results.dropped:,} dropped)")),
-        ("Candidate columns", figures.count(len(results.inclusion))),
+        (f"Candidate {noun}s", figures.count(len(results.inclusion))),
         ("Sampler", Cell(f"{chains}, {state}")),
-        ("Selected columns", figures.count(len(results.selected))),
+        (f"Selected {noun}s", figures.count(len(results.selected))),
         ("Largest R-hat", figures.ratio(results.diagnostics["rhat"].max())),
         ("Selected delta", deltas[results.delta]),
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),

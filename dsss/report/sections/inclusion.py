@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dsss.model.cuts import own_thresholds
 from dsss.model.terms import candidate_terms
 from dsss.report.sections.lists import SHOW_ALL
 from dsss.report.table import Cell, ReportTable
@@ -21,19 +22,28 @@ def inclusion_table(results: Any, deltas: dict[float, Cell], top: int | None) ->
     at_selected_delta = values[:, list(deltas).index(results.delta)]
     models = [set(model) for model in results.path["model"]]
 
-    rows = []
+    problem = record_of(results).problem
+    thresholds = own_thresholds(problem)
+
+    rows, plain = [], []
     for row in sorted(shown, key=lambda row: -at_selected_delta[row]):
         name = inclusion.index[row]
         cells = (
             Cell(f"{value:.2f}", float(value), "*" if name in model else "")
             for value, model in zip(values[row], models, strict=True)
         )
-        rows.append([Cell(str(name)), *cells])
+        plain.append([Cell(str(name)), *cells])
+        label = f"{name} (>= {thresholds[row]:g})" if row in thresholds else str(name)
+        rows.append([Cell(label), *plain[-1][1:]])
 
     remarks = [
-        "The probability that a column's effect is at least delta in size (at 0: that it has "
-        "any effect)."
+        f"The probability that a {problem.blocks.noun}'s effect is at least delta in size (at 0: "
+        "that it has any effect)."
     ]
+    if problem.blocks.are_terms:
+        remarks.append("A term's size is the s.d. of what it adds to the fit, beyond its parents.")
+    if thresholds:
+        remarks.append("A threshold, where one is given, takes the place of every delta above 0.")
     if results.options.prior.support == "full":
         remarks.append("With support='full', spike and slab overlap, and this is the slab's share.")
     if results.options.heredity:
@@ -43,11 +53,13 @@ def inclusion_table(results: Any, deltas: dict[float, Cell], top: int | None) ->
         )
     if len(hidden):
         remarks.append(_not_shown(peak[hidden]))
+    size = "size" if problem.blocks.are_terms else "|coef|"
     return ReportTable(
-        header=[Cell("P(|coef| >= delta)"), *deltas.values()],
+        header=[Cell(f"P({size} >= delta)"), *deltas.values()],
         rows=rows,
         legend="* marks the most probable model at that delta.",
         remarks=remarks,
+        unfolded=plain,
     )
 
 

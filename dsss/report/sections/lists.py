@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
+from dsss.model.blocks import Blocks
 from dsss.report.table import Cell
 
 SHOW_ALL = "summary(top=None) shows all."
 
 
-def model_cell(model: Sequence[str], candidates: int, top: int | None) -> Cell:
-    """Return a model in words, out of this many `candidates`."""
+def model_cell(model: Sequence[str], blocks: Blocks, top: int | None) -> Cell:
+    """Return a model in words, out of these `blocks`."""
     if not len(model):
-        return Cell("(no columns)")
-    if len(model) == candidates > 5:
-        return Cell(f"(all {candidates:,} columns)")
+        return Cell(f"(no {blocks.noun}s)")
+    if len(model) == len(blocks) > 5:
+        return Cell(f"(all {len(blocks):,} {blocks.noun}s)")
     return listed(model, top)
 
 

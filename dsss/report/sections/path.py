@@ -29,7 +29,7 @@ def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> Repo
             figures.count(len(first.model)),
             figures.probability(first.probability),
             figures.percent(first.increase),
-            model_cell(first.model, len(results.inclusion), top),
+            model_cell(first.model, record_of(results).problem.blocks, top),
         ]
 
     steps = list(_steps(results))

@@ -1,6 +1,8 @@
 """What a reader should know about a fit, beyond its tables."""
 
 from dsss.results.goodness import empty_increase
+from dsss.results.notes.coding import entangled_parents, split_terms
+from dsss.results.notes.cuts import pressed_against_cuts, thresholds_in_words
 from dsss.results.notes.note import Note
 from dsss.results.notes.priors import crowded_spikes, meaning_of_delta
 from dsss.results.notes.sampling import borderline_increases, near_ties, unconverged
@@ -13,10 +15,14 @@ def write_notes(record: FitRecord) -> list[Note]:
     problem, options, path = record
     return [
         meaning_of_delta(problem, options, path),
+        *thresholds_in_words(record),
         *unconverged(problem, options, path),
         *nothing_within_limit(record),
         *nothing_left_out(record),
         *loose_limit(record, empty_increase(record)),
+        *split_terms(record),
+        *entangled_parents(record),
+        *pressed_against_cuts(record),
         *crowded_spikes(problem, options, path),
         *borderline_increases(record.limit, path, problem.family.loss_name),
         *near_ties(options, path),

@@ -10,6 +10,7 @@ from dsss.results.notes.note import Note, at
 from dsss.results.record import FitRecord
 
 _ALL_BUT_CERTAIN = 0.95
+_DOUBTFUL = 0.9  # generous, since the prior favours the full model once most blocks are in
 
 
 def nothing_within_limit(record: FitRecord) -> Iterator[Note]:
@@ -29,12 +30,16 @@ def nothing_within_limit(record: FitRecord) -> Iterator[Note]:
 
 
 def nothing_left_out(record: FitRecord) -> Iterator[Note]:
-    """Say so if the rule kept every candidate."""
+    """Say so if the rule kept every candidate, doubtful ones included."""
     problem, options, path = record
-    if len(path.chosen.model) == len(problem.blocks) > 2 and options.candidates != "search":
+    if not len(path.chosen.model) == len(problem.blocks) > 2 or options.candidates == "search":
+        return
+    inclusion = path.samples[0.0].inclusion
+    doubtful = np.argsort(inclusion)[: np.count_nonzero(inclusion < _DOUBTFUL)]
+    if names := problem.blocks.named(doubtful):
         yield Note(
-            "Every column is kept, as no smaller model that was weighed is within the limit. "
-            "candidates='search' looks for one."
+            f"Every {problem.blocks.noun} is kept, though there is little evidence for "
+            f"{listing(names, 2)}. candidates='search' looks for a smaller model."
         )
 
 

@@ -1,0 +1,118 @@
+"""The default summary speaks up where its answer may mislead, and the advice helps."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dsss
+
+pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
+
+
+def fit(formula, data, **options):
+    return dsss.fit(formula, data, **{"seed": 1, "tol": 0.03, "chains": 2} | options)
+
+
+def assert_speaks(results, *words):
+    """One note of the printed summary has all the words, in at most two lines."""
+    notes = re.split(r"^\[\d+\] ", str(results.summary()), flags=re.M)[1:]
+    (note,) = (note for note in notes if all(word in " ".join(note.split()) for word in words))
+    assert len(note.splitlines()) <= 2
+
+
+def normal_table(rows, effects):
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame(generator.normal(size=(rows, len(effects))))
+    data.columns = list("abcdefgh"[: len(effects)])
+    noise = generator.normal(size=rows)
+    # Least squares then gives exactly these effects.
+    noise -= data @ np.linalg.lstsq(data - data.mean(), noise)[0]
+    return data.assign(y=data @ np.array(effects) + noise)
+
+
+def groups(shift):
+    data = pd.DataFrame({"g": np.repeat(list("abcdefghijkl"), 10)})
+    return data.assign(y=shift * (data.g == "a") + np.random.default_rng(0).normal(size=120))
+
+
+def test_a_factor_that_its_reference_level_hides():
+    hidden = fit("y ~ g", groups(2))
+    assert hidden.term_inclusion.loc["g", 0] < 0.3
+    assert_speaks(hidden, "'g' is clearly related", "by='term'")
+    assert_speaks(fit("y ~ C(g, Treatment('b'))", groups(2)), "Only part of", "by='term'")
+    whole = fit("y ~ g", groups(2), by="term")
+    assert whole.selected == ["g"]
+    assert not any("by='term'" in note for note in whole.notes)
+
+
+def test_a_factor_with_no_effect_gets_no_note():
+    assert len(fit("y ~ g", groups(0)).notes) == 1
+
+
+def test_an_answer_that_depends_on_the_origin(ozone):
+    tables = ozone, ozone.assign(x7=(ozone.x7 - 32) / 1.8)
+    formula = "y ~ x6*x7 + I(x7**2)"
+    for table in tables:
+        assert_speaks(fit(formula, table), "'x6', 'x7'", "zero", "by='term'")
+    fahrenheit, celsius = (fit(formula, table, by="term") for table in tables)
+    assert fahrenheit.selected == celsius.selected
+    assert not any("by='term'" in note for note in celsius.notes)
+
+
+def test_every_column_kept(crime):
+    results = fit("y ~ .", crime, tol=0.01)
+    assert len(results.selected) == 15
+    assert_speaks(results, "Every column", repr(results.inclusion[0].idxmin()), "'search'")
+
+
+def test_no_model_within_the_limit(sdm):
+    assert_speaks(fit("y ~ .", sdm), "No model is within the limit", "candidates='search'")
+
+
+@pytest.mark.parametrize(("a", "kept", "named"), [(0.16, ["a"], "'b'"), (0.145, [], "'a', 'b'")])
+def test_sure_effects_that_explain_little(a, kept, named):
+    results = fit("y ~ .", normal_table(50_000, [a, 0.12, 0]))
+    assert results.selected == kept
+    assert_speaks(results, "Left out", named, "candidates='search'")
+
+
+def test_a_mistyped_response():
+    data = normal_table(200, [1, 1, 1, 0, 0])
+    data["y"] += 20
+    data.loc[17, "y"] *= 10
+    results = fit("y ~ .", data)
+    assert results.selected == []
+    assert_speaks(results, "Row 17 ", "family='student'")
+
+
+def test_a_coefficient_pressed_against_its_cut_is_marked():
+    data = normal_table(3000, [1, 0.205, 0])
+    results = fit(
+        "y ~ .", data, deltas=0.8, prior=dsss.Prior(inclusion=0.99), max_mse_increase=0.02
+    )
+    assert results.params["b"] > 0.205 + results.bse["b"]
+    assert_speaks(results, "Pressed against the cut", "'b'", "candidates='search'")
+    summary = results.summary()
+    assert re.findall(r"^(\w+) +[\d.]+!", summary.as_text(), re.M) == ["b"]
+    assert summary.as_html().count(">!</span>") == summary.as_latex().count(r"\rlap{!}") == 1
+    assert f'"b",{results.params["b"]},' in summary.as_csv()
+
+    uncut = fit("y ~ .", data, deltas=0.8, candidates="search", max_mse_increase=0.02)
+    assert uncut.params["b"] == pytest.approx(0.205, abs=0.1 * uncut.bse["b"])
+    assert "!" not in uncut.summary().as_text()
+
+
+@pytest.mark.parametrize("effects", [[1, 1, 1], [3, 1.5, 0, 0, 2, 0, 0, 0], [0, 0, 0]])
+def test_a_clean_fit_only_explains_delta(effects):
+    (note,) = fit("y ~ .", normal_table(200, effects)).notes
+    assert "counts if" in note
+
+
+def test_neighbouring_deltas_that_agree_are_folded():
+    results = fit("y ~ .", normal_table(200, [1, 1, 0]))
+    assert str(results.summary()).count("a, b") == 1
+    assert "0.8 to 0 " in str(results.summary())
+    assert str(results.summary(top=None)).count("a, b") == 6
+    assert results.summary().as_csv().count("a, b") == 6
