@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ def compare(
     **options
         The other options of `fit`. `always`, `missing`, `scale` and `seed` hold for every method,
         and "horseshoe" also uses `deltas` and `max_mse_increase`. Only "dsss" and "full_support"
-        honour `heredity`, `prior` and the rest.
+        honour `heredity`, `prior` and the rest. Under ``by="term"`` their `inclusion` is of terms,
+        while `selected` and `size` count columns for every method.
 
     Returns
     -------
@@ -119,14 +121,19 @@ def compare(
 
 
 def _make_task(design: Design, rows: Rows, options: Options) -> Task:
-    problem = prepare(Observed.of_rows(design, rows), options)
+    observed = Observed.of_rows(design, rows)
+    problem = own_problem = prepare(observed, options)
+    if options.by == "term" or options.thresholds:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DSSSWarning)  # the advice has just been given
+            problem = prepare(observed, replace(options, by="column", thresholds=None))
     fixed = _fixed_columns(problem, rows.X)
     roots = np.sqrt(_relative_weights(rows)) / problem.response_scale
     X = rows.X[:, problem.candidates] - fixed @ problem.conditional.slopes
     X *= problem.coefficient_scale
     X *= roots[:, None]
     y = (rows.y - fixed @ problem.conditional.base) * roots
-    return Task(problem, X, y, options, np.random.default_rng(options.seed))
+    return Task(problem, X, y, options, np.random.default_rng(options.seed), own_problem)
 
 
 def _fixed_columns(problem: Problem, X: np.ndarray) -> np.ndarray:
@@ -141,11 +148,13 @@ def _relative_weights(rows: Rows) -> np.ndarray:
 def _record(problem: Problem, outcome: Outcome) -> dict[str, Any]:
     found = outcome.selection
     names = list(problem.names)
-    inclusion = None if found is None else found.inclusion
+    inclusion = None
+    if found is not None and found.inclusion is not None:
+        inclusion = pd.Series(found.inclusion, list(found.blocks or names), name="inclusion")
     return {
         "selected": None if found is None else tuple(names[j] for j in found.model),
         "size": None if found is None else len(found.model),
-        "inclusion": None if inclusion is None else pd.Series(inclusion, names, name="inclusion"),
+        "inclusion": inclusion,
         "seconds": outcome.seconds,
         "details": {"error": outcome.error} if found is None else dict(found.details),
     }

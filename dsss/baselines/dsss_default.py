@@ -12,14 +12,17 @@ from dsss.solving import solve
 
 def select(task: Task) -> Selection:
     """Select as `dsss.fit` does with the task's options."""
-    results = solve(task.problem, task.options)
+    results = solve(task.own_problem or task.problem, task.options)
     problem, _, path = record_of(results)
     chosen = path.chosen
+    blocks = problem.blocks
+    columns = blocks.columns(chosen.model)
     coefficients = np.zeros(len(problem.names))
-    coefficients[list(chosen.model)] = path.refit.coefficients
+    coefficients[columns] = blocks.to_columns(path.refit.coefficients, chosen.model)
     details = {
         "delta": chosen.delta,
         "mse_increase": chosen.increase,
         "results": results,
     }
-    return Selection(chosen.model, coefficients, path.samples[chosen.delta].inclusion, details)
+    inclusion = path.samples[chosen.delta].inclusion
+    return Selection(tuple(columns.tolist()), coefficients, inclusion, details, blocks.names)

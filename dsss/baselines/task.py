@@ -25,6 +25,8 @@ class Task:
         The options of `dsss.fit`. A δ on the scale of X and y is δ × ``problem.delta_scale``.
     generator : Generator
         The method's own source of randomness.
+    own_problem : Problem, optional
+        What dsss itself solves, if that has terms or thresholds. The rivals know only columns.
     """
 
     problem: Problem
@@ -32,6 +34,7 @@ class Task:
     y: np.ndarray
     options: Options
     generator: np.random.Generator
+    own_problem: Problem | None = None
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,12 @@ class Selection:
         Inclusion probabilities, if the method has them.
     details : mapping
         Whatever else it found, such as the δ that it chose.
+    blocks : tuple of str, optional
+        What the inclusion probabilities speak of, if not of the columns.
     """
 
     model: tuple[int, ...]
     coefficients: np.ndarray
     inclusion: np.ndarray | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    blocks: tuple[str, ...] | None = None
