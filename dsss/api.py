@@ -1,10 +1,11 @@
 """The whole flow of a fit: options, design, problem, path, results."""
 
+import functools
 import inspect
 import os
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,25 @@ from dsss.data.sources import observe_data
 from dsss.errors import DSSSError
 from dsss.fitted import Results
 from dsss.model.prepare import prepare
-from dsss.options import DECLARED, Options
+from dsss.options import DECLARED, Options, with_preset
 from dsss.prior import Prior
 from dsss.solving import solve
 from dsss.storage import file
 
+_Arguments = ParamSpec("_Arguments")
 
+
+def _honour_preset(function: Callable[_Arguments, Results]) -> Callable[_Arguments, Results]:
+    """Fill in the preset before the call: inside it, a default looks like a value passed."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Results:
+        return function(*arguments, **with_preset(keywords))
+
+    return call
+
+
+@_honour_preset
 def fit(
     formula: str,
     data: Any,
@@ -44,6 +58,7 @@ def fit(
     seed: int | np.random.Generator | np.random.SeedSequence | None = None,
     n_jobs: int = Options.n_jobs,
     progress: bool | str = Options.progress,
+    preset: str = Options.preset,
     **unknown: Any,
 ) -> Results:
     """Select the columns of a regression whose effects are big enough to matter.
@@ -106,6 +121,10 @@ def fit(
         The number of threads; -1 uses all cores, -2 all but one.
     progress : bool or "auto"
         Whether to show a progress bar. "auto" shows one for long fits in terminals and notebooks.
+    preset : {"paper", "adaptive"}
+        "adaptive" is for tables with factors or many correlated columns. It changes four defaults,
+        to ``by="term"``, ``candidates="search"``, ``prior=Prior(spike_variance="learn")`` and
+        ``deltas=(1.5, 0.8, 0.5, 0.25, 0.1, 0)``. An option that you pass wins, a `prior` whole.
     **unknown
         Refused, with the name of the nearest option.
 

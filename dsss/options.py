@@ -17,6 +17,17 @@ from dsss.prior import Prior
 MAX_CHAINS = 256
 MAX_CANDIDATES = 1000
 
+# What each preset puts in place of the defaults.
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "adaptive": {
+        "deltas": (1.5, 0.8, 0.5, 0.25, 0.1, 0.0),
+        "candidates": "search",
+        "by": "term",
+        "prior": Prior(spike_variance="learn"),
+    },
+}
+
 # Names from other packages, too far from ours for a spelling suggestion.
 _SYNONYMS = {
     "random_state": "seed",
@@ -94,6 +105,10 @@ class Options:
         The entropy that was used. Passing it as `seed` repeats the fit.
     """
 
+    preset: str = _choice(
+        tuple(PRESETS),
+        "adaptive: whole terms, the search, a learned spike and larger deltas; other flags win",
+    )
     deltas: tuple[float, ...] = _option(
         (0.8, 0.5, 0.05, 0.01, 0.001, 0.0),
         checks.deltas,
@@ -175,7 +190,7 @@ class Options:
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
-        """Check the names of `keywords` as well as their values."""
+        """Check the names of `keywords` as well as their values, and fill in their preset."""
         known = sorted([*DECLARED, "weights"])
         for name in keywords:
             if name in known:
@@ -186,7 +201,7 @@ class Options:
                 hint = suggestion(_SYNONYMS.get(name, name), known)
             hint = hint or f" The options are {listing(known, len(known))}."
             raise DSSSError(f"There is no option {name!r}.{hint}")
-        return cls(**keywords)
+        return cls(**with_preset(keywords))
 
     def __post_init__(self) -> None:
         for name, declared in DECLARED.items():
@@ -204,3 +219,9 @@ class Options:
 DECLARED: dict[str, Declaration] = {
     each.name: each.metadata["declared"] for each in fields(Options)
 }
+
+
+def with_preset(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Add to `keywords` those options of their preset that they do not set."""
+    name = DECLARED["preset"].check("preset", keywords.get("preset", Options.preset))
+    return {**PRESETS[name], **keywords}

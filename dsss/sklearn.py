@@ -41,6 +41,9 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         The `seed` of `dsss.fit`.
     n_jobs : int, optional
         The number of threads. None means one, and -1 all cores.
+    preset : {"paper", "adaptive"}
+        As in `dsss.fit`. It replaces `deltas`, `candidates` and `prior` while they have their
+        default values.
 
     Attributes
     ----------
@@ -88,6 +91,7 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         chains: int = Options.chains,
         random_state: Any = None,
         n_jobs: int | None = None,
+        preset: str = Options.preset,
     ) -> None:
         for name, value in dict(locals()).items():
             if name != "self":
@@ -135,8 +139,9 @@ class DSSSRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         """Return the parameters under the names that `dsss.fit` has for them."""
         given = self.get_params()
         options = {name: value for name, value in given.items() if name in DECLARED}
-        if options["prior"] is None:
-            del options["prior"]
+        for name, default in (("deltas", Options.deltas), ("candidates", 1), ("prior", None)):
+            if type(options[name]) is type(default) and options[name] == default:
+                del options[name]
         return options | {"seed": given["random_state"], "missing": "raise", "progress": False}
 
     def predict(self, X: Any) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import textwrap
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from dsss import api, datasets
@@ -12,7 +13,7 @@ from dsss.cli.residuals import report_residuals
 from dsss.cli.streams import STANDARD, check_targets, write
 from dsss.cli.values import merged_inclusion
 from dsss.errors import DSSSError
-from dsss.prior import Prior
+from dsss.options import Options, with_preset
 
 
 def fit(arguments: Namespace) -> None:
@@ -69,4 +70,4 @@ def _fit_options(arguments: Namespace) -> dict[str, Any]:
         options["always"] = " + ".join(options["always"])
     if "inclusion" in prior:
         prior["inclusion"] = merged_inclusion(prior["inclusion"])
-    return {**options, "prior": Prior(**prior)}
+    return {**options, "prior": replace(with_preset(options).get("prior", Options.prior), **prior)}

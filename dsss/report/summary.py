@@ -7,7 +7,7 @@ from dsss.errors import DSSSError
 from dsss.report import csv, figures, html, latex, text
 from dsss.report.sections.coefficients import coefficient_tables
 from dsss.report.sections.credible import credible_tables
-from dsss.report.sections.facts import constraints, facts
+from dsss.report.sections.facts import constraints, facts, preset
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
 from dsss.report.table import Report
@@ -84,5 +84,5 @@ def build_report(results: Any, top: int | None) -> Report:
         path_table(results, deltas, top),
         *coefficient_tables(results, top),
     ]
-    head = facts(results, deltas) + constraints(results, top)
+    head = facts(results, deltas) + preset(results) + constraints(results, top)
     return Report(_TITLE, head, tables, tuple(results.notes))

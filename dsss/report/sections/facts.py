@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dsss.options import PRESETS
 from dsss.report import figures
 from dsss.report.sections.lists import listed
 from dsss.report.table import Cell
@@ -44,6 +45,15 @@ def _family(results: Any) -> str:
     if problem.family.name == "student":
         return f"student, {results.options.prior.student_df:g} df"
     return problem.family.name
+
+
+def preset(results: Any) -> list[tuple[str, Cell]]:
+    """Return the preset and the options that overrode it, unless it is the default."""
+    options = results.options
+    if not (values := PRESETS[options.preset]):
+        return []
+    changed = [name for name, value in values.items() if getattr(options, name) != value]
+    return [("Preset", Cell(options.preset)), ("Overridden", Cell(", ".join(changed) or "nothing"))]
 
 
 def constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
