@@ -5,10 +5,12 @@ BIN := $(VENV)/bin
 
 # An editable install runs ninja, meson and cython on import, so they must be on the path.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# Installs leave bytecode to be cached on first use. Without it, a build takes twice as long.
+unexport PYTHONDONTWRITEBYTECODE
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint bench vignettes sdm install
+.PHONY: demo test lint docs bench vignettes studies sdm install
 
 # Fit the crime and ozone data and print the summaries.
 demo: install
@@ -29,6 +31,11 @@ lint: install $(VENV)/.group-lint
 	for system in linux macos windows; do \
 	    $(BIN)/cibuildwheel --platform $$system --print-build-identifiers >/dev/null || exit; done
 
+# Build the manual as a site in build/site. Any warning, such as a broken link, fails it.
+docs: install $(VENV)/.group-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs \
+	    --doctree-dir build/doctrees . build/site
+
 # Measure speed, memory and the error bars; for some parts, make bench ARGS="threads wide".
 bench: install $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -36,6 +43,10 @@ bench: install $(VENV)/.group-bench
 # Rewrite the pages in vignettes/; for some of them, make vignettes ARGS="crime ozone".
 vignettes: install $(VENV)/.group-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python vignettes/build.py $(ARGS)
+
+# Run the long studies again for vignettes/results/; for some of them, make studies ARGS=rivals.
+studies: install $(VENV)/.group-test
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=vignettes $(BIN)/python -m studies $(ARGS)
 
 # Write datasets/sdm.csv, so that builds from this checkout bundle it.
 sdm: install

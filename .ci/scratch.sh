@@ -5,7 +5,8 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch" || exit
-unset PYTHONPATH DSSS_DATA
+# Without cached bytecode, each run of Cython takes twice as long.
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE DSSS_DATA
 export OPENBLAS_NUM_THREADS=1 PIP_DISABLE_PIP_VERSION_CHECK=1 UV_PYTHON_DOWNLOADS=never
 
 # Run a command, and show its output only if it fails.
