@@ -1,11 +1,12 @@
 """Fuzz the formulas: any text must give a sound design or a short `DSSSError`, and quickly.
 
-    python tests/fuzz_formula.py [seconds] [first seed]
+    python tests/fuzz_formula.py [processor seconds] [first seed]
 
 test_formula_properties.py runs a few hundred of the same cases.
 """
 
 import random
+import re
 import resource
 import signal
 import sys
@@ -17,14 +18,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from dsss import DSSSError, DSSSWarning
+from dsss import DSSSError
 from dsss.data.build import build_design
+from dsss.data.streaming.passes import stream_design
 from dsss.formula.functions import ALIASES, FUNCTIONS
 from dsss.formula.naming import resolve_names
 from dsss.formula.parents import find_parents
+from dsss.formula.plan import make_plan
 from dsss.formula.portable import NotPortableError, require_portable
 from dsss.formula.transforms import TRANSFORMS
 from dsss.storage.codecs import TREE, Arrays
+from dsss.tables.table import Table
 
 
 def _table(rows=24):
@@ -53,6 +57,11 @@ METHODS += ["rolling(3).mean", "rolling(2).sum", "groupby(g).shift", "str.upper"
 KEYWORDS = ["df", "degree", "knots", "raw", "ref", "levels", "labels", "right", "include.lowest"]
 KEYWORDS += ["Boundary.knots", "intercept", "fill_value", "units", "by", "length.out", "sep", "x"]
 OPERATORS = ["+", "-", "*", "/", "^", "%%", "%/%", "%in%", ":", "==", "!=", "<", ">=", "&", "|"]
+SOUND = ["(@ + @)", "(@ * @)", "(@ %% 3)", "(@ > @)", "(@ %in% 1:2)", "abs(@)", "half(@)", "lag(@)"]
+SOUND += ["(@).shift(1)", "(@).rolling(2).mean()", "(@).fillna(0)", "cumsum(@)", "scale(@)"]
+SOUND += ["ifelse(@, @, @)", "(@ - mean(@))", "(@).astype(int)", "(@).groupby(g).shift(1)"]
+WRAPPERS = ["I(@)", "I(@)", "ns(@, 2)", "ns(@, knots=1)", "cut(@, 3)", "ordered(@)", "factor(@)"]
+WRAPPERS += ["poly(@, z, degree=2)", "interaction(@, o)", "relevel(factor(@), 2)", "x + offset(@)"]
 SCRAPS = [*"()[]`'\"\\~.,:=!%#$@{};_ \n\0é²٣", "::", "**", " in ", " not ", "9" * 5000, "e", "1"]
 
 
@@ -93,10 +102,20 @@ def _terms(rng, depth):
     return _terms(rng, depth - 1) + sign + _terms(rng, depth - 1)
 
 
+def _sound_value(rng, depth):
+    """Return an expression that is likely to compute, so that the steps after parsing are met."""
+    if depth <= 0:
+        return rng.choice([*"xzkm", "as.numeric(d)", "(o > 'lo')", "(g == 2)", "b"])
+    return re.sub("@", lambda _: _sound_value(rng, depth - rng.choice([1, 2])), rng.choice(SOUND))
+
+
 def formula(seed):
     """Return a formula from the grammar, of which one in four is then damaged."""
     rng = random.Random(seed)
     text = f"{'y' if rng.random() < 0.9 else _value(rng, 2)} ~ {_terms(rng, 2)}"
+    if seed % 3 == 0:
+        term = rng.choice(WRAPPERS).replace("@", _sound_value(rng, rng.randint(0, 3)))
+        text = f"y ~ {term}{rng.choice(['', '', '*g', ':z', ' - 1'])}"
     for _ in range(rng.choice([1, 1, 2, 5]) if rng.random() < 0.25 else 0):
         start = rng.randrange(len(text) + 1)
         end = start + rng.choice([0, 1, 1, 4])
@@ -108,8 +127,8 @@ def formula(seed):
 def check(text):
     """Return "design" or "refused", or raise whatever else happens."""
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         warnings.simplefilter("error", RuntimeWarning)
-        warnings.simplefilter("ignore", DSSSWarning)
         try:
             design, rows = build_design(text, TABLE, namespace=OWN)
         except DSSSError as error:
@@ -129,7 +148,30 @@ def check(text):
             assert TREE.write(TREE.read(stored, "", None), "", Arrays()) == stored
         if not rows.missing or all(factor.rowwise for factor in design.factors):
             np.testing.assert_allclose(design.matrix(TABLE.loc[rows.labels]), rows.X, 1e-9, 1e-9)
+        _check_chunks(text, design, rows)
     return "design"
+
+
+class _Halves:
+    def gather(self, columns, survey, merge, empty):
+        return merge(survey(TABLE[columns][:12]), survey(TABLE[columns][12:]))
+
+
+def _check_chunks(text, design, rows):
+    """Chunks may be refused, but must not give another design."""
+    try:
+        streamed = stream_design(
+            make_plan(text, Table(TABLE), None, None, OWN), _Halves(), None, "drop"
+        )
+    except DSSSError:
+        return
+    assert streamed.missing == rows.missing
+    if "scale(" not in text and "center(" not in text and "standardize(" not in text:
+        assert streamed.design.columns == design.columns
+    elif streamed.design.columns != design.columns:
+        return  # levels made of a mean differ in their last digits
+    found = streamed.design.matrix(TABLE.loc[rows.labels])
+    np.testing.assert_allclose(found, rows.X, 1e-6, 1e-6 * max(1, np.abs(rows.X).max()))
 
 
 def _too_slow(*_):
@@ -139,8 +181,8 @@ def _too_slow(*_):
 def main(seconds=600, seed=0):
     resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
     signal.signal(signal.SIGPROF, _too_slow)
-    counts, faults, end = Counter(), Counter(), time.monotonic() + seconds
-    while time.monotonic() < end:
+    counts, faults, end = Counter(), Counter(), time.process_time() + seconds
+    while time.process_time() < end:
         signal.setitimer(signal.ITIMER_PROF, 5)
         try:
             counts[check(formula(seed))] += 1

@@ -1,4 +1,4 @@
-"""Fuzz the reader: python tests/fuzz_reading.py MINUTES [FIRST_SEED [FORMAT]].
+"""Fuzz the reader: python tests/fuzz_reading.py PROCESSOR_MINUTES [FIRST_SEED [FORMAT]].
 
 A sound file must read back equal with no warning. A damaged one must give, within seconds, a table
 that is the same whole and in chunks, or a short DSSSError. The seed of each failure is printed.
@@ -7,6 +7,7 @@ that is the same whole and in chunks, or a short DSSSError. The seed of each fai
 import collections
 import faulthandler
 import itertools
+import os
 import sys
 import time
 import traceback
@@ -49,10 +50,15 @@ def damaged(form, rng):
     return "read"
 
 
+def spent():
+    """Return the processor time so far, with that of the readers' own processes."""
+    return sum(os.times()[:4])
+
+
 def main(minutes, first=0, only=None):
     outcomes = collections.Counter()
-    end = time.monotonic() + 60 * float(minutes)
-    for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(int(first))):
+    end = spent() + 60 * float(minutes)
+    for seed in itertools.takewhile(lambda _: spent() < end, itertools.count(int(first))):
         rng = np.random.default_rng(seed)
         form, check = pick(rng, [only] if only else FORMS), pick(rng, [sound, damaged, damaged])
         faulthandler.dump_traceback_later(300, exit=True)
@@ -64,7 +70,7 @@ def main(minutes, first=0, only=None):
             outcome, place = "failed", traceback.extract_tb(error.__traceback__)[-1]
             print(f"seed {seed}, {check.__name__} {form}, {place.name}: {error!r:.300}", flush=True)
         outcomes[outcome] += 1
-    print(dict(outcomes), f"in {time.process_time():.0f} s of processor time")
+    print(dict(outcomes), f"in {spent():.0f} s of processor time")
     return int(outcomes["failed"] > 0)
 
 

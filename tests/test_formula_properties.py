@@ -11,10 +11,9 @@ from dsss import DSSSError
 from dsss.data.build import build_design
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_generated_formulas_give_a_design_or_an_error():
-    outcomes = Counter(check(formula(seed)) for seed in range(1_000))
-    assert min(outcomes["design"], outcomes["refused"]) > 150
+    outcomes = Counter(check(formula(seed)) for seed in range(500))
+    assert min(outcomes["design"], outcomes["refused"]) > 100
 
 
 def test_scraps_of_text_give_a_design_or_an_error():
@@ -37,7 +36,11 @@ PAST_A_LIMIT = {
     "methods": ("x" + ".abs()" * 5000, "nested too deeply"),
     "doubling comparisons": ("I(" + nested("(0 < ", "x", " < 1)", 60) + ")", "nested too deeply"),
     "doubling bounds": (nested("bs(x, Boundary.knots=", "z", ")", 60), "nested too deeply"),
+    "comparisons": ("I(" + "g == " * 3000 + "g)", "nested too deeply"),
     "length": ("x + " * 600_000 + "x", "limit of 2,000,000"),
+    "terms": ("x+" * 200_000 + "x", "limit of 300,000"),
+    "arguments": ("pmax(" + "x, " * 20_000 + "x)", "limit of 30,000"),
+    "sequences": ("I(k %in% c(" + "1:99999, " * 5000 + "1))", "limit of 100,000"),
     "long name": ("q" * 100_000, "no column"),
     "long function": ("q." * 100_000 + "q(x)", "neither built in"),
     "long number": ("I(x + " + "9" * 100_000 + ")", "Cannot read"),

@@ -104,7 +104,7 @@ def test_a_saved_comparison_keeps_its_meaning(data):
         ("(d - d.min()).dt.days", lambda t: (t.d - t.d.min()).dt.days),
         ("as.numeric(end - d, units='hours')", lambda t: (t.end - t.d) / pd.Timedelta("1h")),
         ("I(end - d > median(end - d))", lambda t: t.end - t.d > (t.end - t.d).median()),
-        ("I(d.dt.day_name() == 'Monday')", lambda t: t.d.dt.dayofweek == 0),
+        ("I(d.dt.day_name() == 'Monday')", lambda t: t.d.dt.day_of_week == 0),
     ],
 )
 def test_pandas_spellings(data, term, expected):
@@ -128,8 +128,9 @@ def test_every_kind_of_date_counts_days(data, convert):
     assert_array_equal(matrix("as.numeric(d)", other)[:, 0], days[1:])
 
 
-def test_new_rows_take_the_zone_of_the_fit(data):
-    local = data.assign(end=data.end.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "dateutil/Europe/Paris", "+05:30"])
+def test_new_rows_take_the_zone_of_the_fit(data, zone):
+    local = data.assign(end=data.end.dt.tz_localize("UTC").dt.tz_convert(zone))
     design, rows = build_design("y ~ end.dt.hour + as.numeric(end - min(end))", local)
     assert_allclose(design.matrix(local.assign(end=local.end.dt.tz_convert("UTC"))), rows.X)
 
@@ -148,13 +149,17 @@ def test_new_dates_must_be_dates(data, value, message):
         ("cut(x, c(2, 5, 9))", "is in no interval from 2 to 9"),
         ("cut(k, c(1, 2, 4))", "include.lowest=TRUE"),
         ("cut(x, 3, labels=c('a', 'b'))", "3 different labels"),
+        ("lag(x)", r"x\.shift\(1\)"),
+        ("x.rolling(3)", "a summary must follow"),
+        ("as.numeric(text)", r"as\.Date\(text\) makes dates"),
+        ("text.dt.year", r"as\.Date\(text\) makes dates"),
         ("I(x:z)", r"a \* b"),
         ("I(k < '2')", "Cannot compute"),
     ],
 )
 def test_refusals(data, term, message):
     with pytest.raises(DSSSError, match=message):
-        matrix(term, data)
+        matrix(term, data.assign(text=data.d.astype(str)))
 
 
 STREAMED = (
@@ -194,7 +199,7 @@ def test_chunks_must_agree_on_an_order(data):
 @pytest.mark.parametrize(
     ("formula", "version"),
     [
-        (STREAMED + " + ns(x, 3) + interaction(g, o) + as.numeric(d - min(end))", 2),
+        (STREAMED + " + ns(x, 3) + interaction(g, o) + as.numeric(d - median(end))", 2),
         ("y ~ x + I(k == '2')", 2),
         ("y ~ o + I(3 * k %% 2) + I(x > 2) + ordered(k) + bs(x, 4)", 1),
     ],

@@ -1,6 +1,7 @@
 """Dates and durations inside an expression, and the functions that make numbers of them."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,16 @@ def is_time(value: Any) -> bool:
     """Tell whether `value` is one or more dates or durations."""
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     return kind in "mM" or isinstance(value, datetime.date | datetime.timedelta)
+
+
+def zone_name(zone: datetime.tzinfo | None) -> str | None:
+    """Name a time zone so that pandas can find it again."""
+    if zone is None:
+        return None
+    if offset := zone.utcoffset(None):
+        return str(datetime.timezone(offset))
+    # dateutil's zones show the path of their file.
+    return re.sub(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", r"\1", str(zone)).replace("tzutc()", "UTC")
 
 
 def as_number(x: Any, units: str = "days") -> np.ndarray:

@@ -1,7 +1,7 @@
 """Computing an expression's tree on complete rows, and learning its state beforehand."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -12,9 +12,9 @@ import pandas as pd
 
 from dsss.errors import DSSSError, warn
 from dsss.formula.comparisons import mixes_types, never_equal
-from dsss.formula.dates import as_number, is_time
+from dsss.formula.dates import as_number, is_time, zone_name
 from dsss.formula.functions import ARITHMETIC, FUNCTIONS, LOGIC
-from dsss.formula.limits import shortened, too_deep
+from dsss.formula.limits import MAX_SEQUENCE, shortened, too_deep
 from dsss.formula.transforms import TRANSFORMS
 from dsss.formula.tree import (
     Node,
@@ -25,8 +25,11 @@ from dsss.formula.tree import (
     method_called,
     steps_in,
 )
+from dsss.tables.lookalikes import looks_like_date
+from dsss.tables.names import as_typed
 from dsss.tables.table import Frame, Values, is_boolean, plain, read_values
 
+GROUPINGS = ("rolling", "expanding", "ewm", "groupby")  # methods that only prepare the next
 _KEEP_TRUTH = ("I", "as.character", "ordered")
 _ORDERINGS = ("Lt", "LtE", "Gt", "GtE")
 
@@ -80,10 +83,17 @@ def _surely_rowwise(node: Node) -> bool:
     return all(map(_surely_rowwise, node.args))
 
 
+def _is_text_of_dates(values: Values) -> bool:
+    levels = values.categories[:1] if isinstance(values, pd.Categorical) else ()
+    return any(isinstance(level, str) and looks_like_date(level) for level in levels)
+
+
 def as_constant(result: Any, rows: int) -> Node | None:
     """Return a summary such as a mean as plain data, or None if `result` is no summary."""
+    if isinstance(result, np.datetime64 | np.timedelta64):
+        result = pd.Series(result).iloc[0]
     if isinstance(result, pd.Timestamp):
-        zone = Node("constant", result.tz and str(result.tz))
+        zone = Node("constant", zone_name(result.tz))
         text = Node("constant", result.isoformat())
         return call("as.POSIXct", text, Node("keyword", "tz", (zone,)))
     if isinstance(result, pd.Timedelta):
@@ -116,6 +126,8 @@ class Evaluator:
         if node.kind == "column":
             return self.frame.columns[node.value]
         with self.explaining(node):
+            if method_called(node) in GROUPINGS:
+                raise ValueError("a summary must follow, as in x.rolling(3).mean()")
             result = self.evaluate(node)
             if np.ndim(result) not in (1, 2) or len(result) != len(self.frame):
                 raise ValueError("it must give one value for each row")
@@ -130,7 +142,7 @@ class Evaluator:
     def arguments(self, nodes: Sequence[Node]) -> tuple[list[Any], dict[str, Any]]:
         """Return the positional and the keyword arguments of a call."""
         return (
-            [self.evaluate(node) for node in nodes if node.kind != "keyword"],
+            self._items(node for node in nodes if node.kind != "keyword"),
             {node.value: self.evaluate(node.args[0]) for node in nodes if node.kind == "keyword"},
         )
 
@@ -162,8 +174,13 @@ class Evaluator:
             raise too_deep() from None
         except Exception as error:
             cause = re.sub(r"\b_?learn_", "", str(error)).rstrip(".") or type(error).__name__
-            for name in inputs_of(node) if isinstance(error, TypeError) else ():
+            for name in inputs_of(node):
                 values = self.frame.columns[name]
+                if _is_text_of_dates(values) and re.search(r"\.dt |to float|numbers", cause):
+                    cause = f"column {name!r} is text; as.Date({as_typed(name)}) makes dates of it"
+                    break
+                if not isinstance(error, TypeError):
+                    continue
                 if is_time(values):
                     cause = f"column {name!r} holds dates; as.numeric makes days of them ({cause})"
                     break
@@ -219,7 +236,7 @@ class Evaluator:
             case "constant":
                 return node.value
             case "list":
-                return [self.evaluate(item) for item in node.args]
+                return self._items(node.args)
             case "builtin":
                 return self._builtin(node.value)
             case "user":
@@ -242,6 +259,15 @@ class Evaluator:
                 name, state = node.value
                 return TRANSFORMS[name].apply(self.vector(node.args[0]), *state)
         raise ValueError(f"{node.kind!r} is no kind of expression")
+
+    def _items(self, nodes: Iterable[Node]) -> list[Any]:
+        items, counted = [], 0
+        for node in nodes:
+            items.append(self.evaluate(node))
+            counted += len(items[-1]) if builtin_called(node) in ("seq", "c") else 0
+            if counted > MAX_SEQUENCE:
+                raise ValueError(f"its sequences pass the limit of {MAX_SEQUENCE:,} numbers")
+        return items
 
     def _builtin(self, name: str) -> Any:
         if name.startswith("np."):

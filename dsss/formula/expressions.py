@@ -21,7 +21,7 @@ from dsss.formula.functions import (
     YIELDING,
 )
 from dsss.formula.grammar import Syntax
-from dsss.formula.limits import shortened, too_deep
+from dsss.formula.limits import MAX_FACTOR_TOKENS, shortened, too_deep, too_long
 from dsss.formula.r_calls import declared, translate, type_name
 from dsss.formula.tokens import END, Token
 from dsss.formula.transforms import TRANSFORMS
@@ -36,6 +36,14 @@ _LONGEST_PATH = 10  # of attributes after a column's name, as in g.str.lower
 _BUILTINS = {*FUNCTIONS, *TRANSFORMS, *CONTRASTS, *MARKERS, *ALIASES}
 # `from math import log` or `from patsy import bs` must not displace the formula's own.
 _NAMESAKES = {"builtins", "math", "numpy", "scipy", "patsy", "sklearn", "statistics"}
+_INSTEAD = {
+    **dict.fromkeys(("lag", "dplyr::lag", "L"), " For the previous row, write x.shift(1)."),
+    **dict.fromkeys(("lead", "dplyr::lead"), " For the next row, write x.shift(-1)."),
+    **dict.fromkeys(("year", "month"), " For a part of a date, write d.dt.year or d.dt.month."),
+    "diff": " For the change since the previous row, write x.diff().",
+    "is.na": " Rows with a missing value are dropped first, so mark or fill them in the table.",
+    "s": " For a smooth curve, write ns(x, 4).",
+}
 _ABSENT = object()
 
 
@@ -103,6 +111,8 @@ class ExpressionReader:
             name = tokens[0].text
             if tokens[0].kind == "quoted" or name in self.table.labels or not self._property(name):
                 return self.column(name)
+        if len(tokens) > MAX_FACTOR_TOKENS:
+            raise too_long("An expression in the formula", MAX_FACTOR_TOKENS)
         try:
             syntax = Syntax(tokens, self.table.labels)
             self._tokens, self._steps_left = syntax.tokens, _MOST_REPEATS * len(tokens)
@@ -185,7 +195,7 @@ class ExpressionReader:
         own = (key for key, value in self._namespace.items() if callable(value))
         raise DSSSError(
             f"The formula calls {name!r}, which is neither built in nor a function of yours."
-            + suggestion(name, [*_BUILTINS, *own])
+            + (_INSTEAD.get(name) or suggestion(name, [*_BUILTINS, *own]))
         )
 
     def _variable(self, token: Token) -> Node:

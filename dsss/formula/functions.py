@@ -103,7 +103,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "pmax": lambda *items: reduce(np.maximum, items),
     "as.numeric": dates.as_number,
     "mean": lambda x: np.mean(x),
-    "median": lambda x: np.median(x),
+    "median": lambda x: x.median() if dates.is_time(x) else np.median(x),
     "min": lambda x: np.min(x),
     "max": lambda x: np.max(x),
     "sum": lambda x: np.sum(x),

@@ -8,6 +8,7 @@ import ast
 import warnings
 from collections.abc import Container, Sequence
 
+from dsss.formula.limits import MAX_BRACKETS, too_deep
 from dsss.formula.tokens import END, Token
 from dsss.tables.names import as_typed
 
@@ -111,6 +112,8 @@ class Syntax:
             symbol = self._next().text
             if symbol == "not" and not self._accept("in"):
                 raise SyntaxError
+            if len(chain.ops) == MAX_BRACKETS:
+                raise too_deep()
             chain.ops.append(_COMPARISONS[symbol]())
             chain.comparators.append(self._expression(_COMPARE + 1))
         return chain

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dsss.errors import DSSSError
 from dsss.formula.categorical import in_order
-from dsss.formula.dates import as_time, is_time
+from dsss.formula.dates import as_time, is_time, zone_name
 from dsss.formula.tree import Node, builtin_called, columns_in, steps_in
 from dsss.tables.table import Frame, Table, Values, is_boolean, plain
 
@@ -52,7 +52,7 @@ def column_types(frame: Frame, trees: Sequence[Node]) -> dict[str, ColumnType]:
         if is_time(values) and values.dtype.kind == "m":
             types[name] = ("durations",)
         elif is_time(values):
-            types[name] = ("dates", values.tz and str(values.tz))
+            types[name] = ("dates", zone_name(values.tz))
     for name, step in _uses(trees):
         values = frame.columns[name]
         if isinstance(values, pd.Categorical) and not is_boolean(values):

@@ -11,10 +11,20 @@ MAX_BASIS = 200  # columns of one polynomial or spline
 MAX_CROSSED_FACTORS = 8  # coding an interaction visits every subset of its categorical factors
 MAX_CONTRAST_LEVELS = 1_000  # contrasts other than treatment are dense in levels × levels
 MAX_CHARACTERS = 2_000_000
+MAX_TOKENS = 300_000  # names, numbers and signs
+MAX_FACTOR_TOKENS = 30_000  # in one expression
 MAX_BRACKETS = 200  # inside one another
 MAX_EXPANSION = 5_000_000  # factors written down while the operators are expanded
-MAX_SEQUENCE = 100_000  # numbers in 1:n
+MAX_SEQUENCE = 100_000  # numbers in 1:n, and in all the sequences given to one function
 _MAX_MESSAGE = 1_000
+
+
+def too_long(what: str, limit: int, unit: str = "names, numbers and signs") -> DSSSError:
+    """Return the error for text past a limit on its length."""
+    return DSSSError(
+        f"{what} is longer than the limit of {limit:,} {unit}. Write a dot for all the other "
+        "columns, put a long list in a variable, or compute an expression as a column first."
+    )
 
 
 def too_deep() -> DSSSError:

@@ -1,6 +1,7 @@
 """Expanding a formula's operators into a list of terms, by R's rules."""
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -118,6 +119,12 @@ class _Parser:
             raise self._unexpected(self._next())
         return terms
 
+    @cached_property
+    def _dot(self) -> Terms:
+        names = (name for name in self._reader.table.labels if name not in self._skip)
+        dot = ((Node("column", name),) for name in names)
+        return {frozenset(term): term for term in dot}
+
     def _next(self) -> Token:
         self._position += 1
         return self._tokens[self._position - 1]
@@ -234,9 +241,7 @@ class _Parser:
                 raise self._unexpected(self._next())
             return terms
         elif token.is_symbol("."):
-            names = (name for name in self._reader.table.labels if name not in self._skip)
-            dot = ((Node("column", name),) for name in names)
-            return self._counted({frozenset(term): term for term in dot})
+            return self._counted(self._dot)
         elif token.kind == "number":
             return self._intercept(token.text)
         elif token.kind not in ("name", "quoted"):

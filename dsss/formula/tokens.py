@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from dsss.errors import DSSSError
-from dsss.formula.limits import MAX_BRACKETS, MAX_CHARACTERS, too_deep
+from dsss.formula.limits import MAX_BRACKETS, MAX_CHARACTERS, MAX_TOKENS, too_deep, too_long
 from dsss.tables.names import BACKTICK_ADVICE
 
 _TOKEN = re.compile(
@@ -37,10 +37,7 @@ END = Token("end", "")
 def tokenize(text: str) -> list[Token]:
     """Split `text`, checking that its quotes and brackets are closed."""
     if len(text) > MAX_CHARACTERS:
-        raise DSSSError(
-            f"The formula has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
-            "A dot stands for all the other columns, as in 'y ~ .'."
-        )
+        raise too_long("The formula", MAX_CHARACTERS, "characters")
     tokens, position, depth = [], 0, 0
     while position < len(text):
         match = _TOKEN.match(text, position)
@@ -62,6 +59,8 @@ def tokenize(text: str) -> list[Token]:
             raise DSSSError(f"The bracket at character {position} of the formula closes nothing.")
         if token.kind != "space":
             tokens.append(token)
+        if len(tokens) > MAX_TOKENS:
+            raise too_long("The formula", MAX_TOKENS)
     if depth:
         raise DSSSError("A bracket in the formula is never closed.")
     return tokens

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dsss.errors import DSSSError, warn
 from dsss.formula.dates import is_time
-from dsss.formula.evaluation import Evaluator, as_constant, is_arithmetic_ufunc
+from dsss.formula.evaluation import GROUPINGS, Evaluator, as_constant, is_arithmetic_ufunc
 from dsss.formula.functions import SUMMARIES
 from dsss.formula.limits import shortened
 from dsss.formula.transforms import TRANSFORMS
@@ -35,7 +35,7 @@ def _called(node: Node) -> str | None:
 
 def _is_grouping(node: Node) -> bool:
     """Tell whether a call only prepares the next, as in ``x.rolling(3)``."""
-    return method_called(node) in (*_MOVING, "groupby")
+    return method_called(node) in GROUPINGS
 
 
 def _needs_values(node: Node) -> bool:
