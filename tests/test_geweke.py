@@ -14,7 +14,9 @@ from scipy import stats
 from dsss.inference.chains import Effort, sample
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
+from dsss.kernels.jumps import Jumps
 from dsss.kernels.odds import pack_odds
+from dsss.kernels.shared_rows import SharedRows
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
@@ -46,9 +48,14 @@ class Case:
     compensated_run: int = 1
     spike_period: int = 1
     swap_rate: float = 0
+    informed_steps: int = 0
+    clusters: tuple = ()
+    shares_rows: bool = False
     sweeps: int = 12
 
 
+INFORMED = {"informed_steps": 30, "sweeps": 2}
+CLUSTERS = {"clusters": ((0, 1, 2), (1, 3), (0, 2, 3, 4)), "sweeps": 2}
 CASES = {
     "gibbs, point mass": Case(POINT_MASS, capacity=0),
     "gibbs, disjunct": Case(DISJUNCT, capacity=0),
@@ -71,6 +78,16 @@ CASES = {
     "swaps, overwhelming evidence": Case(POINT_MASS, rows=3000, swap_rate=5),
     "mixed, point mass, rows, capacity 3": Case(POINT_MASS, capacity=3, rows=3, plain_run=1),
     "mixed, lazy spikes": Case(DISJUNCT, plain_run=1, compensated_run=4, spike_period=3),
+    "informed, point mass, shared rows": Case(POINT_MASS, rows=3, shares_rows=True, **INFORMED),
+    "informed, disjunct": Case(DISJUNCT, **INFORMED),
+    "informed, pinned, rows, capacity 2": Case(PINNED, capacity=2, rows=3, **INFORMED),
+    "informed, full support, heredity": Case(FULL, prior=HEREDITY, **INFORMED),
+    "informed, overwhelming evidence": Case(DISJUNCT, rows=3000, **INFORMED),
+    "clusters, point mass, own odds": Case(
+        POINT_MASS, prior=replace(HEREDITY, parents=None), **CLUSTERS
+    ),
+    "clusters, disjunct": Case(DISJUNCT, **CLUSTERS),
+    "clusters, pinned, capacity 3": Case(PINNED, capacity=3, **CLUSTERS),
 }
 
 
@@ -126,6 +143,13 @@ def largest_score(differences):
     return np.max(np.abs(differences.mean(axis=0)) / np.maximum(error, 1e-12))
 
 
+def add_jumps(chain, informed_steps, clusters, rows=None):
+    if informed_steps or clusters:
+        jumps = Jumps(clusters, rows or None)
+        jumps.informed_steps, jumps.informed_share, jumps.cluster_rate = informed_steps, 0.5, 12
+        chain.add_jumps(jumps)
+
+
 def scores(case, told=None, extra_df=0):
     """Return the worst drift of a summary and the worst bias of an estimate, in standard errors.
 
@@ -146,6 +170,7 @@ def scores(case, told=None, extra_df=0):
         chain = Chain(likelihood, told.densities, odds, generator, case.capacity)
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
         chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
+        add_jumps(chain, case.informed_steps, case.clusters, case.shares_rows and SharedRows(WIDTH))
         chain.move_to(*start)
         tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from scipy import stats
-from test_geweke import LIMIT, correlated_columns, largest_score
+from test_geweke import LIMIT, add_jumps, correlated_columns, largest_score
 
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.layout import lay_out
@@ -55,6 +55,7 @@ class Case:
     swap_rate: float = 0
     block_swaps: bool = False
     planes: bool = False
+    jumps: bool = False
     sweeps: int = 8
 
 
@@ -73,6 +74,7 @@ CASES = {
     "planes, disjunct, one sweep": Case(DISJUNCT, planes=True, sweeps=1),
     "planes, full support, heredity": Case(FULL, planes=True, prior=HEREDITY),
     "mixed, many rows": Case(DISJUNCT, rows=2000, plain_run=1, block_swaps=True),
+    "jumps, disjunct": Case(DISJUNCT, jumps=True, sweeps=2),
 }
 
 
@@ -142,6 +144,8 @@ def scores(case, told=None):
             likelihood = Likelihood.from_gram(gram, response @ X, response @ response, case.rows)
         chain = Chain(likelihood, shared, odds, generator, case.capacity, layout)
         chain.plain_run, chain.swap_rate = case.plain_run, case.swap_rate
+        if case.jumps:
+            add_jumps(chain, 20, [(0, 9), (0, 1, 7)])
         if case.planes:  # from a state that says nothing of the start
             chain.move_to(np.zeros(WIDTH), np.arange(WIDTH) > 6, 1, 0.5)
             chain.fix_planes()

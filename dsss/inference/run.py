@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsss.inference.estimates import by_block, collect, estimate
+from dsss.inference.jumps import add_jumps, shared_bytes
 from dsss.inference.rotation import is_worth_rotating, rotated
 from dsss.inference.sample import Sample
 from dsss.inference.starts import dispersed_start, starting_factor
@@ -74,10 +75,11 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
     kept = 9 * sizes.draws * (width + 2)
     cached_rows = likelihood.holds_rows * sizes.compensating
-    working = 8 * width * (4 * sizes.batches + cached_rows + 20) + sizes.models * (64 + width // 8)
+    working = 8 * width * (4 * sizes.batches + cached_rows + 40) + sizes.models * (64 + width // 8)
     working += sizes.model_draws * width // 8
     rotation = likelihood.holds_rows * (likelihood.matrix.nbytes + 32 * len(likelihood.origin) ** 2)
-    return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
+    shared = shared_bytes(likelihood) + rotation
+    return chains * (working + kept + 8 * sizes.compensating**2) + shared, chains * kept
 
 
 def new_chain(
@@ -109,6 +111,8 @@ class Run:
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
         self._chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
+        if effort.sampler == "compensated":
+            add_jumps(self._chains, target)
         self._tallies = [self._new_tally() for _ in self._chains]
         self._goal = effort.draws or self._sizes.first_round
         self._may_restart = effort.draws is None

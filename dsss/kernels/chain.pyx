@@ -2,6 +2,7 @@
 
 from dsss.kernels.arena cimport Arena
 from dsss.kernels.inverse_root cimport InverseRoot, init_inverse_root, rebuild
+from dsss.kernels.jumps cimport Jumps
 from dsss.kernels.moves.collapsed cimport Collapsed, collapsed_sweep, init_collapsed
 from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
 from dsss.kernels.moves.crossing cimport try_block_swaps
@@ -51,6 +52,7 @@ cdef class Chain:
     cdef State state
     cdef InverseRoot inverse
     cdef Moves moves
+    cdef readonly Jumps jumps
     cdef VariancePriors priors
     cdef bint learns_spike
     cdef FactorMoves factor_moves
@@ -133,6 +135,11 @@ cdef class Chain:
         ridges = state.noise_variance * np.array(precisions)
         self.planes = Planes(self.likelihood.matrix, self.layout, ridges)
 
+    def add_jumps(self, Jumps jumps not None):
+        """Give the chain its informed steps and cluster moves."""
+        jumps.attach(&self.state, &self.inverse, self.arena)
+        self.jumps = jumps
+
     def position(self):
         """Return the coefficients, the indicators, and the noise and slab variances."""
         beta = np.array([self.state.beta[j] for j in range(self.state.width)])
@@ -196,6 +203,8 @@ cdef class Chain:
         if self.learns_spike and not collapses:
             update_factor(&self.state, &self.factor_moves)
             rescale_spikes(&self.state, &self.factor_moves)
+        if self.jumps is not None and not collapses:
+            self.jumps.take_informed_steps(&self.state, &self.inverse, &self.moves, &self.priors)
 
     cdef double sweep(self) noexcept nogil:
         cdef State* state = &self.state
@@ -211,7 +220,10 @@ cdef class Chain:
         if not rebuild(&self.inverse, state):
             return plain_sweep(state, state.size, state.size)
         if state.selecting:
-            try_swaps(state, &self.inverse, self.swap_rate)
+            if self.jumps is None or not self.jumps.informed_steps:
+                try_swaps(state, &self.inverse, self.swap_rate)
+            if self.jumps is not None:
+                self.jumps.redraw_clusters(state, &self.inverse)
         self.spike_wait = (self.spike_wait or self.spike_period) - 1
         return compensated_sweep(
             state, &self.inverse, &self.moves, not (self.spike_wait or state.prior.point_mass)
@@ -226,6 +238,8 @@ cdef class Chain:
         cdef double plain_cost = 400 + self.state.residual.length
         cdef double cost_ratio = (self.typical_size**2 + self.block_cost) / plain_cost
         self.plain_run = <Py_ssize_t> min(<double> LONGEST_RUN, cost_ratio) if cost_ratio > 4 else 1
+        if self.jumps is not None:
+            self.jumps.tune(&self.state, self.typical_size, is_last)
         if not is_last:
             return
         if not (

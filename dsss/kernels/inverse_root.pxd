@@ -1,5 +1,6 @@
 from dsss.kernels.arena cimport Arena
 from dsss.kernels.residual cimport shift
+from dsss.kernels.shared_rows cimport RowStore
 from dsss.kernels.state cimport State
 from dsss.kernels.vector cimport apply, axpy, dot, project
 
@@ -13,7 +14,8 @@ ctypedef struct InverseRoot:  # for the included columns A, in the order of Stat
     const double** rows  # G[A]
     double* projection  # Q.T @ G[A, j] for the column j last looked at
     double* weights  # how far each member moves back when column j moves by one
-    # When the data is held as rows, the rows of G that were computed last.
+    # When the data is held as rows: the run's rows of G, or else those that were computed last.
+    RowStore shared
     double* cache
     Py_ssize_t* slot_of  # counted from 1; 0 for a column that is not cached
     Py_ssize_t* owner
@@ -33,6 +35,7 @@ ctypedef struct Line:  # along it, the log likelihood of β[j] is (gβ - pβ²/2
 cdef int init_inverse_root(
     InverseRoot* inverse, State* state, Py_ssize_t capacity, Arena arena
 ) except -1
+cdef const double* gram_row(InverseRoot* inverse, const State* state, Py_ssize_t j) noexcept nogil
 cdef bint rebuild(InverseRoot* inverse, const State* state) noexcept nogil
 cdef void append(InverseRoot* inverse, const State* state, Py_ssize_t j, Line line) noexcept nogil
 cdef void remove(InverseRoot* inverse, Py_ssize_t a) noexcept nogil

@@ -9,6 +9,7 @@ from libc.string cimport memcpy, memset
 
 from dsss.kernels.arena cimport Arena
 from dsss.kernels.residual cimport cross, fill_products, row_of
+from dsss.kernels.shared_rows cimport shared_row
 from dsss.kernels.state cimport State
 from dsss.kernels.vector cimport dot, reflect
 
@@ -17,7 +18,8 @@ cdef int init_inverse_root(
     InverseRoot* inverse, State* state, Py_ssize_t capacity, Arena arena
 ) except -1:
     inverse.capacity = capacity
-    inverse.stride = (capacity + 7) & ~7
+    # An odd number of cache lines, so that the rows spread over all of the cache's sets.
+    inverse.stride = (capacity + 7) & ~7 | 8
     inverse.root = arena.floats(capacity * inverse.stride)
     inverse.whitened = arena.floats(inverse.stride)
     inverse.projection = arena.floats(inverse.stride)
@@ -38,6 +40,9 @@ cdef int init_inverse_root(
 cdef const double* gram_row(InverseRoot* inverse, const State* state, Py_ssize_t j) noexcept nogil:
     if not state.residual.has_rows:
         return row_of(&state.residual, j)
+    cdef const double* row = shared_row(&inverse.shared, &state.residual, j)
+    if row:
+        return row
     cdef Py_ssize_t slot, owner
     while not inverse.slot_of[j]:
         # At most capacity - 1 other columns are in, so some slot is free to take.

@@ -7,6 +7,7 @@ ctypedef struct Residual:  # r = y - Xβ if has_rows, and otherwise X'r
     Py_ssize_t length
     const double* matrix  # width × length: X' or X'X
     const double* origin  # the values at β = 0
+    const double* cross_origin  # X'y
     const double* squares
     double total
     double* values
@@ -25,6 +26,13 @@ cdef inline double cross(const Residual* residual, Py_ssize_t j) noexcept nogil:
     if residual.has_rows:
         return dot(row_of(residual, j), residual.values, residual.length)
     return residual.values[j]
+
+
+cdef inline double spikeless_cross(
+    const Residual* residual, Py_ssize_t j, bint point_mass
+) noexcept nogil:
+    """Return `cross` for a residual without slabs, which a point mass leaves at y itself."""
+    return residual.cross_origin[j] if point_mass else cross(residual, j)
 
 
 cdef inline void shift(Residual* residual, Py_ssize_t j, double change) noexcept nogil:

@@ -15,6 +15,7 @@ cdef int init_residual(Residual* residual, likelihood, Arena arena) except -1:
         likelihood.matrix, float, residual.width * residual.length
     )
     residual.origin = <double*> arena.borrow(origin, float, residual.length)
+    residual.cross_origin = <double*> arena.borrow(likelihood.cross, float, residual.width)
     residual.squares = <double*> arena.borrow(likelihood.squares, float, residual.width)
     residual.total = likelihood.total
     residual.values = arena.floats(residual.length)

@@ -37,22 +37,31 @@ VECTOR_LOOP void dsss_axpy(double a, const double *x, double *y, ptrdiff_t n) {
 
 /* Below, Q is s x s. Its rows and all vectors are followed by zeros up to a multiple of 8. */
 
+#define PROJECT_QUADS(count)                                                         \
+    do {                                                                             \
+        quad sum[count] = {{0}};                                                     \
+        for (ptrdiff_t a = 0; a < s; a++) {                                          \
+            double entry = rows[a][j];                                               \
+            for (int i = 0; i < count; i++)                                          \
+                sum[i] = ADD(sum[i], SCALE(entry, LOAD(Q + a * stride + k + 4 * i))); \
+        }                                                                            \
+        for (int i = 0; i < count; i++, k += 4) {                                    \
+            STORE(u + k, sum[i]);                                                    \
+            uu = ADD(uu, MUL(sum[i], sum[i]));                                       \
+            ut = ADD(ut, MUL(sum[i], LOAD(t + k)));                                  \
+        }                                                                            \
+    } while (0)
+
 /* u = Q.T @ rows[:, j]; sums = (u @ u, u @ t) */
 VECTOR_LOOP void dsss_project(const double *Q, ptrdiff_t stride, ptrdiff_t s,
                               const double **rows, ptrdiff_t j, const double *t, double *u,
                               double *sums) {
     quad uu = {0}, ut = {0};
-    for (ptrdiff_t k = 0; k < s; k += 8) {
-        quad low = {0}, high = {0};
-        for (ptrdiff_t a = 0; a < s; a++) {
-            low = ADD(low, SCALE(rows[a][j], LOAD(Q + a * stride + k)));
-            high = ADD(high, SCALE(rows[a][j], LOAD(Q + a * stride + k + 4)));
-        }
-        STORE(u + k, low);
-        STORE(u + k + 4, high);
-        uu = ADD(uu, ADD(MUL(low, low), MUL(high, high)));
-        ut = ADD(ut, ADD(MUL(low, LOAD(t + k)), MUL(high, LOAD(t + k + 4))));
-    }
+    ptrdiff_t k = 0;
+    /* More sums at once hide the time that each addition takes. */
+    while (s - k > 16) PROJECT_QUADS(6);
+    if (s - k > 8) PROJECT_QUADS(4);
+    if (s > k) PROJECT_QUADS(2);
     sums[0] = TOTAL(uu);
     sums[1] = TOTAL(ut);
 }

@@ -13,3 +13,4 @@ cdef void visit_coordinate(
     State* state, InverseRoot* inverse, Moves* moves, Py_ssize_t j, bint move_spikes
 ) noexcept nogil
 cdef void redraw_reversibly(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil
+cdef double redraw_slabs(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil

@@ -13,7 +13,7 @@ from dsss.kernels.inverse_root cimport (
     outsider_weights, remove, shift_spike,
 )
 from dsss.kernels.moves.compensated_block cimport BLOCKED, FLIPPED, Outcome, compensate_block
-from dsss.kernels.residual cimport cross
+from dsss.kernels.residual cimport cross, spikeless_cross
 from dsss.kernels.state cimport (
     State, clears_cuts, may_toggle, prior_odds, prior_of, residual_squares, toggle,
 )
@@ -93,7 +93,9 @@ cdef inline void visit(
     if is_in:
         line = member_line(inverse, state.place[j])
     else:
-        line = outsider_line(inverse, j, square, cross(&state.residual, j), state.beta[j])
+        line = outsider_line(
+            inverse, j, square, spikeless_cross(&state.residual, j, prior.point_mass), state.beta[j]
+        )
     state.inclusion_estimate[j] = is_in
     if not is_resolved(inverse, line, square):
         return
@@ -218,14 +220,19 @@ cdef double compensated_sweep(
     State* state, InverseRoot* inverse, Moves* moves, bint move_spikes
 ) noexcept nogil:
     """Update every column, given a fresh root and a residual without slabs. Return the RSS."""
-    cdef Py_ssize_t a, j, _
+    cdef Py_ssize_t j
     cdef double precision = 1 / state.noise_variance
     for j in range(state.width if state.selecting else 0):
         if state.blocks.widest < 2 or prior_of(state, j).width == 1:
             visit(state, inverse, moves, j, precision, move_spikes)
         elif state.blocks.lead_of[j] == j:
             visit_wide(state, inverse, moves, j)
+    return redraw_slabs(state, inverse, moves)
 
+
+cdef double redraw_slabs(State* state, InverseRoot* inverse, Moves* moves) noexcept nogil:
+    """Update the members, given a fresh root and a residual without slabs. Return the RSS."""
+    cdef Py_ssize_t a, j, _
     # Whether the joint draws fail does not depend on the coefficients they would replace.
     for _ in range(JOINT_TRIES):
         if redraw_slabs_jointly(state, inverse):

@@ -1,0 +1,3 @@
+import numpy as np
+
+def find_clusters(gram: np.ndarray) -> list[tuple[int, ...]]: ...

@@ -1,0 +1,25 @@
+from dsss.kernels.arena cimport Arena
+from dsss.kernels.inverse_root cimport InverseRoot
+from dsss.kernels.moves.clusters cimport Clusters
+from dsss.kernels.moves.compensated cimport Moves
+from dsss.kernels.moves.informed cimport Informed
+from dsss.kernels.moves.variances cimport VariancePriors
+from dsss.kernels.shared_rows cimport SharedRows
+from dsss.kernels.state cimport State
+
+
+cdef class Jumps:
+    cdef public Py_ssize_t informed_steps
+    cdef public double cluster_rate, informed_share
+    cdef object sets
+    cdef SharedRows rows
+    cdef Informed informed
+    cdef Clusters clusters
+    cdef double swap_share
+
+    cdef int attach(self, State* state, InverseRoot* inverse, Arena arena) except -1
+    cdef void redraw_clusters(self, State* state, InverseRoot* inverse) noexcept nogil
+    cdef void take_informed_steps(
+        self, State* state, InverseRoot* inverse, Moves* moves, const VariancePriors* priors
+    ) noexcept nogil
+    cdef void tune(self, const State* state, double size, bint is_last) noexcept nogil

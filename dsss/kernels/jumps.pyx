@@ -1,0 +1,86 @@
+"""How often a chain takes informed steps and redraws clusters, beside its sweeps."""
+
+from dsss.kernels.arena cimport Arena
+from dsss.kernels.draws.rng cimport uniform
+from dsss.kernels.inverse_root cimport InverseRoot, rebuild
+from dsss.kernels.moves.clusters cimport cluster_step, init_clusters, share_out_tries
+from dsss.kernels.moves.compensated cimport Moves, redraw_slabs
+from dsss.kernels.moves.informed cimport begin_informed, informed_step, init_informed
+from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
+from dsss.kernels.shared_rows cimport SharedRows
+from dsss.kernels.state cimport State, hold_slabs
+
+cdef enum:
+    STEPS_A_ROUND = 8  # informed steps between draws of the variances
+    FEWEST_COLUMNS = 100  # among fewer, a sweep costs no more than a few informed steps
+    LARGEST_TYPICAL = 16  # of the models that informed steps serve
+
+
+cdef class Jumps:
+    """The moves between far models, for one chain. Their rates are tuned in warm-up only.
+
+    `clusters` are sets of nearly dependent columns, and `rows` is a store for data held as rows.
+    """
+
+    def __init__(self, clusters=(), SharedRows rows=None):
+        self.sets, self.rows = clusters, rows
+
+    cdef int attach(self, State* state, InverseRoot* inverse, Arena arena) except -1:
+        if self.informed.padded or not (state.selecting and inverse.capacity):
+            raise ValueError("Jumps serve one chain, which selects by compensated sweeps.")
+        if self.rows is not None:
+            if self.rows.width != state.width:
+                raise ValueError("The rows are for another chain.")
+            inverse.shared = self.rows.store
+        init_informed(&self.informed, state, arena)
+        init_clusters(&self.clusters, self.sets, state, inverse, arena)
+        return 0
+
+    cdef void redraw_clusters(self, State* state, InverseRoot* inverse) noexcept nogil:
+        """Take about `cluster_rate` steps, given a fresh root and a residual without slabs."""
+        cdef Py_ssize_t _
+        if self.clusters.count:
+            for _ in range(<Py_ssize_t> (self.cluster_rate + uniform(state.rng))):
+                cluster_step(&self.clusters, state, inverse)
+
+    cdef void take_informed_steps(
+        self, State* state, InverseRoot* inverse, Moves* moves, const VariancePriors* priors
+    ) noexcept nogil:
+        """Follow a sweep with informed steps, and let their visits improve its estimates."""
+        cdef Py_ssize_t step, j
+        if not self.informed_steps:
+            return
+        hold_slabs(state, False)
+        begin_informed(&self.informed, state)
+        for step in range(self.informed_steps):
+            # With few rows, a better model is found only as fast as the noise variance follows.
+            if step and not step % STEPS_A_ROUND and state.size <= inverse.capacity:
+                if rebuild(inverse, state):
+                    update_noise(state, priors, redraw_slabs(state, inverse, moves))
+                    update_slab(state, priors)
+            informed_step(&self.informed, state, inverse)
+        cdef double each = self.informed_share / self.informed_steps
+        for j in range(state.width):
+            state.inclusion_estimate[j] *= 1 - self.informed_share
+            state.inclusion_estimate[j] += each * self.informed.visits[j]
+
+    cdef void tune(self, const State* state, double size, bint is_last) noexcept nogil:
+        """Set the rates after a sweep of the warm-up, for models of about this size."""
+        # The steps pay as far as they find swaps, and less where each needs a new row of X'X.
+        if self.informed_steps:
+            self.swap_share += 0.1 * (self.informed.swaps / self.informed_steps - self.swap_share)
+        cdef bint is_dear = state.residual.has_rows and self.rows is None
+        cdef double most = min(6.0 if is_dear else 20.0, state.width / 100.0)
+        cdef double per_member = max(1.0, min(1.0, self.swap_share / 0.15) * most)
+        self.informed_steps = 0
+        if state.width >= FEWEST_COLUMNS and 0.5 < size <= LARGEST_TYPICAL:
+            self.informed_steps = <Py_ssize_t> (per_member * size + 1)
+        self.informed_share = per_member / (per_member + 4)
+
+        # The warm-up tries every cluster a few times. After it they take a share of the time,
+        # which is small among few columns, where single flips find their way more easily.
+        self.cluster_rate = self.clusters.count / 12.0
+        cdef double share = max(0.04, min(0.6, (state.width / 300.0) ** 2))
+        cdef double sweep_cost = state.width * (1000 + size * size)
+        if is_last and self.clusters.count:
+            self.cluster_rate = share * sweep_cost / share_out_tries(&self.clusters, size)

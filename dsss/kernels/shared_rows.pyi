@@ -1,0 +1,3 @@
+class SharedRows:
+    width: int
+    def __init__(self, width: int) -> None: ...
