@@ -110,6 +110,34 @@ def test_a_clean_fit_only_explains_delta(effects):
     assert "counts if" in note
 
 
+def test_a_searched_model_is_not_shown_as_improbable(crime):
+    results = fit("y ~ .", crime, candidates="search", deltas=1.5)
+    lines = [" ".join(line.split()) for line in str(results.summary()).splitlines()]
+    (selected,) = (line for line in lines if line.startswith(">"))
+    assert selected.startswith(f"> search {len(results.selected)} {results.mse_increase:.1%} ")
+    assert f'">",{results.delta},{len(results.selected)},' in results.summary().as_csv()
+
+
+def test_delta_and_thresholds_are_stated_in_words():
+    data = groups(2).assign(x=np.arange(120.0), z=np.arange(120) % 7, flag=["on", "off"] * 60)
+    formula, given = "y ~ g + x + flag + z", {"x": 0.02, "flag": 0.3}
+    results = fit(formula, data, by="term", thresholds=given, deltas=0.8)
+    size = 0.8 * data.y.std(ddof=0) / 30**0.5
+    assert_speaks(results, "'x' counts if one unit of it moves y by at least 0.02.")
+    assert_speaks(results, "'flag' counts if its two groups differ in y by at least 0.3.")
+    assert_speaks(
+        results, "a term with no threshold", f"adds to y has an s.d. of at least {size:.3}"
+    )
+    assert "olumn" not in str(results.summary())
+
+    data["y"] = data.y > 0
+    odds = fit(
+        formula, data, family="binomial", by="term", thresholds=given | {"g": 0.5}, deltas=0.8
+    )
+    assert_speaks(odds, "'x'", "the log odds by at least 0.02 (an odds ratio of 1.020)")
+    assert_speaks(odds, "'g'", "s.d. of at least 0.5 (an odds ratio of 1.65 per s.d.)")
+
+
 def test_neighbouring_deltas_that_agree_are_folded():
     results = fit("y ~ .", normal_table(200, [1, 1, 0]))
     assert str(results.summary()).count("a, b") == 1

@@ -33,6 +33,11 @@ class Student(NonNormal):
     median: float = 0.0
     spread: float = 1.0
 
+    @property
+    def loss_label(self) -> str:
+        """Short enough for the summary's header."""
+        return "Sq. scale"
+
     @classmethod
     def of(cls, y: np.ndarray, df: float) -> "Student":
         """Measure a response by its MAD, or where that is 0, by its s.d."""

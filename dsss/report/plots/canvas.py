@@ -116,8 +116,9 @@ def delta_units(results: "ResultsView") -> str:
     if (ratio := problem.family.ratio_name) and problem.scale != "none":
         unit = f"{problem.response_scale:.2f} × " if problem.scale == "standard" else ""
         return f"{unit}log {ratio} per column s.d."
+    spread = "response s.d." if problem.family.has_normal_noise else "robust response s.d."
     return {
-        "standard": "response s.d./√30 per column s.d.",
+        "standard": f"{spread}/√30 per column s.d.",
         "response": "response units per column s.d.",
         "none": "the data's units",
     }[problem.scale]

@@ -7,6 +7,7 @@ from scipy import special
 
 from dsss.errors import DSSSError
 from dsss.extras import require
+from dsss.model.families.base import Family
 from dsss.report.plots import canvas
 from dsss.results.residuals import Residuals
 from dsss.results.view import record_of
@@ -43,7 +44,7 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     shown = ranked[ranks]
     left.plot(found.linear[shown], found.values[shown], "o", **style)
     left.axhline(0, color=canvas.GREY, linewidth=0.6)
-    _draw_trend(left, found.linear[usable], found.values[usable])
+    _draw_trend(left, family, found, usable)
     part = f" ({len(shown):,} of {len(usable):,} rows)" if len(shown) < len(usable) else ""
     (response,) = canvas.short_names([results.response])
     left.set(title="Residuals against fit", ylabel=family.residual_name)
@@ -101,15 +102,30 @@ def _thinned(count: int) -> np.ndarray:
     return np.r_[:_TAIL, middle, count - _TAIL : count]
 
 
-def _draw_trend(ax: "Axes", fitted: np.ndarray, residuals: np.ndarray) -> None:
+def _draw_trend(ax: "Axes", family: Family, found: Residuals, usable: np.ndarray) -> None:
     """Join the mean residuals of groups of rows with like fits, to show any curve."""
+    fitted = found.linear[usable]
     groups = int(np.clip(np.sqrt(len(fitted)) / 2, 1, 20))
     edges = np.unique(np.quantile(fitted, np.arange(1, groups) / groups))
-    group = np.searchsorted(edges, fitted)
-    counts = np.bincount(group)
-    x, y = (np.bincount(group, v)[counts > 0] / counts[counts > 0] for v in (fitted, residuals))
-    if len(x) > 2:
-        ax.plot(x, y, color=canvas.ORANGE, linewidth=1.5)
+    _, group, counts = np.unique(
+        np.searchsorted(edges, fitted), return_inverse=True, return_counts=True
+    )
+    if len(counts) <= 2:
+        return
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(group, values) / counts
+
+    trend = mean(found.values[usable])
+    if family.ratio_name:
+        # Those of small counts do not average 0 even under the true model. That of the mean does.
+        weights = np.ones(len(usable)) if found.weights is None else found.weights[usable]
+        total = mean(weights)
+        expected = np.clip(mean(weights * family.mean(fitted)) / total, 1e-300, None)
+        link = special.logit(expected) if family.name == "binomial" else np.log(expected)
+        observed = mean(weights * found.response[usable]) / total
+        trend = family.residuals(observed, np.clip(link, -700, 700), total)
+    ax.plot(mean(fitted), trend, color=canvas.ORANGE, linewidth=1.5)
 
 
 def _name_farthest(ax: "Axes", found: Residuals, usable: np.ndarray, spread: float) -> None:

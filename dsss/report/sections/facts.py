@@ -26,7 +26,10 @@ def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
         ("Sampler", Cell(f"{chains}, {state}")),
         (f"Selected {noun}s", figures.count(len(results.selected))),
         ("Largest R-hat", figures.ratio(results.diagnostics["rhat"].max())),
-        ("Selected delta", deltas[results.delta]),
+        (
+            "Offered at delta" if options.candidates == "search" else "Selected delta",
+            deltas[results.delta],
+        ),
         ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
         ("Scale of delta", Cell(options.scale)),
         (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from dsss.model.families.base import Family
 from dsss.report import figures
 from dsss.report.sections.lists import model_cell
 from dsss.report.table import Cell, ReportTable
@@ -33,25 +34,39 @@ def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> Repo
         ]
 
     steps = list(_steps(results))
-    runs = [[step] for step in steps] if top is None else _folded(steps)
-    loss = record_of(results).problem.family.loss_label
-    remarks = [_rule(results, loss)]
-    if len(steps) > len(deltas):
+    is_search, is_extra = results.options.candidates == "search", len(steps) > len(deltas)
+    # A searched model has no cut, so its probability under one δ's cut would only puzzle.
+    apart = [step for step in steps if step.is_selected and is_search and is_extra]
+    along = [step for step in steps if step not in apart]
+    runs = [[step] for step in along] if top is None else _folded(along)
+    rows = [row(run) for run in runs]
+    for step in apart:
+        mark, _, size, _, *rest = row([step])
+        rows.append([mark, Cell("search"), size, Cell(""), *rest])
+    family = record_of(results).problem.family
+    loss, remarks = family.loss_label, [_rule(results, family)]
+    if apart:
+        remarks.append(
+            f"Delta {deltas[results.delta].text} offered it"
+            + (", but its effects need not be that large." if results.delta else ".")
+        )
+    elif is_extra:
         remarks.append("The selected model is not the most probable one at its delta.")
     legend = "A range of deltas has one model, and shows the figures at its first."
     header = ["", "delta", "size", "prob", f"{loss} incr.", "most probable model"]
     return ReportTable(
         [Cell(label) for label in header],
-        [row(run) for run in runs],
+        rows,
         names=len(header) - 1,
-        legend=legend if len(runs) < len(steps) else "",
+        legend=legend if len(runs) < len(along) else "",
         remarks=remarks,
         unfolded=[row([step]) for step in steps],
     )
 
 
-def _rule(results: Any, loss: str) -> str:
-    spelled = "mean squared error" if loss == "MSE" else loss.lower()
+def _rule(results: Any, family: Family) -> str:
+    loss = family.loss_label
+    spelled = "mean squared error" if loss == "MSE" else family.loss_name
     meaning = (
         f"{loss} incr. is the extra {spelled} from keeping only that model, against the average of "
         "all models at delta 0."

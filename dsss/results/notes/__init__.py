@@ -2,9 +2,9 @@
 
 from dsss.results.goodness import empty_increase
 from dsss.results.notes.coding import entangled_parents, split_terms
-from dsss.results.notes.cuts import pressed_against_cuts, thresholds_in_words
+from dsss.results.notes.cuts import meaning_of_delta, pressed_against_cuts, thresholds_in_words
 from dsss.results.notes.note import Note
-from dsss.results.notes.priors import crowded_spikes, meaning_of_delta
+from dsss.results.notes.priors import crowded_spikes
 from dsss.results.notes.sampling import borderline_increases, near_ties, unconverged
 from dsss.results.notes.selection import loose_limit, nothing_left_out, nothing_within_limit
 from dsss.results.record import FitRecord
@@ -14,7 +14,7 @@ def write_notes(record: FitRecord) -> list[Note]:
     """Return the notes on a fit, in the order in which the summary shows them."""
     problem, options, path = record
     return [
-        meaning_of_delta(problem, options, path),
+        meaning_of_delta(record),
         *thresholds_in_words(record),
         *unconverged(problem, options, path),
         *nothing_within_limit(record),

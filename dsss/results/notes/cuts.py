@@ -1,5 +1,6 @@
 """Notes on the cuts: what δ and each threshold mean, and which effects are pressed against them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -7,31 +8,81 @@ from dsss.errors import listing
 from dsss.model.cuts import lone_column, own_thresholds
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
-from dsss.results.notes.note import Note
+from dsss.results.notes.note import Note, at
 from dsss.results.pressed import pressed_blocks
 from dsss.results.record import FitRecord
+
+_PER = " per s.d."
+
+
+def meaning_of_delta(record: FitRecord) -> Note:
+    """Say what δ is in the response's units."""
+    problem, options, path = record
+    blocks, any_effect = problem.blocks, "At delta 0, any effect counts, however small."
+    # When 0 is selected, the largest δ still shows what the table's other columns mean.
+    delta = path.chosen.delta or options.deltas[0]
+    ruled = [block for block in range(len(blocks)) if block not in blocks.cuts]
+    if delta == 0 or not ruled:
+        return Note(any_effect)
+    change = delta * problem.delta_scale * problem.response_scale
+    robust = "" if problem.family.has_normal_noise else "robust "
+    step = "one unit" if options.scale == "none" else "one standard deviation"
+    if ratio := _ratio(problem):
+        up, down = _exp(change), _exp(-change)
+        amount = f"{change:.3g} ({ratio} of {up}{_PER})"
+        rule = f"changing it by {step} gives {ratio} of at least {up}, or at most {down}"
+    else:
+        amount = f"{change:.3g} ({change / problem.response_sd:.2g} of the response's {robust}s.d.)"
+        rule = f"changing it by {step} moves {_predictor(problem)} by at least {amount}"
+    if blocks.are_terms and any(lone_column(problem, block) is None for block in ruled):
+        rule = f"what it adds to {_predictor(problem)} has an s.d. of at least {amount}"
+        rule += "; a lone column, if its coefficient is that large" * (options.scale == "none")
+    subject = f"a {blocks.noun}" + " with no threshold" * bool(blocks.cuts)
+    return Note(
+        f"At {at([delta])}, {subject} counts if {rule}."
+        + ("" if path.chosen.delta else f" {any_effect}")
+    )
 
 
 def thresholds_in_words(record: FitRecord) -> Iterator[Note]:
     """State each threshold that the user gave."""
     problem = record.problem
-    thresholds, response = own_thresholds(problem), problem.design.response
+    thresholds, predictor = own_thresholds(problem), _predictor(problem)
     for term, blocks in candidate_terms(problem).items():
         groups = defaultdict(list)
         for block in filter(thresholds.__contains__, blocks):
             groups[thresholds[block]].append(block)
         for threshold, group in groups.items():
-            is_whole = len(group) == len(blocks)
+            is_whole, per = len(group) == len(blocks), ""
             names = listing([term] if is_whole else problem.blocks.named(group))
             if len(group) > 1:
-                rule = f"each column of {names} counts if one unit of it moves {response} by"
+                rule = f"each column of {names} counts if one unit of it moves {predictor} by"
             elif lone_column(problem, group[0]) is None:
-                rule = f"{names} counts if what it adds to {response} has an s.d. of"
+                rule, per = f"{names} counts if what it adds to {predictor} has an s.d. of", _PER
             elif _is_step(problem, group[0]):
-                rule = f"{names} counts if its two groups differ in {response} by"
+                rule = f"{names} counts if its two groups differ in {predictor} by"
             else:
-                rule = f"{names} counts if one unit of it moves {response} by"
-            yield Note(f"At every delta above 0, {rule} at least {threshold:g}.")
+                rule = f"{names} counts if one unit of it moves {predictor} by"
+            gloss = f" ({ratio} of {_exp(threshold)}{per})" if (ratio := _ratio(problem)) else ""
+            yield Note(f"At every delta above 0, {rule} at least {threshold:g}{gloss}.")
+
+
+def _predictor(problem: Problem) -> str:
+    """Name what the coefficients add up to."""
+    ratio = problem.family.ratio_name
+    return f"the log {ratio.split()[0]}" if ratio else problem.design.response
+
+
+def _ratio(problem: Problem) -> str:
+    """Return "an odds ratio" or "a rate ratio"; nothing for a linear model."""
+    ratio = problem.family.ratio_name
+    return f"{'an' if ratio[0] == 'o' else 'a'} {ratio}" if ratio else ""
+
+
+def _exp(change: float) -> str:
+    """Show a ratio with enough digits to tell it from 1."""
+    digits = 2 + max(-int(math.log10(abs(change)) + 0.3), 0)
+    return f"{math.exp(min(change, 99)):.{digits}f}"
 
 
 def _is_step(problem: Problem, block: int) -> bool:

@@ -1,4 +1,4 @@
-"""Notes on what δ and the priors mean for these data."""
+"""Notes on what the priors mean for these data."""
 
 from collections.abc import Iterator
 
@@ -12,33 +12,6 @@ from dsss.results.notes.note import Note, at
 
 # From this share of the response's variance on, the spikes can stand in for real effects.
 _LARGE_SPIKE_SHARE = 0.25
-
-
-def meaning_of_delta(problem: Problem, options: Options, path: DeltaPath) -> Note:
-    """Say what δ is in the response's units."""
-    any_effect = "At delta 0, any effect counts, however small."
-    # When 0 is selected, the largest δ still shows what the table's other columns mean.
-    delta = path.chosen.delta or options.deltas[0]
-    if delta == 0:
-        return Note(any_effect)
-    change = delta * problem.delta_scale * problem.response_scale
-    step = "one unit" if options.scale == "none" else "one standard deviation"
-    robust = "" if problem.family.has_normal_noise else "robust "
-    effect = (
-        f"moves {problem.design.response} by at least {change:.3g} "
-        f"({change / problem.response_sd:.2g} of the response's {robust}s.d.)"
-    )
-    if ratio := problem.family.ratio_name:
-        digits = 2 + max(-int(np.log10(change) + 0.3), 0)
-        up, down = np.exp(np.clip([change, -change], -99, 99))
-        article = "an" if ratio[0] == "o" else "a"
-        effect = (
-            f"gives {article} {ratio} of at least {up:.{digits}f}, or at most {down:.{digits}f}"
-        )
-    return Note(
-        f"At {at([delta])}, a column counts if changing it by {step} {effect}."
-        + ("" if path.chosen.delta else f" {any_effect}")
-    )
 
 
 def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:

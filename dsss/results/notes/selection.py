@@ -10,7 +10,7 @@ from dsss.results.notes.note import Note, at
 from dsss.results.record import FitRecord
 
 _ALL_BUT_CERTAIN = 0.95
-_DOUBTFUL = 0.9  # generous, since the prior favours the full model once most blocks are in
+_DOUBTFUL = 0.8  # generous, since the prior favours the full model once most blocks are in
 
 
 def nothing_within_limit(record: FitRecord) -> Iterator[Note]:
@@ -35,11 +35,11 @@ def nothing_left_out(record: FitRecord) -> Iterator[Note]:
     if not len(path.chosen.model) == len(problem.blocks) > 2 or options.candidates == "search":
         return
     inclusion = path.samples[0.0].inclusion
-    doubtful = np.argsort(inclusion)[: np.count_nonzero(inclusion < _DOUBTFUL)]
-    if names := problem.blocks.named(doubtful):
+    if inclusion.min() < _DOUBTFUL:
+        name = listing(problem.blocks.named([int(inclusion.argmin())]))
         yield Note(
-            f"Every {problem.blocks.noun} is kept, though there is little evidence for "
-            f"{listing(names, 2)}. candidates='search' looks for a smaller model."
+            f"Every {problem.blocks.noun} is kept, even {name}, whose probability of any effect is "
+            f"{inclusion.min():.2f}. candidates='search' looks for a smaller model."
         )
 
 
