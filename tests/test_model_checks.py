@@ -111,6 +111,16 @@ def test_the_plot_shows_residuals_against_fit_and_normal_quantiles(fitted, pyplo
     assert left.texts[0].get_text() == "17"
 
 
+def test_the_trend_of_rare_events_is_level_under_the_true_model(pyplot):
+    generator = np.random.default_rng(0)
+    table = pd.DataFrame({"a": generator.normal(size=3000)})
+    table["y"] = generator.random(3000) < stats.logistic.cdf(0.5 * table.a - 2)
+    results = dsss.fit("y ~ a", table, family="binomial", **QUICK)
+    trend = results.plot("residuals", data=table).lines[2].get_ydata()
+    assert results.residuals(table).mean() < -0.15
+    assert abs(trend.mean()) < 3 / 3000**0.5 and np.ptp(trend) > 0
+
+
 def test_a_long_table_is_thinned_but_keeps_its_tails(fitted, pyplot):
     table = clean(30_000)
     shown = fitted.plot("residuals", data=table).lines[0].get_ydata()

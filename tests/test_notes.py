@@ -138,6 +138,14 @@ def test_delta_and_thresholds_are_stated_in_words():
     assert_speaks(odds, "'g'", "s.d. of at least 0.5 (an odds ratio of 1.65 per s.d.)")
 
 
+def test_an_effect_past_its_threshold_is_not_dropped_in_silence():
+    data = normal_table(5000, [1, 0.15, 0])
+    results = fit("y ~ .", data, thresholds={"b": 0.05, "c": 0.05}, candidates="search", deltas=0.5)
+    assert results.selected == ["a"] and results[0.5].median_model == ["a", "b"]
+    assert_speaks(results, "each of 'b', 'c' counts")
+    assert_speaks(results, "yet left out: 'b'.", "results[0.5].median_model")
+
+
 def test_neighbouring_deltas_that_agree_are_folded():
     results = fit("y ~ .", normal_table(200, [1, 1, 0]))
     assert str(results.summary()).count("a, b") == 1

@@ -12,9 +12,10 @@ import wcwidth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dsss import DSSSError, Prior
+from dsss import DSSSError
 from dsss.model.blocks import Blocks
 from dsss.model.families.gaussian import Gaussian
+from dsss.options import Options
 from dsss.report.summary import summarize
 
 AWKWARD = [
@@ -57,9 +58,7 @@ def fitted(names=("a", "b", "c"), size=2, deltas=(0.5, 0.05, 0.0), coef=-1.5, **
         "conf_int": lambda alpha: pd.concat([params - 2 * bse, params + 2 * bse], axis=1),
         "converged": True,
         "diagnostics": pd.DataFrame({"rhat": 1.002}, deltas),
-        "options": SimpleNamespace(
-            candidates=1, chains=4, scale="standard", heredity=False, prior=Prior()
-        ),
+        "options": Options(),
         "_record": SimpleNamespace(
             problem=SimpleNamespace(
                 design=SimpleNamespace(terms={}, outcome=SimpleNamespace(levels=None)),

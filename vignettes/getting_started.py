@@ -88,4 +88,4 @@ results.plot("trace")
 
 # %% [markdown]
 # Next: [choosing δ and reporting a result](../docs/choosing-delta.md), and
-# [formulas](../docs/formulas.md) for factors and interactions.
+# [factors and thresholds](factors.md).

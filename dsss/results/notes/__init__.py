@@ -6,7 +6,12 @@ from dsss.results.notes.cuts import meaning_of_delta, pressed_against_cuts, thre
 from dsss.results.notes.note import Note
 from dsss.results.notes.priors import crowded_spikes
 from dsss.results.notes.sampling import borderline_increases, near_ties, unconverged
-from dsss.results.notes.selection import loose_limit, nothing_left_out, nothing_within_limit
+from dsss.results.notes.selection import (
+    loose_limit,
+    nothing_left_out,
+    nothing_within_limit,
+    passed_over,
+)
 from dsss.results.record import FitRecord
 
 
@@ -20,6 +25,7 @@ def write_notes(record: FitRecord) -> list[Note]:
         *nothing_within_limit(record),
         *nothing_left_out(record),
         *loose_limit(record, empty_increase(record)),
+        *passed_over(record),
         *split_terms(record),
         *entangled_parents(record),
         *pressed_against_cuts(record),

@@ -45,26 +45,32 @@ def meaning_of_delta(record: FitRecord) -> Note:
 
 
 def thresholds_in_words(record: FitRecord) -> Iterator[Note]:
-    """State each threshold that the user gave."""
+    """State each threshold that the user gave; those that read alike, in one sentence."""
     problem = record.problem
-    thresholds, predictor = own_thresholds(problem), _predictor(problem)
+    thresholds, alike = own_thresholds(problem), defaultdict(list)
     for term, blocks in candidate_terms(problem).items():
         groups = defaultdict(list)
         for block in filter(thresholds.__contains__, blocks):
             groups[thresholds[block]].append(block)
         for threshold, group in groups.items():
-            is_whole, per = len(group) == len(blocks), ""
-            names = listing([term] if is_whole else problem.blocks.named(group))
-            if len(group) > 1:
-                rule = f"each column of {names} counts if one unit of it moves {predictor} by"
-            elif lone_column(problem, group[0]) is None:
-                rule, per = f"{names} counts if what it adds to {predictor} has an s.d. of", _PER
-            elif _is_step(problem, group[0]):
-                rule = f"{names} counts if its two groups differ in {predictor} by"
-            else:
-                rule = f"{names} counts if one unit of it moves {predictor} by"
-            gloss = f" ({ratio} of {_exp(threshold)}{per})" if (ratio := _ratio(problem)) else ""
-            yield Note(f"At every delta above 0, {rule} at least {threshold:g}{gloss}.")
+            names = [term] if len(group) == len(blocks) else problem.blocks.named(group)
+            subject = "each column of " * (len(group) > 1)
+            alike[subject, _threshold_rule(problem, group, threshold)] += names
+    for (subject, rule), names in alike.items():
+        named = (subject or "each of " * (len(names) > 1)) + listing(names)
+        yield Note(f"At every delta above 0, {named} counts if {rule}.")
+
+
+def _threshold_rule(problem: Problem, blocks: list[int], threshold: float) -> str:
+    predictor, per = _predictor(problem), ""
+    if lone_column(problem, blocks[0]) is None:
+        rule, per = f"what it adds to {predictor} has an s.d. of", _PER
+    elif len(blocks) == 1 and _is_step(problem, blocks[0]):
+        rule = f"its two groups differ in {predictor} by"
+    else:
+        rule = f"one unit of it moves {predictor} by"
+    gloss = f" ({ratio} of {_exp(threshold)}{per})" if (ratio := _ratio(problem)) else ""
+    return f"{rule} at least {threshold:g}{gloss}"
 
 
 def _predictor(problem: Problem) -> str:

@@ -66,3 +66,16 @@ def loose_limit(record: FitRecord, empty_increase: float) -> Iterator[Note]:
             f"Left out, though all but certain at {at([delta])}: {listing(names, 3)}. The limit is "
             "loose where so little is explained; candidates='search' tightens it."
         )
+
+
+def passed_over(record: FitRecord) -> Iterator[Note]:
+    """Name the effects that pass the user's own thresholds, yet are not selected."""
+    problem, options, path = record
+    delta = path.chosen.delta or options.deltas[0]
+    sure = np.flatnonzero(path.samples[delta].inclusion >= _ALL_BUT_CERTAIN).tolist()
+    left_out = [j for j in sure if j in problem.blocks.cuts and j not in path.chosen.model]
+    if delta and left_out:
+        yield Note(
+            f"Past its threshold, yet left out: {listing(problem.blocks.named(left_out), 3)}. The "
+            f"selection weighs only fit; results[{delta:g}].median_model keeps what counts."
+        )
