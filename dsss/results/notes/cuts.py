@@ -47,7 +47,8 @@ def meaning_of_delta(record: FitRecord) -> Note:
 def thresholds_in_words(record: FitRecord) -> Iterator[Note]:
     """State each threshold that the user gave; those that read alike, in one sentence."""
     problem = record.problem
-    thresholds, alike = own_thresholds(problem), defaultdict(list)
+    thresholds = own_thresholds(problem)
+    alike: dict[tuple[str, str], list[str]] = defaultdict(list)
     for term, blocks in candidate_terms(problem).items():
         groups = defaultdict(list)
         for block in filter(thresholds.__contains__, blocks):
