@@ -14,7 +14,7 @@ from dsss.cli import main
 from dsss.model.blocks import Blocks
 from dsss.model.correlation import Correlations
 from dsss.model.likelihood import Likelihood
-from dsss.results.credible import credible_sets
+from dsss.results.credible import credible_sets, sets_to_show
 from dsss.results.view import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
@@ -113,6 +113,28 @@ def test_the_summary_shows_sets_only_where_one_has_several_members(fit, table):
     assert "2 more sets" in " ".join(str(fit.summary(top=1)).split())
     apart = dsss.fit("y ~ a3 + b1 + noise", table, deltas=0.5, seed=1, n_jobs=1)
     assert len(apart[0].credible_sets()) == 2 and "credible set" not in str(apart.summary())
+
+
+def test_the_summary_takes_the_delta_that_shows_most_signals(fit):
+    record = record_of(fit)
+    _, one = with_draws(fit, {(0, 6): 50, (1, 6): 50})
+    _, two = with_draws(fit, {(0, 4): 50, (1, 5): 50})
+
+    def shown(samples):
+        return sets_to_show(record._replace(path=replace(record.path, samples=samples)))[0]
+
+    assert fit.delta == 0.5
+    assert shown({0.5: one, 0.1: two, 0.0: one}) == 0.1
+    assert shown({0.5: two, 0.1: two, 0.0: one}) == 0.5
+
+
+def test_many_sets_of_one_are_folded():
+    X = np.random.default_rng(0).standard_normal((60, 8))
+    y, X[:, 0] = X[:, 1:].sum(axis=1) + X[:, 0] / 2, X[:, 1]
+    prior = dsss.Prior(inclusion=0.2)
+    fit = dsss.fit_arrays(X, y, deltas=0, prior=prior, draws=500, seed=1, n_jobs=1)
+    assert "Not shown: 6 more sets of one" in " ".join(str(fit.summary()).split())
+    assert str(fit.summary(top=None)).count("   1  1.000       1.00") == 6
 
 
 def test_the_plot_and_the_page_mark_each_set(fit, tmp_path):

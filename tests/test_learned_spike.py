@@ -2,6 +2,7 @@
 
 import os
 from itertools import product
+from json import loads
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from dsss.kernels.odds import pack_odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
+from dsss.report import json
 from dsss.results.view import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
@@ -138,8 +140,26 @@ def test_learning_frees_the_effects_that_spikes_absorb(wide, learned):
     fixed = dsss.fit("y ~ .", wide, deltas=1.5, draws=100, seed=1, n_jobs=1)
     assert fixed[1.5].inclusion[["x0", "x1"]].max() < 0.2
     assert any("Prior(spike_variance='learn')" in note for note in fixed.notes)
+    assert "Learned spike" not in str(fixed.summary())
     assert learned[1.5].inclusion[["x0", "x1"]].min() > 0.9
     assert not any("Prior(spike_variance" in note for note in learned.notes)
+
+
+def test_every_view_shows_f(learned):
+    drawn = record_of(learned).path.samples[1.5].draws.scalars["spike_factor"].ravel()
+    np.testing.assert_array_equal(learned[1.5].draws["spike_factor"], drawn)
+    assert learned[1.5].spike_factor == pytest.approx(drawn.mean())
+    assert learned[0].spike_factor is None and "spike_factor" not in learned[0].draws
+    table = str(learned.summary()).partition("Learned spike f, at delta")[2].split()[:8]
+    low, high = (f"{each:.3f}" for each in np.quantile(drawn, [0.025, 0.975]))
+    assert table == ["1.5", "-" * 78, "mean", f"{drawn.mean():.3f}", "2.5%", low, "97.5%", high]
+    posteriors = loads(json.render(learned, [], 1))["posteriors"]
+    assert [each["spike_factor"] for each in posteriors] == [learned[1.5].spike_factor, None]
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    ax = learned.plot("trace", delta=1.5)
+    pyplot.close(ax.figure)
+    assert "spike's f" in [label.get_text() for label in ax.get_yticklabels()]
 
 
 def test_wide_fits_keep_more_models_than_draws(learned):

@@ -30,16 +30,26 @@ class Correlations:
     def row(self, place: int) -> np.ndarray:
         """Return one block's correlation with each."""
         if place not in self._rows:
-            own = self._span(place)
-            products = self._likelihood.products(self._coordinates[own], self._coordinates)
-            products = self._whiteners.get(place, np.diag(self._scales[own])) @ products
-            row = np.linalg.norm(products * self._scales, axis=0)[self._starts]
-            for other, whitener in self._whiteners.items():
-                row[other] = np.linalg.norm(products[:, self._span(other)] @ whitener.T, 2)
-            row[place] = 1
-            # Rounding must not part two copies of a column when the limit is 1.
-            self._rows[place] = np.minimum(row.round(12), 1)
+            self.prepare([place])
         return self._rows[place]
+
+    def prepare(self, places: list[int]) -> None:
+        """Compute these blocks' rows in one pass over the data."""
+        own = [self._coordinates[self._span(place)] for place in places]
+        if not own:
+            return
+        products = self._likelihood.products(np.concatenate(own), self._coordinates)
+        parts = np.split(products, np.cumsum(self._widths[places])[:-1])
+        self._rows.update(zip(places, map(self._from_products, places, parts), strict=True))
+
+    def _from_products(self, place: int, products: np.ndarray) -> np.ndarray:
+        products = self._whiteners.get(place, np.diag(self._scales[self._span(place)])) @ products
+        row = np.linalg.norm(products * self._scales, axis=0)[self._starts]
+        for other, whitener in self._whiteners.items():
+            row[other] = np.linalg.norm(products[:, self._span(other)] @ whitener.T, 2)
+        row[place] = 1
+        # Rounding must not part two copies of a column when the limit is 1.
+        return np.minimum(row.round(12), 1)
 
     def _span(self, place: int) -> slice:
         return slice(self._starts[place], self._starts[place] + self._widths[place])

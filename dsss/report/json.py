@@ -53,6 +53,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
     errors, terms = results.inclusion_se, results.term_inclusion
     is_linear = not record_of(results).problem.family.ratio_name
     has_dispersion = results.family == "negative_binomial"
+    learns_spike = results.options.prior.spike_variance == "learn"
     return [
         {
             "delta": posterior.delta,
@@ -66,6 +67,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
             "sigma2": posterior.sigma2 if is_linear else None,
             **({"dispersion": posterior.dispersion} if has_dispersion else {}),
+            **({"spike_factor": posterior.spike_factor} if learns_spike else {}),
         }
         for posterior in map(results.__getitem__, results)
     ]

@@ -10,6 +10,7 @@ from dsss.report.sections.credible import credible_tables
 from dsss.report.sections.facts import constraints, facts, preset
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
+from dsss.report.sections.spike import spike_tables
 from dsss.report.table import Report
 
 _TITLE = "Disjunct Support Spike-and-Slab Regression"
@@ -81,6 +82,7 @@ def build_report(results: Any, top: int | None) -> Report:
         inclusion_table(results, deltas, top),
         *term_tables(results, deltas, top),
         *credible_tables(results, deltas, top),
+        *spike_tables(results, deltas),
         path_table(results, deltas, top),
         *coefficient_tables(results, top),
     ]

@@ -33,16 +33,17 @@ def credible_sets(
 
 
 def sets_to_show(record: FitRecord) -> tuple[float, list[CredibleSet]] | None:
-    """Return the first δ at which a set has several members, and its sets.
+    """Return the δ with the most sets of several members, and its sets; None if no δ has one.
 
-    The selected δ is tried first, and then the others from 0 up.
+    A weak signal has no set at a large δ, and the table of inclusion hides it at every δ. Ties go
+    to the selected δ, and then to the smallest.
     """
     problem, _, path = record
-    for delta in dict.fromkeys([path.chosen.delta, *sorted(path.samples)]):
-        sets = credible_sets(problem, path.samples[delta])
-        if any(len(found.members) > 1 for found in sets):
-            return delta, sets
-    return None
+    deltas = dict.fromkeys([path.chosen.delta, *sorted(path.samples)])
+    sets = {delta: credible_sets(problem, path.samples[delta]) for delta in deltas}
+    shared = {delta: sum(len(each.members) > 1 for each in sets[delta]) for delta in deltas}
+    shown = max(deltas, key=shared.__getitem__)
+    return (shown, sets[shown]) if shared[shown] else None
 
 
 class _Search:
@@ -58,6 +59,7 @@ class _Search:
         self._draw = draw[is_kept]
         self._blocks, self._place = np.unique(models.members[is_kept], return_inverse=True)
         self._draws, self._level, self._least = len(models.sizes), level, least
+        self._counts = np.bincount(self._place)
         self._inclusion = sample.inclusion[self._blocks]
         self._correlations = Correlations(problem.likelihood, problem.blocks, self._blocks)
         self._free = np.ones(len(self._blocks), bool)
@@ -65,7 +67,9 @@ class _Search:
     def sets(self) -> list[CredibleSet]:
         """Grow a set from each likely block in turn, unless an earlier set took it."""
         found = []
-        for seed in np.argsort(-self._inclusion, kind="stable")[:_MOST_SEEDS].tolist():
+        seeds = np.argsort(-self._inclusion, kind="stable")[:_MOST_SEEDS].tolist()
+        self._correlations.prepare(seeds)
+        for seed in seeds:
             if not self._free[seed] or not (members := self._grow(seed)):
                 continue
             others = [place for place in members if place != seed][:_RESTARTS]
@@ -79,7 +83,9 @@ class _Search:
 
     def _grow(self, seed: int) -> list[int]:
         """Add the block that is in most of the draws still missed. Empty on failure."""
-        members, allowed = [seed], self._free.copy()
+        members, allowed = [seed], self._free & (self._correlations.row(seed) >= self._least)
+        if self._counts @ allowed / self._draws < self._level:
+            return []
         draw, place = self._draw, self._place
         is_hit = np.zeros(self._draws, bool)
         while True:

@@ -191,11 +191,18 @@ class Posterior:
         return None if draws is None else float(draws.mean())
 
     @property
+    def spike_factor(self) -> float | None:
+        """The posterior mean of f, a learned spike's s.d. over the default's; else None."""
+        draws = self._sample.draws.scalars.get("spike_factor")
+        return None if draws is None else float(draws.mean())
+
+    @property
     def draws(self) -> pd.DataFrame:
         """Thinned draws, indexed by `chain` and `draw`: the coefficients, then `sigma2`.
 
         If a coefficient is named "sigma2", the noise variance takes a trailing underscore. A
         negative binomial has `dispersion` in its place; binomial and Poisson models have neither.
+        A learned spike adds `spike_factor`.
         """
         coefficients = self._coefficients
         names, spreads = list(coefficients.names), self._spreads()
@@ -249,9 +256,12 @@ class Posterior:
 
     def _spreads(self) -> dict[str, np.ndarray]:
         scalars = self._sample.draws.scalars
-        if not self._problem.family.ratio_name:
-            return {"sigma2": self._coefficients.noise_sd**2}
-        return {"dispersion": scalars["dispersion"].copy()} if "dispersion" in scalars else {}
+        drawn = {
+            name: scalars[name].copy() for name in ("dispersion", "spike_factor") if name in scalars
+        }
+        if self._problem.family.ratio_name:
+            return drawn
+        return {"sigma2": self._coefficients.noise_sd**2, **drawn}
 
     @cached_property
     def _coefficients(self) -> Coefficients:

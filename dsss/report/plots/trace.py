@@ -31,6 +31,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         spreads = (
             {"log r": np.log(draws.scalars["dispersion"])} if "dispersion" in draws.scalars else {}
         )
+    if "spike_factor" in draws.scalars:
+        spreads["spike's f"] = draws.scalars["spike_factor"]
     strips = [
         *spreads.values(),
         draws.included.sum(axis=-1),

@@ -9,6 +9,8 @@ from dsss.report.table import Cell, ReportTable
 from dsss.results.credible import LEVEL, MIN_CORRELATION, sets_to_show
 from dsss.results.view import record_of
 
+_MOST_ALONE = 5
+
 
 def credible_tables(
     results: Any, deltas: dict[float, Cell], top: int | None
@@ -19,7 +21,11 @@ def credible_tables(
         return
     delta, sets = found
     # Sets of one repeat the table of inclusion, so they are the first to go.
-    shown = sorted(sets, key=lambda each: len(each.members) == 1)[:top]
+    shown = [each for each in sets if len(each.members) > 1]
+    alone = [each for each in sets if len(each.members) == 1]
+    if top is None or len(alone) <= _MOST_ALONE:
+        shown += alone
+    shown = shown[:top]
     rows = [
         [
             figures.count(len(each.members)),
@@ -36,6 +42,10 @@ def credible_tables(
         f"{MIN_CORRELATION:g}. See results[{delta:g}].credible_sets()."
     ]
     if len(shown) < len(sets):
-        remarks.append(f"Not shown: {len(sets) - len(shown):,} more sets; {SHOW_ALL}")
+        hidden = [each for each in sets if each not in shown]
+        kind = " of one" if all(len(each.members) == 1 for each in hidden) else ""
+        remarks.append(
+            f"Not shown: {len(hidden):,} more set{'s' * (len(hidden) > 1)}{kind}; {SHOW_ALL}"
+        )
     header = ["size", "prob", "min corr.", f"credible sets at delta {deltas[delta].text}"]
     yield ReportTable([Cell(label) for label in header], rows, names=3, remarks=remarks)
