@@ -25,7 +25,8 @@ lint: install $(VENV)/.group-lint
 	$(BIN)/ruff format --check .
 	find dsss \( -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' \) -exec $(BIN)/cython-lint {} +
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	@# The editable install hides the source from import-linter, so it is set aside.
+	MESONPY_EDITABLE_SKIP="$$(printf %s: "$(CURDIR)"/build/cp*)" $(BIN)/lint-imports --no-cache
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	@# Listing the wheels makes cibuildwheel read its settings, and refuse any that it does not know.
 	for system in linux macos windows; do \
