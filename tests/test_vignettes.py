@@ -17,10 +17,18 @@ REFRESH = "If the change is meant, run `make vignettes ARGS={}`, and read the te
 
 
 @cache
-def outputs(name, seeds):
-    text = PAGES[name].read_text("utf-8")
-    text = build.EXAMPLE.sub(lambda example: printed.reseeded(example["block"], seeds), text)
-    return [output for output, _ in build.run(text)]
+def outputs(code, seeds):
+    return [output for output, _ in build.run(printed.reseeded(code, seeds))]
+
+
+def code_of(text):
+    return "\n".join(example["block"] for example in build.EXAMPLE.finditer(text))
+
+
+def example_with(name, words):
+    """Return one example of a page, as an error is certain only after many runs."""
+    examples = build.EXAMPLE.finditer(PAGES[name].read_text("utf-8"))
+    return next(example[0] for example in examples if words in example["code"])
 
 
 def faults(name, text, first_seeds=0):
@@ -30,7 +38,7 @@ def faults(name, text, first_seeds=0):
     assert any(shown)
     return printed.faults(
         [shown[j] or "" for j in places],
-        lambda run: [outputs(name, first_seeds + run)[j] for j in places],
+        lambda run: [outputs(code_of(text), first_seeds + run)[j] for j in places],
     )
 
 
@@ -50,8 +58,9 @@ def test_a_page_shows_what_its_examples_print(name, request):
 
 
 def test_other_draws_are_no_fault():
-    assert outputs("README", 0) != outputs("README", 1)
-    assert faults("README", PAGES["README"].read_text("utf-8"), first_seeds=1) == []
+    text = example_with("README", "summary")
+    assert outputs(code_of(text), 0) != outputs(code_of(text), 1)
+    assert faults("README", text, first_seeds=1) == []
 
 
 @pytest.mark.parametrize(
@@ -68,7 +77,9 @@ def test_other_draws_are_no_fault():
     ],
 )
 def test_a_planted_error_is_caught(name, pattern, wrong):
-    planted, count = re.subn(pattern, wrong, PAGES[name].read_text("utf-8"), count=1, flags=re.M)
+    text = example_with(name, "summary" if name == "README" else "log_bayes_factor")
+    assert not faults(name, text)
+    planted, count = re.subn(pattern, wrong, text, count=1, flags=re.M)
     assert count == 1
     assert faults(name, planted)
 
