@@ -46,7 +46,7 @@ def compare(
         Any table in memory that `fit` takes, or a file, which is read whole.
     methods : sequence, optional
         By default all of "dsss", "full_support", "mom", "horseshoe", "robust", "g_prior", "emvs",
-        "sslasso", "aic", "bic", "ebic" (two rows: γ = 0.5 and 1) and "stability". The three criteria
+        "sslasso", "aic", "bic", "ebic" (two rows: γ = 0.5 and 1) and "stability". The criteria
         and "stability" need the "sklearn" extra. A pair gives a method settings, and a row named
         for them: ``["bic", ("mom", {"delta": 0.8}), ("stability", {"q": 4})]``.
     cv : int, optional
