@@ -256,7 +256,7 @@ class Posterior:
 
     def _spreads(self) -> dict[str, np.ndarray]:
         scalars = self._sample.draws.scalars
-        drawn = {
+        drawn: dict[str, np.ndarray] = {
             name: scalars[name].copy() for name in ("dispersion", "spike_factor") if name in scalars
         }
         if self._problem.family.ratio_name:

@@ -18,6 +18,8 @@ _REMARK = (
 
 def spike_tables(results: Any, deltas: dict[float, Cell]) -> Iterator[ReportTable]:
     """Yield the posterior of f at each δ where it was learned, if there is one."""
+    if results.options.prior.spike_variance != "learn":
+        return
     drawn = {
         delta: sample.draws.scalars["spike_factor"]
         for delta, sample in record_of(results).path.samples.items()
