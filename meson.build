@@ -46,6 +46,7 @@ kernels = [
   'kernels/moves/gibbs',
   'kernels/moves/heredity',
   'kernels/moves/informed',
+  'kernels/moves/mirror',
   'kernels/moves/plain_block',
   'kernels/moves/planes',
   'kernels/moves/spike_factor',

@@ -14,6 +14,7 @@ from dsss.inference.starts import dispersed_start, starting_factor
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.corrected_chain import CorrectedChain
+from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
@@ -97,6 +98,8 @@ def new_chain(
         odds = odds_on_leads(odds, target.blocks.widths)
     parts = data, target.densities, odds, generator, capacity, target.layout
     chain = CorrectedChain(*parts, target.rows) if target.rows else Chain(*parts, target.spreads)
+    if capacity and target.mirrored:
+        chain.mirrors = Mirrors(target.mirrored)
     chain.move_to(*dispersed_start(target, number, generator))
     chain.spike_factor = starting_factor(number)
     return chain

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsss.kernels.chain_rows import ChainRows
 from dsss.kernels.layout import Layout, lay_out
+from dsss.kernels.mirrored import MirroredTerms, mirrored_terms
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 from dsss.model.model_prior import ModelPrior
@@ -60,6 +61,13 @@ class Target:
     def layout(self) -> Layout | None:
         """The blocks as the kernels read them, shared by all chains."""
         return None if self.blocks is None else lay_out(self.likelihood, self.blocks)
+
+    @cached_property
+    def mirrored(self) -> MirroredTerms | None:
+        """The groups whose columns chains flip all at once, where each column is a block."""
+        if self.groups is None or not self.model_prior or self.block_count < self.likelihood.width:
+            return None
+        return mirrored_terms(self.likelihood, self.groups, self.model_prior.parents)
 
     def coordinates(self, model: Sequence[int]) -> np.ndarray:
         """Return the positions in the likelihood of a model's blocks."""

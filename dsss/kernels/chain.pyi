@@ -2,6 +2,7 @@ import numpy as np
 
 from dsss.kernels.jumps import Jumps
 from dsss.kernels.layout import Layout
+from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import Odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
@@ -12,6 +13,7 @@ class Flag:
 
 class Chain:
     sweeps: int
+    mirrors: Mirrors | None
     scalar_names: tuple[str, ...]
     jumps: Jumps | None
     compensated_run: int

@@ -8,6 +8,7 @@ from dsss.kernels.moves.compensated cimport Moves, compensated_sweep
 from dsss.kernels.moves.crossing cimport try_block_swaps
 from dsss.kernels.moves.gibbs cimport plain_sweep
 from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.mirror cimport Mirrors
 from dsss.kernels.moves.planes cimport Planes
 from dsss.kernels.moves.spike_factor cimport (
     FactorMoves, init_factor_moves, rescale_spikes, update_factor,
@@ -52,6 +53,7 @@ cdef class Chain:
     cdef State state
     cdef InverseRoot inverse
     cdef Moves moves
+    cdef public Mirrors mirrors
     cdef readonly Jumps jumps
     cdef VariancePriors priors
     cdef bint learns_spike
@@ -191,6 +193,8 @@ cdef class Chain:
             try_with_parents(&self.state)
         if self.state.blocks.pair_count and self.inverse.capacity:
             try_block_swaps(&self.state)
+        if self.mirrors is not None:
+            self.mirrors.try_some(&self.state, &self.priors)
         if self.planes is not None:
             self.planes.try_all(&self.state)
         cdef bint collapses = (self.sweeps - 1) % (self.collapsed_run + 1)

@@ -3,6 +3,7 @@ import numpy as np
 from dsss.kernels.chain import Flag
 from dsss.kernels.chain_rows import ChainRows
 from dsss.kernels.layout import Layout
+from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import Odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
@@ -10,6 +11,7 @@ from dsss.prior import Densities
 
 class CorrectedChain:
     sweeps: int
+    mirrors: Mirrors | None
     spike_factor: float
     scalar_names: tuple[str, ...]
     def __init__(

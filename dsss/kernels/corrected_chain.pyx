@@ -18,6 +18,7 @@ from dsss.kernels.moves.crossing cimport try_block_swaps
 from dsss.kernels.moves.exact cimport Flight, ShapePrior, fly, stretch, update_shape
 from dsss.kernels.moves.gibbs cimport visit_plainly
 from dsss.kernels.moves.heredity cimport try_with_parents
+from dsss.kernels.moves.mirror cimport Mirrors
 from dsss.kernels.moves.spike_factor cimport (
     FactorMoves, init_factor_moves, rescale_spikes, update_factor,
 )
@@ -61,6 +62,7 @@ cdef class CorrectedChain:
     cdef State state
     cdef InverseRoot inverse
     cdef Moves moves
+    cdef public Mirrors mirrors
     cdef VariancePriors priors
     cdef ShapePrior shape_prior
     cdef Flight flight
@@ -233,6 +235,8 @@ cdef class CorrectedChain:
             self.correction.judge(state, 0, state.width)
         if state.blocks.pair_count and self.inverse.capacity:
             try_block_swaps(state)
+            self.correction.judge(state, 0, state.width)
+        if self.mirrors is not None and self.mirrors.try_some(state, &self.priors):
             self.correction.judge(state, 0, state.width)
         self.sweep()
         if self.sweeps % self.care_period == 0 and not trusts:
