@@ -71,7 +71,7 @@ def fit(
     ----------
     formula : str
         As in R: ``"y ~ ."``, ``"log(y) ~ a*b + I(b^2)"``. It may call your own functions.
-    data : table or path
+    data : table or file name
         A pandas, polars or Dask DataFrame, an Arrow table, a dict of columns, or a file that
         `read_table` reads; a long file is read in chunks. The data are left as they are.
     family : {"gaussian", "binomial", "poisson", "negative_binomial", "student"}

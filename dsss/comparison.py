@@ -42,7 +42,7 @@ def compare(
     ----------
     formula : str
         As in `fit`.
-    data : table or path
+    data : table or file name
         Any table in memory that `fit` takes, or a file, which is read whole.
     methods : sequence, optional
         By default all of "dsss", "full_support", "mom", "horseshoe", "robust", "g_prior", "emvs",

@@ -23,14 +23,16 @@ print(results.summary())
 # ## Read the summary
 #
 # 1. **The header** says whether the chains converged, and which δ was selected.
-# 2. **The first table** gives the probability that each effect is at least δ. Read along a row.
+# 2. **The probabilities** are that each effect is at least δ in size. Read along a row.
 #    Ineq stays near 1, so its effect is large. U2 falls from about a half at δ = 0 to 0.3 at 0.8:
 #    it may have an effect, but probably not a large one.
-# 3. **The second table** gives the most probable model at each δ, and the mean squared error that
-#    you add by keeping only its columns. `>` marks the smallest model within the limit of 5%. No
-#    model has more than a few percent of the posterior, so none of them is "the" model.
-# 4. **The third table** gives the selected model's coefficients in the data's units.
-# 5. **The notes** put δ in the response's units, and say what needs your attention.
+# 3. **The credible sets** group columns that stand in for each other. Po1 and Po2 are police
+#    spending in two successive years: neither is certain, but one of them surely matters.
+# 4. **The most probable model** at each δ comes with the mean squared error (MSE) that you add by
+#    keeping only its columns. `>` marks the smallest of these within the limit of 5%. No model has
+#    more than a few percent of the posterior, so none of them is "the" model.
+# 5. **The selected model's** coefficients are in the data's units.
+# 6. **The notes** put δ in the response's units, and say what needs your attention.
 #
 # The MSE increase compares posterior means of the noise variance on the rows that were fitted. It
 # can be negative, and it is not a held-out error; [the crime vignette](crime.md) measures that.
@@ -41,23 +43,23 @@ print(results.summary())
 results.plot("inclusion")
 
 # %% [markdown]
-# ## Weigh more candidates
+# ## Search for a smaller model
 #
-# The rule sees one model at each δ, and here it jumps from 4 columns to all 15. `candidates=10`
-# lets the ten most probable models at each δ compete, and finds six columns within the limit.
+# The default rule sees one model at each δ, and here it jumps from 4 columns to all 15. The
+# [adaptive preset](../docs/presets.md) searches, as the note suggests, and finds six columns within
+# the limit.
 
 # %%
-wider = dsss.fit("y ~ .", crime, candidates=10, seed=1)
-print(wider.conf_int().assign(mean=wider.params).round(2))
-wider.plot("path")
+adaptive = dsss.fit("y ~ .", crime, preset="adaptive", seed=2)
+print(adaptive.conf_int().assign(mean=adaptive.params).round(2))
+adaptive.plot("path")
 
 # %% [markdown]
-# Several models of six columns qualify. The next plot shows why there is no clear winner: the
-# leading models are nearly equally probable, and Po1 and Po2, police spending in two successive
-# years, stand in for each other.
+# Several models of six columns qualify, and now and then a seed gives another of them. The next
+# plot shows why there is no clear winner: the leading models are nearly equally probable.
 
 # %%
-wider.plot("models")
+adaptive.plot("models")
 
 # %% [markdown]
 # ## Predict
@@ -67,15 +69,15 @@ wider.plot("models")
 
 # %%
 states = crime.head(3)
-print("Selected model", wider.predict(states, interval="prediction").round(2), sep="\n")
-print("\nAll models", wider[0].predict(states, interval="prediction").round(2), sep="\n")
+print("Selected model", adaptive.predict(states, interval="prediction").round(2), sep="\n")
+print("\nAll models", adaptive[0].predict(states, interval="prediction").round(2), sep="\n")
 
 # %% [markdown]
 # The coefficients show the same contrast. Po1 is well determined in the selected model, which
 # lacks Po2, but not in the average over models.
 
 # %%
-wider.plot("coefficients")
+adaptive.plot("coefficients")
 
 # %% [markdown]
 # ## Check the sampler
