@@ -70,6 +70,35 @@ def test_the_names_are_found(content, names):
     assert list(read(content)) == names
 
 
+COMMENTS = {
+    "a quotation": '#Source: Wood (1932). "Effect of\n#Cement on Heat", Chemistry, 24\n',
+    "an open quote": '# made by,\t "Ann\n',
+    "more than the rows": "# The data are free to use; please cite them\n#\n" * 300,
+}
+
+
+@pytest.mark.parametrize("sep", ", \t;")
+@pytest.mark.parametrize("mark", ["", "# "])
+@pytest.mark.parametrize("case", COMMENTS)
+def test_comments_are_passed_over(case, mark, sep):
+    table = read(COMMENTS[case] + mark + ("y,a,g\n" + BODY).replace(",", sep))
+    assert cells(table) == cells(read("y,a,g\n" + BODY))
+    assert table.index[0] == COMMENTS[case].count("\n") + 2
+
+
+def test_rows_and_names_may_start_like_comments():
+    ranks = "".join(f"#{j},{j}.5\n" for j in range(30))
+    assert read("#,y\n" + ranks + "unranked,2.5\n").shape == (31, 2)
+    assert list(read('#,"net\npay"\n1,2.5\n2,3.5\n')) == ["#", "net pay"]
+    with pytest.raises(DSSSError, match=r"Row 3 .* has 1 field"):
+        read("#,y\n#a,1.5\n#b\n" + ranks + "unranked,2.5\n")
+
+
+def test_a_folder_of_parts_gets_advice(tmp_path):
+    with pytest.raises(DSSSError, match=r"directory.*read_parquet"):
+        read_table(tmp_path)
+
+
 def test_years_above_years_are_data():
     with pytest.warns(DSSSWarning, match="no header"):
         assert len(read("1990,1991,1992\n1985,1999,2003\n1970,1980,2001\n")) == 3
@@ -170,9 +199,10 @@ def test_row_names_do_not_shadow_a_column():
         ("a,b\n" + "1,2\n" * 200_000 + "3" * 5_000, "Line 200002 .* limit of 3,000 characters"),
         ("1," * 1_200, "Line 1 .* limit of 1,000 fields"),
         ("a,b\n1,2\n" + "\n" * 600_000, "limit on blank ones"),
+        ("\n" * 600_000 + "a,b\n1,2\n", "starts with over .* blank lines"),
         ("a,b\n1,2\n" + '"\n",' * 500, "Row 3 .* quote"),
     ],
-    ids=["long", "late", "wide", "blank", "endless record"],
+    ids=["long", "late", "wide", "blank", "blank first", "endless record"],
 )
 def test_limits(content, message, monkeypatch):
     monkeypatch.setattr("dsss.reading.records.MAX_LINE", 3_000)

@@ -140,6 +140,9 @@ def test_a_dask_index_is_no_predictor(tmp_path):
     (path,) = tmp_path.iterdir()
     assert "__null_dask_index__" in pq.read_schema(path).names
     assert list(observe_data("y ~ .", path).design.columns) == ["a"]
+    bare = pq.read_table(path).to_pandas(ignore_metadata=True)  # as Polars reads it
+    with pytest.warns(DSSSWarning, match="'__null_dask_index__' is the index"):
+        assert list(observe_data("y ~ .", bare).design.columns) == ["a"]
 
 
 def test_a_named_parquet_index():

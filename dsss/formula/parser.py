@@ -10,7 +10,7 @@ from dsss.formula.expressions import ExpressionReader
 from dsss.formula.limits import MAX_COLUMNS, MAX_EXPANSION, shortened, too_many_columns
 from dsss.formula.tokens import END, Token, nesting, tokenize
 from dsss.formula.tree import Node, builtin_called
-from dsss.tables.names import BACKTICK_ADVICE
+from dsss.tables.names import BACKTICK_ADVICE, STORED_INDEX
 
 Term = tuple[Node, ...]
 # An ordered set in which a:b and b:a are one term, spelt as it was first met.
@@ -121,7 +121,10 @@ class _Parser:
 
     @cached_property
     def _dot(self) -> Terms:
-        names = (name for name in self._reader.table.labels if name not in self._skip)
+        names = [name for name in self._reader.table.labels if name not in self._skip]
+        for name in [name for name in names if name.startswith(STORED_INDEX)]:
+            warn(f"Column {name!r} is the index that pandas or Dask stored. The dot leaves it out.")
+            names.remove(name)
         dot = ((Node("column", name),) for name in names)
         return {frozenset(term): term for term in dot}
 

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from dsss.errors import DSSSError
+from dsss.reading.comments import settle_comments
 from dsss.reading.encoding import find_encoding
 from dsss.reading.fast import parse_regular
 from dsss.reading.grid import Block, Grid
@@ -17,8 +18,22 @@ from dsss.reading.options import WHITESPACE, ReadSettings, chunk_rows
 from dsss.reading.records import find_separator, split_records
 from dsss.reading.source import ByteSource
 
-_SAMPLE_CHARACTERS, _SAMPLE_LINES, _SNIFFED_LINES = 500_000, 30, 200
+_SAMPLE_CHARACTERS, _SAMPLE_LINES, _LARGEST_SAMPLE = 500_000, 30, 16_000_000
 _BLOCK_CHARACTERS = 32_000_000
+
+
+def _sample(file: str, stream: Lines) -> list[str]:
+    """Return the lines to sniff: the start of the file, and a few more in case they are long."""
+    lines = stream.take(_SAMPLE_CHARACTERS)
+    size = 0
+    for count, line in enumerate(islice(stream, _SAMPLE_LINES), 1):
+        lines.append(line)
+        size += len(line)
+        if size > _LARGEST_SAMPLE and count > 1:
+            break
+    if all(map(str.isspace, lines)) and next(iter(stream), None):
+        raise DSSSError(f"{file} starts with over {len(lines):,} blank lines. Remove them.")
+    return lines
 
 
 class Delimited(Grid):
@@ -30,18 +45,19 @@ class Delimited(Grid):
         self.source = source
         self.encoding, self.errors = find_encoding(source, options.encoding)
         with self._text(options.skip or 0, options.sep, is_shown=False) as stream:
-            lines = stream.take(_SAMPLE_CHARACTERS) + list(islice(stream, _SAMPLE_LINES))
+            lines = _sample(source.name, stream)
             first, declared = (options.skip or 0) + 1, None
             if lines and (
                 found := re.fullmatch(r'"?sep=(.)"?[;,\t ]*\n?', lines[0], re.IGNORECASE)
             ):
                 first, declared, lines = first + 1, found[1], lines[1:]
-            self.sep = options.sep or declared or find_separator(lines[:_SNIFFED_LINES], options.na)
-            if self.sep == '"':
+            if (given := options.sep or declared) == '"':
                 raise DSSSError(f"Line 1 of {source.name} names no separator. Remove it.")
-            records, _ = split_records(
-                source.name, chain(lines, stream), self.sep, first, len(lines)
+            settled, self.sep = settle_comments(
+                lines, lambda some: given or find_separator(some, options.na)
             )
+            sample = chain(settled if options.skip is None else lines, stream)
+            records, _ = split_records(source.name, sample, self.sep, first, len(lines))
         super().__init__(source.name, records, options)
         sep = {"\t": "tab", WHITESPACE: "space"}.get(self.sep, self.sep)
         header = f"line {self.header_line} as its" if self.header.start else "no"

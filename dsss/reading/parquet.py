@@ -12,8 +12,7 @@ from dsss.reading.labels import are_labels, left_out
 from dsss.reading.options import ReadSettings, chunk_rows
 from dsss.reading.source import ByteSource
 from dsss.reading.typed import as_asked, numbered, without_marks
-
-_UNNAMED_INDEX = ("__index_level_", "__null_dask_index__")
+from dsss.tables.names import STORED_INDEX
 
 
 class Parquet:
@@ -69,10 +68,10 @@ class Parquet:
         """Return the fields of the stored index, less those that are data, such as a year."""
         labels = {}
         for j, name in enumerate(self.stored):
-            if not (name in index or name.startswith(_UNNAMED_INDEX)):
+            if not (name in index or name.startswith(STORED_INDEX)):
                 continue
             cells = next(file.iter_batches(10_000, columns=[name])).column(0).to_pylist()
-            if name.startswith(_UNNAMED_INDEX):
+            if name.startswith(STORED_INDEX):
                 labels[j] = ""
             elif are_labels(cells):
                 labels[j] = left_out(self.source.name, name, cells, "the table's index")

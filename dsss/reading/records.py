@@ -77,14 +77,17 @@ def find_separator(lines: list[str], na: frozenset[str]) -> str:
     filled = [line.strip() for line in lines if line.strip()]
     if _is_one_column([line for line in filled if line not in na]):
         return "\t" if any("," in line for line in filled) else ","
-    scores = {sep: score for sep in _SEPARATORS if (score := _score(_split(lines, sep), sep))}
+    scores = {
+        sep: score for sep in _SEPARATORS if (score := _score(split_roughly(lines, sep), sep))
+    }
     # Of equal scores the first wins, and spaces are last, because any prose has them.
     best = max(scores, key=scores.__getitem__, default=",")
     rivals = (sep for sep, score in scores.items() if sep != best and score.is_even)
     return next((sep for sep in rivals if _frees_numbers(lines, best, sep, na)), best)
 
 
-def _split(lines: list[str], sep: str) -> list[list[str]]:
+def split_roughly(lines: list[str], sep: str) -> list[list[str]]:
+    """Return the rows that are not blank, as far as they can be split."""
     fed = [line.replace("\t", " ").strip() for line in lines] if sep == WHITESPACE else lines
     rows = []
     with suppress(csv.Error):
@@ -96,7 +99,7 @@ def _split(lines: list[str], sep: str) -> list[list[str]]:
 
 def _frees_numbers(lines: list[str], chosen: str, rival: str, na: frozenset[str]) -> bool:
     """Tell whether `rival` makes columns of numbers that `chosen` leaves packed in one field."""
-    rows, rivals = _split(lines[:LOOK], chosen), _split(lines[:LOOK], rival)
+    rows, rivals = split_roughly(lines[:LOOK], chosen), split_roughly(lines[:LOOK], rival)
     later = rows[len(rows) // 2 :]
     own = numeric_fields(later, na)
     if len(numeric_fields(rivals[len(rivals) // 2 :], na)) <= len(own):

@@ -60,6 +60,11 @@ class ByteSource:
             )
         if "\0" in self.path:
             raise DSSSError(f"{self.name!r} is not a file's name.")
+        if os.path.isdir(self.path):
+            raise DSSSError(
+                f"Cannot read {self.name}: it is a directory. Give one file, or, for a table in "
+                "parts, fit to dask.dataframe.read_parquet(...) or read_csv(...) of them."
+            )
         if not os.path.isfile(self.path):
             with self.open() as pipe:
                 self.path = self._spool(pipe)

@@ -7,6 +7,8 @@ from dsss.errors import listing
 
 _BARE_NAME = re.compile(r"[^\W\d][\w.]*")
 
+# How the name of an index without one starts in a Parquet file.
+STORED_INDEX = ("__index_level_", "__null_dask_index__")
 BACKTICK_ADVICE = "A column name with spaces or signs goes in backticks: `Plant height`."
 
 
