@@ -81,6 +81,11 @@ def test_doubtful_meanings_warn(data, term, message, recwarn):
     assert [message in text for text in found] == [True] * bool(message)
 
 
+def test_a_choice_of_truths_is_a_factor(data):
+    design, _ = build_design("y ~ ifelse(x > 5, TRUE, FALSE)", data)
+    assert design.columns == ("ifelse(x > 5, TRUE, FALSE)[T.True]",)
+
+
 def test_numbers_and_text_compare_alike_in_new_rows(data):
     design, _ = build_design("y ~ I(g == '7') + I(k %in% 1:2)", data.assign(g=["7", "x"] * 150))
     assert_array_equal(design.matrix(pd.DataFrame({"g": [7, 8], "k": ["4", "2"]})), np.eye(2))
@@ -100,6 +105,7 @@ def test_a_saved_comparison_keeps_its_meaning(data):
         ("x.astype(int)", lambda t: np.floor(t.x)),
         ("x.astype(np.int64)", lambda t: np.floor(t.x)),
         ("I(k.astype(str) == '2')", lambda t: t.k == 2),
+        ("(k == '2').astype(int).clip(0, 0.5)", lambda t: (t.k == 2) / 2),
         ("d.dt.year", lambda t: t.d.dt.year),
         ("(d - d.min()).dt.days", lambda t: (t.d - t.d.min()).dt.days),
         ("as.numeric(end - d, units='hours')", lambda t: (t.end - t.d) / pd.Timedelta("1h")),
@@ -153,6 +159,9 @@ def test_new_dates_must_be_dates(data, value, message):
         ("x.rolling(3)", "a summary must follow"),
         ("as.numeric(text)", r"as\.Date\(text\) makes dates"),
         ("text.dt.year", r"as\.Date\(text\) makes dates"),
+        ("max(x, 0)", r"max\(\) takes 1 .* write pmax"),
+        ("interaction(g, o, lex.order=TRUE)", r"\): interaction\(\) got an unexpected keyword"),
+        ("as.numeric(o)", "levels of 'o' are not numbers"),
         ("I(x:z)", r"a \* b"),
         ("I(k < '2')", "Cannot compute"),
     ],

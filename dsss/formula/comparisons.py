@@ -13,7 +13,8 @@ _TRUTHS = {"TRUE": "1", "True": "1", "FALSE": "0", "False": "0"}
 def equal(a: Any, b: Any) -> Any:
     """Compare, reading text as numbers if the other side is numbers."""
     if mixes_types(a, b):
-        return _numbers(a) == _numbers(b)
+        same = _numbers(a) == _numbers(b)
+        return pd.Series(same) if np.ndim(same) == 1 else same
     return a == b
 
 

@@ -1,6 +1,5 @@
 """Computing an expression's tree on complete rows, and learning its state beforehand."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dsss.errors import DSSSError, warn
+from dsss.formula.advice import bad_call, cause_of
 from dsss.formula.comparisons import mixes_types, never_equal
 from dsss.formula.dates import as_number, is_time, zone_name
 from dsss.formula.functions import ARITHMETIC, FUNCTIONS, LOGIC
@@ -25,9 +25,8 @@ from dsss.formula.tree import (
     method_called,
     steps_in,
 )
-from dsss.tables.lookalikes import looks_like_date
 from dsss.tables.names import as_typed
-from dsss.tables.table import Frame, Values, is_boolean, plain, read_values
+from dsss.tables.table import Frame, Values, plain, read_values
 
 GROUPINGS = ("rolling", "expanding", "ewm", "groupby")  # methods that only prepare the next
 _KEEP_TRUTH = ("I", "as.character", "ordered")
@@ -81,11 +80,6 @@ def _surely_rowwise(node: Node) -> bool:
     if node.kind == "operator" and node.value in ("In", "NotIn", "Among", "NotAmong"):
         return not [*columns_in(node.args[1])] and _surely_rowwise(node.args[0])
     return all(map(_surely_rowwise, node.args))
-
-
-def _is_text_of_dates(values: Values) -> bool:
-    levels = values.categories[:1] if isinstance(values, pd.Categorical) else ()
-    return any(isinstance(level, str) and looks_like_date(level) for level in levels)
 
 
 def as_constant(result: Any, rows: int) -> Node | None:
@@ -173,20 +167,7 @@ class Evaluator:
         except RecursionError:
             raise too_deep() from None
         except Exception as error:
-            cause = re.sub(r"\b_?learn_", "", str(error)).rstrip(".") or type(error).__name__
-            for name in inputs_of(node):
-                values = self.frame.columns[name]
-                if _is_text_of_dates(values) and re.search(r"\.dt |to float|numbers", cause):
-                    cause = f"column {name!r} is text; as.Date({as_typed(name)}) makes dates of it"
-                    break
-                if not isinstance(error, TypeError):
-                    continue
-                if is_time(values):
-                    cause = f"column {name!r} holds dates; as.numeric makes days of them ({cause})"
-                    break
-                if isinstance(values, pd.Categorical) and not is_boolean(values):
-                    cause = f"column {name!r} holds text or categories, not numbers ({cause})"
-                    break
+            cause = cause_of(error, node, self.frame)
             raise DSSSError(f"Cannot compute {shortened(self.name)}: {cause}.") from error
 
     def _learn(self, node: Node) -> Node:
@@ -221,7 +202,10 @@ class Evaluator:
                 if isinstance(values, pd.Categorical) and not values.ordered:
                     levels = values.categories
                     if levels.inferred_type == "string" and not levels.is_monotonic_increasing:
-                        doubt = f"by the alphabet, as the categories of {name!r} are not ordered"
+                        doubt = (
+                            f"by the alphabet, as the categories of {name!r} are not ordered. "
+                            f"For an order of yours, write ordered({as_typed(name)}, levels=c(...))"
+                        )
         if doubt:
             warn(f"{shortened(self.name)} compares {doubt}.")
 
@@ -246,19 +230,29 @@ class Evaluator:
             case "operator":
                 return self._operate(node)
             case "call":
-                args, keywords = self.arguments(node.args[1:])
-                if builtin_called(node) == "interaction":  # which keeps the order of levels
-                    given = (each for each in node.args[1:] if each.kind != "keyword")
-                    args = [self.values(each) for each in given]
-                elif builtin_called(node) in FUNCTIONS and builtin_called(node) not in _KEEP_TRUTH:
-                    args = [_as_number(arg) for arg in args]
-                elif is_arithmetic_ufunc(builtin_called(node)):
-                    args = [_numeric(arg) for arg in args]
-                return self.evaluate(node.args[0])(*args, **keywords)
+                return self._call(node)
             case "learned":
                 name, state = node.value
                 return TRANSFORMS[name].apply(self.vector(node.args[0]), *state)
         raise ValueError(f"{node.kind!r} is no kind of expression")
+
+    def _call(self, node: Node) -> Any:
+        name = builtin_called(node)
+        args, keywords = self.arguments(node.args[1:])
+        if name == "interaction":  # which keeps the order of levels
+            args = [self.values(each) for each in node.args[1:] if each.kind != "keyword"]
+        elif name == "ifelse":  # which gives truths if its choices are TRUE and FALSE
+            args = [arg if isinstance(arg, bool) else _as_number(arg) for arg in args]
+        elif name in FUNCTIONS and name not in _KEEP_TRUTH:
+            args = [_as_number(arg) for arg in args]
+        elif is_arithmetic_ufunc(name):
+            args = [_numeric(arg) for arg in args]
+        try:
+            return self.evaluate(node.args[0])(*args, **keywords)
+        except TypeError as error:
+            if name and (cause := bad_call(name, error)):
+                raise ValueError(cause) from error
+            raise
 
     def _items(self, nodes: Iterable[Node]) -> list[Any]:
         items, counted = [], 0

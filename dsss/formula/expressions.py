@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dsss.errors import DSSSError, suggestion
+from dsss.formula.advice import INSTEAD
 from dsss.formula.functions import (
     ALIASES,
     CONSTANTS,
@@ -36,14 +37,6 @@ _LONGEST_PATH = 10  # of attributes after a column's name, as in g.str.lower
 _BUILTINS = {*FUNCTIONS, *TRANSFORMS, *CONTRASTS, *MARKERS, *ALIASES}
 # `from math import log` or `from patsy import bs` must not displace the formula's own.
 _NAMESAKES = {"builtins", "math", "numpy", "scipy", "patsy", "sklearn", "statistics"}
-_INSTEAD = {
-    **dict.fromkeys(("lag", "dplyr::lag", "L"), " For the previous row, write x.shift(1)."),
-    **dict.fromkeys(("lead", "dplyr::lead"), " For the next row, write x.shift(-1)."),
-    **dict.fromkeys(("year", "month"), " For a part of a date, write d.dt.year or d.dt.month."),
-    "diff": " For the change since the previous row, write x.diff().",
-    "is.na": " Rows with a missing value are dropped first, so mark or fill them in the table.",
-    "s": " For a smooth curve, write ns(x, 4).",
-}
 _ABSENT = object()
 
 
@@ -195,7 +188,7 @@ class ExpressionReader:
         own = (key for key, value in self._namespace.items() if callable(value))
         raise DSSSError(
             f"The formula calls {name!r}, which is neither built in nor a function of yours."
-            + (_INSTEAD.get(name) or suggestion(name, [*_BUILTINS, *own]))
+            + (INSTEAD.get(name) or suggestion(name, [*_BUILTINS, *own]))
         )
 
     def _variable(self, token: Token) -> Node:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from dsss.errors import warn
 from dsss.formula import dates
@@ -74,7 +75,13 @@ _YIELDING: dict[str, Callable[..., Any]] = {
     "seq": _sequence,
     "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1): np.quantile(x, probs),
     "range": lambda x: [np.min(x), np.max(x)],
-    "trunc": np.trunc,
+    **{name: getattr(np, name) for name in ("trunc", "sinh", "cosh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tanh")},
+    "qlogis": lambda x: special.logit(x),
+    "plogis": lambda x: special.expit(x),
+    "qnorm": lambda x: special.ndtri(x),
+    "pnorm": lambda x: special.ndtr(x),
+    "var": lambda x: np.var(x, ddof=1),
     "as.integer": lambda x: np.trunc(dates.as_number(x)),
     "as.character": _as_text,
     "as.Date": dates.as_date,
@@ -88,7 +95,7 @@ _YIELDING: dict[str, Callable[..., Any]] = {
     "poly.products": poly_products,
 }
 YIELDING = {*_YIELDING, "ns", "cut", "cumsum"}
-SUMMARIES = ("mean", "median", "min", "max", "sum", "sd", "quantile", "range")
+SUMMARIES = ("mean", "median", "min", "max", "sum", "sd", "var", "quantile", "range")
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **_YIELDING,

@@ -32,7 +32,7 @@ relearned <- c(
   "cut(x, 3)", "cut(z, 4, right=FALSE)", "cut(x * 1000, 5, dig.lab=2)", "cut(x, 3, labels=FALSE)",
   "cut(x, quantile(x), include.lowest=TRUE)", "cut(x, 2, labels=c('lo', 'hi')) * z",
   "cut(x, c(-Inf, quantile(x, c(0.3, 0.6)), Inf))", "cut(x, seq(2, 9, length.out=4), include.lowest=T, right=F)",
-  "I(x - mean(x, na.rm=TRUE))", "I(x / sd(x))", "as.numeric(d - min(d))", "cumsum(x)",
+  "I(x - mean(x, na.rm=TRUE))", "I(x / sd(x))", "I(x / var(x))", "as.numeric(d - min(d))", "cumsum(x)",
   "poly(x, z, degree=2, raw=TRUE)", "interaction(g, h)", "interaction(o, k, sep='_')",
   "interaction(factor(k), h, drop=TRUE) + x"
 )
@@ -60,6 +60,8 @@ chosen <- c(
   "as.numeric(d)", "as.numeric(d - as.Date('2020-06-01'))", "I(d >= '2021-01-01')",
   "I(d < as.Date('01/02/2021', format='%d/%m/%Y'))", "format(d, '%Y')", "as.numeric(format(d, '%m'))",
   "as.numeric(difftime(d, as.Date('2020-01-01'), units='weeks'))",
+  "asin(sqrt(w / 4))", "acos(w / 4)", "atan(z)", "atanh(w / 4)", "sinh(z)", "cosh(z)",
+  "qlogis(w / 4)", "plogis(z)", "qnorm(w / 4)", "pnorm(z)", "ifelse(x > 5, TRUE, FALSE):z",
   "m + g", "(x + z) %in% (g + h)", "g/x", "g*h*x", "x + offset(z)"
 )
 
