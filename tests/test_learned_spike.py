@@ -193,13 +193,33 @@ def test_a_misspelling_is_named():
         dsss.Prior(spike_variance="learned")
 
 
-def test_the_genotypes_have_three_signals():
-    path = Path(os.environ.get("DSSS_DATA", ""), "genotypes.csv.gz")
+def real_table(name):
+    path = Path(os.environ.get("DSSS_DATA", ""), f"{name}.csv.gz")
     if not path.exists():
-        pytest.skip("Set DSSS_DATA to a folder that holds genotypes.csv.gz.")
-    fit = dsss.fit("y ~ .", pd.read_csv(path), deltas=0.5, prior=LEARN, draws=400, seed=1, n_jobs=1)
+        pytest.skip(f"Set DSSS_DATA to a folder that holds {path.name}.")
+    return pd.read_csv(path)
+
+
+def test_the_genotypes_have_three_signals():
+    fit = dsss.fit(
+        "y ~ .", real_table("genotypes"), deltas=0.5, prior=LEARN, draws=400, seed=1, n_jobs=1
+    )
     assert fit.inclusion.loc["x652", 0.5] > 0.9
     members = fit[0].credible_sets()["members"]
     assert [{"x402", "x652", "x772"}.intersection(each) for each in members] == [
         {"x652"}, {"x772"}, {"x402"}
     ]  # fmt: skip
+
+
+def test_every_chain_crosses_between_the_modes_of_riboflavin():
+    """With no large effect f is near 0.58, and with three near 0.24, if the cut is ignored."""
+    table = real_table("riboflavin")
+    table = (table - table.mean()) / table.std(ddof=0)
+    X, y = table.drop(columns="y").to_numpy(), np.sqrt(30) * table["y"].to_numpy()
+    target = Target(Likelihood.from_rows(X, y, len(y) - 1), LEARN.densities(0.5), ModelPrior())
+    draws = sample([target], [np.random.SeedSequence(1)], Effort(draws=500, n_jobs=1))[0].draws
+    sizes, factors = draws.included.sum(axis=-1), draws.scalars["spike_factor"]
+    for chain in sizes:
+        assert np.count_nonzero(np.diff(chain[(chain == 0) | (chain >= 3)] == 0)) >= 2
+    assert factors[sizes == 0].mean() == pytest.approx(0.58, abs=0.07)
+    assert factors[sizes == 3].mean() == pytest.approx(0.24, abs=0.04)
