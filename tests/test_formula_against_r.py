@@ -18,7 +18,8 @@ FOLDER = Path(os.environ.get("DSSS_R_ANSWERS", Path(__file__).parent / "referenc
 ANSWERS = pd.read_csv(FOLDER / "answers.csv", keep_default_na=False, dtype={"fitted": str})
 # New rows are plain text, as from a file: the order of o and the type of d come from the fit.
 NEW = pd.read_csv(FOLDER / "new.csv")
-OLD = pd.read_csv(FOLDER / "old.csv", parse_dates=["d"])
+OLD = pd.read_csv(FOLDER / "old.csv", parse_dates=["d", "t"])
+OLD["f"] = OLD.f.astype("category")
 OLD["o"] = pd.Categorical(OLD.o, ["low", "mid", "high"], ordered=True)
 FACTORS = {name: pd.get_dummies(OLD[name]).to_numpy(float) for name in "ghb"}
 FACTORS |= {"factor(k)": pd.get_dummies(OLD.k).to_numpy(float), "log(w)": np.log(OLD[["w"]].values)}
@@ -55,6 +56,37 @@ def test_chosen_formulas(answer):
         for j, name in zip(order, answer.names.split(";"), strict=True):
             if label := re.search(r"\)\[(?:T\.)?(.*)\]$", design.columns[j]):
                 assert name.replace(" ", "").endswith(label[1])
+
+
+MANUAL = (Path(__file__).parent.parent / "docs/formulas.md").read_text("utf-8")
+AS_IN_R = {
+    "o": "ordered(o)",
+    "s": "C(s, levels=c('a', 'B', 'c'))",
+    "relevel(factor(k + 1), ref=2)": "relevel(factor(k + 1), ref='3')",
+    "as.numeric(o)": "I(o.cat.codes + 1)",
+    "as.numeric(t)": "as.numeric(t, units='secs')",
+    "d": "as.numeric(d)",
+}
+
+
+def agrees(right, answer):
+    try:
+        rows = build_design(f"y ~ {right}", OLD)[1]
+    except DSSSError:
+        return False
+    found, expected = np.sort(OLD.probe[rows.labels] @ rows.X), np.sort(numbers(answer.fitted))
+    return found.shape == expected.shape and np.allclose(found, expected, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
+@pytest.mark.parametrize("answer", answers("different"), ids=lambda answer: answer.right)
+def test_the_manual_lists_what_differs(answer):
+    table = MANUAL.partition("## Differences from R")[2]
+    assert f"`{answer.right}`" in table
+    assert not agrees(answer.right, answer)
+    if instead := AS_IN_R.get(answer.right):
+        assert f"`{instead}`" in table
+        assert agrees(instead, answer)
 
 
 def test_generated_arithmetic():

@@ -24,6 +24,10 @@ make_table <- function(n, reach) {
 }
 old <- make_table(120, 0)
 new <- make_table(12, 1)
+old$f <- factor(5 * old$k)
+old$s <- c(t = "a", u = "B", v = "c")[old$g]
+old$t <- as.POSIXct(format(old$d), tz = "UTC") + 3600
+icuSetCollate(locale = "en_US")
 write.csv(old, file.path(folder, "old.csv"), row.names = FALSE)
 write.csv(new, file.path(folder, "new.csv"), row.names = FALSE)
 
@@ -64,6 +68,13 @@ chosen <- c(
   "qlogis(w / 4)", "plogis(z)", "qnorm(w / 4)", "pnorm(z)", "ifelse(x > 5, TRUE, FALSE):z",
   "m + g", "(x + z) %in% (g + h)", "g/x", "g*h*x", "x + offset(z)"
 )
+# The examples in the manual's table of differences.
+different <- c(
+  "o", "s", "relevel(factor(k + 1), ref=2)", "as.numeric(f)", "as.numeric(o)", "as.numeric(t)",
+  "I(k == '2.0')", "round(z / 2.5, 1)", "m + scale(x)", "ifelse(x > 9, m, z)", "is.na(m)", "cumsum(m)",
+  "sqrt(z)", "cut(x, c(3, 5, 7))", "factor(k, levels=1:2)", "g:h", "x:h + h:g", "bs(pmax(x, 6), df=5)",
+  "d", "x + y", "I(k < '2')", "I(k == 1:2)", "I(x / x[1])", "as.numeric(factor(k))"
+)
 
 pick <- function(...) sample(c(...), 1)
 perhaps_bracketed <- function(text, chance) if (runif(1) < chance) paste0("(", text, ")") else text
@@ -96,7 +107,7 @@ record <- function(right, kind) {
   X <- model.matrix(model, frame)
   own <- colnames(X) != "(Intercept)"
   # dsss refuses a NaN, where R drops its row.
-  if (!any(own) || !all(is.finite(X)) || (kind != "chosen" && nrow(X) < nrow(old))) return(NULL)
+  if (!any(own) || !all(is.finite(X)) || (kind %in% c("terms", "values") && nrow(X) < nrow(old))) return(NULL)
   predicted <- ""
   if (kind == "chosen" && !right %in% relearned) {
     later <- suppressWarnings(model.frame(model, new, xlev = .getXlevels(model, frame)))
@@ -115,6 +126,7 @@ record <- function(right, kind) {
 attempt <- function(right, kind) tryCatch(suppressWarnings(record(right, kind)), error = function(e) NULL)
 rows <- c(
   lapply(c(chosen, relearned), record, "chosen"),
+  suppressWarnings(lapply(different, record, "different")),
   lapply(unique(generated_terms), attempt, "terms"),
   lapply(unique(generated_values), attempt, "values")
 )
