@@ -69,8 +69,8 @@ def quadrature(family):
     first, second = (
         group_likelihoods(
             family,
-            RESPONSES[family][GROUP == level],
-            np.add.outer(means[level], slopes[..., GROUP == level]),
+            RESPONSES[family][level == GROUP],
+            np.add.outer(means[level], slopes[..., level == GROUP]),
         )
         for level in (0, 1)
     )
