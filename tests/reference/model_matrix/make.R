@@ -73,7 +73,7 @@ different <- c(
   "o", "s", "relevel(factor(k + 1), ref=2)", "as.numeric(f)", "as.numeric(o)", "as.numeric(t)",
   "I(k == '2.0')", "round(z / 2.5, 1)", "m + scale(x)", "ifelse(x > 9, m, z)", "is.na(m)", "cumsum(m)",
   "sqrt(z)", "cut(x, c(3, 5, 7))", "factor(k, levels=1:2)", "g:h", "x:h + h:g", "bs(pmax(x, 6), df=5)",
-  "d", "x + y", "I(k < '2')", "I(k == 1:2)", "I(x / x[1])", "as.numeric(factor(k))"
+  "(1 + z):x", "z + 1*x", "d", "x + y", "I(k < '2')", "I(k == 1:2)", "I(x / x[1])", "as.numeric(factor(k))"
 )
 
 pick <- function(...) sample(c(...), 1)
