@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-from benchmarks import coverage, efficiency, scaling, streaming
+from benchmarks import coverage, efficiency, scaling, selection, streaming
 from benchmarks.common import MISSED
 
 PARTS = {
@@ -16,6 +16,8 @@ PARTS = {
     "wide": scaling.wide,
     "streaming": streaming.main,
     "coverage": coverage.main,
+    "search": selection.search,
+    "alarms": selection.false_alarms,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
