@@ -15,8 +15,6 @@ from dsss.inference.chains import Effort, sample
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.jumps import Jumps
-from dsss.kernels.mirrored import mirrored_terms
-from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.shared_rows import SharedRows
 from dsss.kernels.tally import Tally
@@ -53,13 +51,11 @@ class Case:
     informed_steps: int = 0
     clusters: tuple = ()
     shares_rows: bool = False
-    mirror_tries: int = 0
     sweeps: int = 12
 
 
 INFORMED = {"informed_steps": 30, "sweeps": 2}
 CLUSTERS = {"clusters": ((0, 1, 2), (1, 3), (0, 2, 3, 4)), "sweeps": 2}
-MIRRORS = {"mirror_tries": 30, "capacity": 0, "sweeps": 1}
 CASES = {
     "gibbs, point mass": Case(POINT_MASS, capacity=0),
     "gibbs, disjunct": Case(DISJUNCT, capacity=0),
@@ -81,9 +77,6 @@ CASES = {
     "swaps, heredity": Case(DISJUNCT, prior=HEREDITY, swap_rate=5),
     "swaps, overwhelming evidence": Case(POINT_MASS, rows=3000, swap_rate=5),
     "mixed, point mass, rows, capacity 3": Case(POINT_MASS, capacity=3, rows=3, plain_run=1),
-    "mirrors, point mass": Case(POINT_MASS, **MIRRORS),
-    "mirrors, disjunct, rows": Case(DISJUNCT, rows=3, **MIRRORS),
-    "mirrors, pinned, own odds": Case(PINNED, prior=replace(HEREDITY, parents=None), **MIRRORS),
     "mixed, lazy spikes": Case(DISJUNCT, plain_run=1, compensated_run=4, spike_period=3),
     "informed, point mass, shared rows": Case(POINT_MASS, rows=3, shares_rows=True, **INFORMED),
     "informed, disjunct": Case(DISJUNCT, **INFORMED),
@@ -178,9 +171,6 @@ def scores(case, told=None, extra_df=0):
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
         chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
         add_jumps(chain, case.informed_steps, case.clusters, case.shares_rows and SharedRows(WIDTH))
-        if case.mirror_tries:
-            terms = mirrored_terms(likelihood, np.array([0, 1, 1, 1, 2]), None)
-            chain.mirrors = Mirrors(terms._replace(tries=case.mirror_tries, rates=np.ones(1)))
         chain.move_to(*start)
         tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())

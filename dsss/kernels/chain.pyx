@@ -142,6 +142,13 @@ cdef class Chain:
         jumps.attach(&self.state, &self.inverse, self.arena)
         self.jumps = jumps
 
+    def try_mirrors(self, bint holds_noise):
+        """Take that move alone, since any sweep after it would hide an error from a test."""
+        cdef VariancePriors priors = self.priors
+        priors.noise_df *= not holds_noise
+        if self.mirrors is not None:
+            self.mirrors.try_some(&self.state, &priors)
+
     def position(self):
         """Return the coefficients, the indicators, and the noise and slab variances."""
         beta = np.array([self.state.beta[j] for j in range(self.state.width)])
