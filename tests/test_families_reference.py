@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import special, stats
 
 import dsss
-from dsss.inference.families import source
+from dsss.inference.families import loose, source
 
 REFERENCE = Path(__file__).parent / "reference"
 CASES = [
@@ -60,8 +61,10 @@ def test_inclusion_and_models_match_the_reference(case):
 @pytest.mark.parametrize("case", CASES[:3], ids=case_name)
 def test_the_route_for_long_data_matches_the_reference(case, monkeypatch):
     monkeypatch.setattr(source, "LONG_FROM", 0)
+    monkeypatch.setattr(source, "ROWS_PER_COLUMN", 0)
     monkeypatch.setattr(source.Source, "batch", None)
-    assert_inclusion_matches(fit_case(case), case)
+    monkeypatch.setattr(loose, "_TOO_LOOSE", 1)
+    assert_inclusion_matches(fit_case(case, tol=0.02), case)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial"])
@@ -90,4 +93,92 @@ def test_with_every_column_in_coefficients_match_statsmodels(family):
         glm = sm.GLM(data.y, X, link, offset=data.o).fit()
         assert ours.rsquared == pytest.approx(1 - glm.deviance / glm.null_deviance, abs=1e-3)
         np.testing.assert_allclose(ours.residuals(data), glm.resid_deviance, atol=0.03)
-        np.testing.assert_allclose(ours.predict(data), glm.fittedvalues, rtol=0.03)
+        # A posterior mean differs from the value at the mode by a part of its standard error.
+        assert (abs(ours.predict(data) - glm.fittedvalues) < 0.25 * glm.get_prediction().se).all()
+
+
+def test_grouped_and_expanded_binomial_rows_agree():
+    generator = np.random.default_rng(4)
+    groups = pd.DataFrame(generator.standard_normal((25, 3)), columns=["a", "b", "c"])
+    groups["trials"] = generator.integers(1, 30, 25)
+    groups["yes"] = generator.binomial(groups.trials, 1 / (1 + np.exp(-groups.a - 0.6 * groups.b)))
+    groups = groups.assign(no=groups.trials - groups.yes, share=groups.yes / groups.trials)
+    rows = groups.loc[groups.index.repeat(groups.trials)]
+    rows = rows.assign(y=(rows.groupby(level=0).cumcount() < rows.yes).to_numpy())
+    options = {"family": "binomial", "deltas": [0.5], "max_mse_increase": 1e-9}
+    expanded = dsss.fit("y ~ a + b + c", rows, seed=1, **options)
+    assert 0.1 < expanded.inclusion[0.5]["b"] < 0.95
+    for grouped in (
+        dsss.fit("cbind(yes, no) ~ a + b + c", groups, seed=2, **options),
+        dsss.fit("share ~ a + b + c", groups, weights="trials", seed=3, **options),
+    ):
+        error = np.hypot(grouped.inclusion_se, expanded.inclusion_se)
+        assert ((grouped.inclusion - expanded.inclusion).abs() < 4 * error + 1e-3).all(axis=None)
+        np.testing.assert_allclose(grouped[0].params, expanded[0].params, atol=0.02)
+
+
+def learned_inclusion(family, x, y, delta, prior):
+    """Integrate over the coefficient, the intercept, any shape, both variances and f."""
+    shapes, log_prior = np.zeros(1), 0
+    unit = (np.pi / np.sqrt(3) if family == "binomial" else 1) / np.sqrt(30)
+    beta = np.arange(-5, 5, 0.025) + 0.0125
+    if family == "student":
+        y = (y - np.median(y)) / (1.4826 * stats.median_abs_deviation(y))
+        shapes = np.exp(np.linspace(-1.5, 0.7, 16))
+        law = stats.invgamma(prior.noise_df / 2, scale=prior.noise_df * prior.noise_scale / 2)
+        log_prior = law.logpdf(30 * shapes) + np.log(shapes)
+    elif family == "negative_binomial":
+        shapes = np.linspace(0.05, 1.3, 16)  # 1/√r
+        log_prior = -shapes
+    centre = {"binomial": special.logit(y.mean()), "student": 0}.get(family)
+    centre = np.log(y.mean()) if centre is None else centre
+    eta = centre + np.linspace(-0.7, 0.7, 29)[:, None, None, None] + unit * beta[:, None] * x
+    shape = shapes[:, None, None]
+    logs = {
+        "binomial": lambda: stats.bernoulli.logpmf(y, special.expit(eta)),
+        "poisson": lambda: stats.poisson.logpmf(y, np.exp(eta)),
+        "negative_binomial": lambda: stats.nbinom.logpmf(
+            y, shape**-2, 1 / (1 + np.exp(eta) * shape**2)
+        ),
+        "student": lambda: stats.t.logpdf(y, 4, eta, np.sqrt(shape)),
+    }[family]().sum(axis=-1)
+    likelihood = np.exp(logs + np.reshape(log_prior, (-1, 1)) - logs.max()).sum(axis=(0, 1))
+
+    shares = (np.arange(400)[:, None] + 0.5) / 400
+    sd = np.sqrt(prior.slab_df * prior.slab_scale / stats.chi2.ppf(shares, prior.slab_df))
+    slab = (stats.norm.pdf(beta, 0, sd) / (2 * stats.norm.sf(delta / sd))).mean(axis=0)
+    sd = shares * np.sqrt(prior.densities(delta).spike_variance)
+    cells = stats.norm.cdf((beta + 0.0125) / sd) - stats.norm.cdf((beta - 0.0125) / sd)
+    spike = (cells / 0.025 / (1 - 2 * stats.norm.sf(delta / sd))).mean(axis=0)
+    is_large = np.abs(beta) > delta
+    large, small = likelihood @ (slab * is_large), likelihood @ (spike * ~is_large)
+    return large / (large + small)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial", "student"])
+def test_a_learned_spike_matches_quadrature(family):
+    generator = np.random.default_rng(6)
+    x = np.repeat([-1.0, 1.0], 20)
+    y = {
+        "binomial": 1 * (np.arange(40) % 20 < 10 + 3 * x),
+        "poisson": generator.poisson(np.exp(1.5 + 0.17 * x)),
+        "negative_binomial": generator.negative_binomial(6, 6 / (6 + np.exp(2 + 0.2 * x))),
+        "student": 0.3 * x + np.tile(stats.t.ppf(np.linspace(0.03, 0.97, 20), 4), 2),
+    }[family]
+    prior = dsss.Prior(spike_variance="learn", slab_scale=9, slab_df=20)
+    results = dsss.fit_arrays(
+        x[:, None], y, family=family, deltas=[0.8], prior=prior, tol=0.004, seed=1
+    )
+    wanted, error = learned_inclusion(family, x, y, 0.8, prior), results.inclusion_se[0.8].item()
+    assert results.converged and 0.05 < wanted < 0.95
+    assert abs(results.inclusion[0.8].item() - wanted) < 4 * error + 1e-3
+
+
+def test_student_noise_finds_the_effects_despite_a_mistyped_response():
+    generator = np.random.default_rng(0)
+    X = generator.standard_normal((200, 5))
+    y = 20 + X[:, :3].sum(axis=1) + generator.standard_normal(200)
+    y[17] *= 10
+    results = dsss.fit_arrays(X, y, family="student", seed=1)
+    assert results.selected == ["x0", "x1", "x2"]
+    assert (abs(results.params[results.selected] - 1) < 3 * results.bse[results.selected]).all()

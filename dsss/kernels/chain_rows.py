@@ -8,7 +8,8 @@ import numpy as np
 class ChainRows(NamedTuple):
     """What a `CorrectedChain` reads beside the stand-in's likelihood.
 
-    `best_fit` is the kernels' log likelihood at a deviance of 0, at `reference_shape`.
+    `best_fit` is the kernels' log likelihood at a deviance of 0, at `reference_shape`. With no
+    `shape_prior`, the shape stays as it is.
     """
 
     responses: Any  # a `Responses`
@@ -20,6 +21,6 @@ class ChainRows(NamedTuple):
     slopes: np.ndarray
     root: np.ndarray
     shape: float
-    shape_prior: tuple[float, float, float]
+    shape_prior: tuple[float, float, float] | None
     reference_shape: float
     best_fit: float

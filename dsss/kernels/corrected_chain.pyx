@@ -89,11 +89,12 @@ cdef class CorrectedChain:
             arena.floats(self.inverse.stride), arena.floats(fixed),
             arena.floats(count), arena.floats(count),
         )
-        self.shape_prior.slope, self.shape_prior.size, self.shape_prior.rate = rows.shape_prior
         self.stand_in_shape, self.reference_shape = rows.shape, rows.reference_shape
         self.best_fit = rows.best_fit
         cdef int kind = self.correction.responses.rows.kind
-        self.has_shape = kind == STUDENT or kind == NEGATIVE_BINOMIAL
+        self.has_shape = rows.shape_prior is not None
+        if self.has_shape:
+            self.shape_prior.slope, self.shape_prior.size, self.shape_prior.rate = rows.shape_prior
         self.learns_spike = densities.learns_spike and odds.selecting
         if self.learns_spike:
             init_factor_moves(&self.factor_moves, &self.state, arena)

@@ -12,13 +12,23 @@
 
 #include "vector.h"
 
+/* exp and log work on a number's bits, which takes AVX2; GCC can ask for it with FMA from 12 on. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(DSSS_PLAIN_C)
+#define DENSITY_LOOP __attribute__((target_clones("arch=x86-64-v3", "default"), unused)) static
+#else
+#define DENSITY_LOOP VECTOR_LOOP
+#endif
+
 enum { DSSS_BINOMIAL, DSSS_POISSON, DSSS_NEGATIVE_BINOMIAL, DSSS_STUDENT };
 enum { DSSS_BLOCK = 256 }; /* rows at a time; a product of so many numbers up to 2 is finite */
+
+#define DSSS_ABOVE_ZERO(x) (0.5 * ((x) + fabs(x))) /* max(x, 0), with no branch */
 
 typedef struct {
     int kind;
     double df;
     ptrdiff_t count;
+    ptrdiff_t own; /* the family's rows; any after them have standard normal noise */
     const double *y;
     const double *weights;
     int is_unweighted;
@@ -62,12 +72,26 @@ ELEMENTWISE double dsss_log1p(double x) {
     return k * 0.6931471805599453 + s * (low + t4 * (middle + t4 * (2.0 / 17 + t * (2.0 / 19))));
 }
 
+/* The log of the product of n terms between 1 and 2: one log serves them all. */
+ELEMENTWISE double dsss_log_product(const double *terms, ptrdiff_t n) {
+    quad low = {1, 1, 1, 1}, high = {1, 1, 1, 1};
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8) {
+        low = MUL(low, LOAD(terms + i));
+        high = MUL(high, LOAD(terms + i + 4));
+    }
+    low = MUL(low, high);
+    double product = (LANE(low, 0) * LANE(low, 1)) * (LANE(low, 2) * LANE(low, 3));
+    for (; i < n; i++) product *= terms[i];
+    return log(product);
+}
+
 /* The part of the log likelihood that depends on eta. `shape` is log r, or the log squared scale. */
-VECTOR_LOOP double dsss_log_likelihood(const dsss_response *response, const double *etas,
-                                       double shape) {
+DENSITY_LOOP double dsss_log_likelihood(const dsss_response *response, const double *etas,
+                                        double shape) {
     double terms[DSSS_BLOCK], total = 0, size = exp(shape), df = response->df;
-    for (ptrdiff_t start = 0; start < response->count; start += DSSS_BLOCK) {
-        ptrdiff_t n = response->count - start < DSSS_BLOCK ? response->count - start : DSSS_BLOCK;
+    for (ptrdiff_t start = 0; start < response->own; start += DSSS_BLOCK) {
+        ptrdiff_t n = response->own - start < DSSS_BLOCK ? response->own - start : DSSS_BLOCK;
         const double *eta = etas + start, *y = response->y + start, *w = response->weights + start;
         if (response->kind == DSSS_STUDENT) {
             double scale = 1 / (df * size);
@@ -85,33 +109,35 @@ VECTOR_LOOP double dsss_log_likelihood(const dsss_response *response, const doub
         } else if (response->kind == DSSS_NEGATIVE_BINOMIAL) {
             for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_exp(eta[i] - shape);
             for (ptrdiff_t i = 0; i < n; i++) {
-                double beyond = eta[i] - shape > 300 ? eta[i] - shape - 300 : 0;
+                double beyond = DSSS_ABOVE_ZERO(eta[i] - shape - 300);
                 terms[i] = y[i] * eta[i] - (y[i] + size) * (dsss_log1p(terms[i]) + beyond);
             }
+        } else if (response->is_unweighted) {
+            for (ptrdiff_t i = 0; i < n; i++) terms[i] = 1 + dsss_exp(-fabs(eta[i]));
+            total -= dsss_log_product(terms, n);
+            for (ptrdiff_t i = 0; i < n; i++) terms[i] = y[i] * eta[i] - DSSS_ABOVE_ZERO(eta[i]);
         } else {
             for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_exp(-fabs(eta[i]));
-            if (response->is_unweighted && n % 4 == 0) { /* one log serves the block */
-                quad one = {1, 1, 1, 1}, product = one;
-                for (ptrdiff_t i = 0; i < n; i += 4) product = MUL(product, ADD(one, LOAD(terms + i)));
-                total -= log(LANE(product, 0) * LANE(product, 1) * LANE(product, 2) * LANE(product, 3));
-                for (ptrdiff_t i = 0; i < n; i++) terms[i] = 0;
-            } else {
-                for (ptrdiff_t i = 0; i < n; i++) terms[i] = dsss_log1p(terms[i]);
-            }
             for (ptrdiff_t i = 0; i < n; i++)
-                terms[i] = y[i] * eta[i] - (eta[i] > 0 ? eta[i] : 0) - terms[i];
+                terms[i] = y[i] * eta[i] - DSSS_ABOVE_ZERO(eta[i]) - dsss_log1p(terms[i]);
         }
         total += dsss_dot(terms, w, n);
     }
+    for (ptrdiff_t i = response->own; i < response->count; i++)
+        total -= 0.5 * (response->y[i] - etas[i]) * (response->y[i] - etas[i]);
     return total;
 }
 
 /* Each row's slope, and a curvature that is never negative. */
-VECTOR_LOOP void dsss_derivatives(const dsss_response *response, const double *eta, double shape,
-                                  double *__restrict slope, double *__restrict curvature) {
+DENSITY_LOOP void dsss_derivatives(const dsss_response *response, const double *eta, double shape,
+                                   double *__restrict slope, double *__restrict curvature) {
     const double *y = response->y, *w = response->weights;
     double size = exp(shape), df = response->df;
-    ptrdiff_t n = response->count;
+    ptrdiff_t n = response->own;
+    for (ptrdiff_t i = n; i < response->count; i++) {
+        slope[i] = y[i] - eta[i];
+        curvature[i] = 1;
+    }
     if (response->kind == DSSS_STUDENT) {
         /* The weight of the EM algorithm, scaled so that its mean is the Fisher information. */
         for (ptrdiff_t i = 0; i < n; i++) {
@@ -136,6 +162,14 @@ VECTOR_LOOP void dsss_derivatives(const dsss_response *response, const double *e
             curvature[i] = w[i] * trials * hit * miss;
         }
     }
+}
+
+/* Add each row's slope and curvature to two runs of `count` sums. */
+DENSITY_LOOP void dsss_expand(const dsss_response *response, const double *eta, double shape,
+                              double *__restrict sums, double *__restrict work) {
+    ptrdiff_t n = response->count;
+    dsss_derivatives(response, eta, shape, work, work + n);
+    for (ptrdiff_t i = 0; i < 2 * n; i++) sums[i] += work[i];
 }
 
 /* sum(weights * (x - y)**2) */

@@ -12,6 +12,7 @@ cdef extern from "densities.h" nogil:
         int kind
         double df
         Py_ssize_t count
+        Py_ssize_t own
         const double* y
         const double* weights
         bint is_unweighted
@@ -21,6 +22,9 @@ cdef extern from "densities.h" nogil:
     )
     void derivatives "dsss_derivatives"(
         const Response* response, const double* eta, double shape, double* slope, double* curvature
+    )
+    void expand "dsss_expand"(
+        const Response* response, const double* eta, double shape, double* sums, double* work
     )
     double weighted_squares "dsss_weighted_squares"(
         const double* x, const double* y, const double* weights, Py_ssize_t n

@@ -41,24 +41,27 @@ cdef class Responses:
     """The responses of some rows and their weights, under the family of this name.
 
     A `shape` is log r for the negative binomial, and the log of the squared scale for Student
-    noise. Log likelihoods leave out what depends on no parameter.
+    noise. Log likelihoods leave out what depends on no parameter. The last `normal` rows are not
+    of the family, but have standard normal noise.
     """
 
-    def __init__(self, str family, double df, y, weights):
-        cdef Py_ssize_t count = len(y)
+    def __init__(self, str family, double df, y, weights, Py_ssize_t normal=0):
+        cdef Py_ssize_t count = len(y), own = count - normal
+        if not 0 <= own <= count:
+            raise ValueError("There are not so many rows.")
         self.arena = Arena()
         self.rows = Response(
-            KINDS[family], df, count,
+            KINDS[family], df, count, own,
             <double*> self.arena.borrow(y, float, count),
             <double*> self.arena.borrow(weights, float, count),
             (weights == 1).all(),
         )
         if self.rows.kind == NEGATIVE_BINOMIAL:
-            counts, places = np.unique(np.rint(y), return_inverse=True)
+            counts, places = np.unique(np.rint(y[:own]), return_inverse=True)
             self.distinct = len(counts)
             self.counts = <double*> self.arena.borrow(counts, float, self.distinct)
             self.count_weights = <double*> self.arena.borrow(
-                np.bincount(places, weights), float, self.distinct
+                np.bincount(places, weights[:own]).astype(float), float, self.distinct
             )
 
     cdef double shape_part(self, double shape) noexcept nogil:
@@ -66,7 +69,7 @@ cdef class Responses:
         cdef Py_ssize_t k
         cdef double total = 0, size = exp(shape)
         if self.rows.kind == STUDENT:
-            return -0.5 * self.rows.count * shape
+            return -0.5 * self.rows.own * shape
         for k in range(self.distinct):
             total += self.count_weights[k] * log_rising(self.counts[k], size)
         return total
@@ -88,17 +91,13 @@ cdef class Responses:
         return found
 
     def expansion(self, const double[:, ::1] eta, const double[::1] shapes):
-        """Return each row's slope, curvature and curvature × η, averaged over the draws."""
-        cdef Py_ssize_t i, k, count = self.rows.count
+        """Return each row's slope and curvature, averaged over the draws."""
+        cdef Py_ssize_t k, count = self.rows.count
         if eta.shape[1] != count or eta.shape[0] != shapes.shape[0]:
             raise ValueError("The linear predictors do not match the rows and the shapes.")
-        found = np.zeros((5, count))
+        found = np.zeros((4, count))
         cdef double[:, ::1] sums = found
         with nogil:
             for k in range(eta.shape[0]):
-                derivatives(&self.rows, &eta[k, 0], shapes[k], &sums[3, 0], &sums[4, 0])
-                for i in range(count):
-                    sums[0, i] += sums[3, i]
-                    sums[1, i] += sums[4, i]
-                    sums[2, i] += sums[4, i] * eta[k, i]
-        return found[:3] / eta.shape[0]
+                expand(&self.rows, &eta[k, 0], shapes[k], &sums[0, 0], &sums[2, 0])
+        return found[:2] / eta.shape[0]

@@ -1,6 +1,7 @@
 """The rows of a design in the coordinates that the chains use."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ class Batch:
     """Some rows, whose linear predictor is ``offset + θ @ Z``.
 
     θ holds the fixed coordinates, then the blocks'. Student responses are on the scale of the fit.
+    The last `normal` rows are not of the family, but have standard normal noise.
     """
 
     family: NonNormal
@@ -25,14 +27,39 @@ class Batch:
     y: np.ndarray
     weights: np.ndarray
     offset: np.ndarray
+    normal: int = 0
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        """Return the rows of all, of which only the last may have normal ones."""
+        Z, y, weights, offset = (
+            np.ascontiguousarray(np.concatenate([getattr(part, name) for part in parts], axis=-1))
+            for name in ("Z", "y", "weights", "offset")
+        )
+        return cls(parts[0].family, Z, y, weights, offset, parts[-1].normal)
 
     @cached_property
     def responses(self) -> Responses:
         """The responses, as the kernels read them."""
-        return Responses(self.family.name, getattr(self.family, "df", 0.0), self.y, self.weights)
+        df = getattr(self.family, "df", 0.0)
+        return Responses(self.family.name, df, self.y, self.weights, self.normal)
 
-    def take(self, span: slice) -> "Batch":
-        """Return a run of the rows."""
+    @cached_property
+    def _best_fits(self) -> dict[float, float]:
+        return {}
+
+    def best_fit(self, shape: float) -> float:
+        """Return what `Responses.fit_parts` would be at this shape if the deviance were 0."""
+        if shape not in self._best_fits:
+            own = self.take(slice(-self.normal)) if self.normal else self
+            eta = self.family.start(own.y, 0.5)  # any finite one will do
+            deviance = replace(self.family, shape=shape).deviances(own.y, eta, own.weights).sum()
+            fit = own.responses.fit_parts(eta[None], np.array([shape]))[0]
+            self._best_fits[shape] = fit + deviance / 2
+        return self._best_fits[shape]
+
+    def take(self, span: slice | np.ndarray) -> "Batch":
+        """Return some of the family's rows."""
         parts = (self.y[span], self.weights[span], self.offset[span])
         return Batch(self.family, self.Z[:, span], *parts)
 
@@ -85,7 +112,7 @@ class Coordinates:
         X = np.ascontiguousarray(rows.X.T, float)
         fixed = np.ones((known, count))
         fixed[self.intercept :] = X[list(self.fixed)]
-        Z = np.vstack([self.root.T @ fixed / self.unit, -self.slopes @ fixed])
+        Z = np.vstack([self.root.T / self.unit, -self.slopes]) @ fixed
         Z[known:] += self.loadings @ X
         weights = np.ones(count) if rows.weights is None else np.array(rows.weights, float)
         offset = np.zeros(count) if rows.offset is None else np.array(rows.offset, float)

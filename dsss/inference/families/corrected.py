@@ -7,8 +7,9 @@ import numpy as np
 
 from dsss.inference.chains import Effort, sample
 from dsss.inference.families.readings import Probe
+from dsss.inference.families.secants import fit_secants
 from dsss.inference.families.shapes import ShapePrior
-from dsss.inference.families.source import Source
+from dsss.inference.families.source import Held, Source
 from dsss.inference.families.stand_in import StandIn
 from dsss.inference.sample import Draws, Sample
 from dsss.inference.target import Target
@@ -27,14 +28,12 @@ def on_stand_in(target: Target, stand_in: StandIn) -> Target:
 
 
 def corrected(
-    source: Source, target: Target, stand_in: StandIn, prior: ShapePrior, reference: float
+    source: Source | Held, target: Target, stand_in: StandIn, prior: ShapePrior, reference: float
 ) -> Target:
     """Return the true posterior, to be sampled through this stand-in."""
     batch, columns = source.batch, stand_in.columns
     assert stand_in.rows is not None
     weights, response = stand_in.rows
-    eta = source.family.start(batch.y, float(np.average(batch.y, weights=batch.weights)))
-    deviance = replace(source.family, shape=reference).deviances(batch.y, eta, batch.weights).sum()
     rows = ChainRows(
         batch.responses,
         batch.Z if len(columns) == len(batch.Z) else batch.Z[columns],
@@ -45,14 +44,14 @@ def corrected(
         stand_in.slopes,
         stand_in.root,
         stand_in.shape,
-        (prior.slope, prior.size, prior.rate),
+        None if prior.grid is None else (prior.slope, prior.size, prior.rate),
         reference,
-        batch.responses.fit_parts(eta[None], np.array([reference]))[0] + deviance / 2,
+        batch.best_fit(reference),
     )
     return replace(on_stand_in(target, stand_in), rows=rows)
 
 
-def parameters(source: Source, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+def parameters(source: Source | Held, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """Return a corrected chain's draws of all coordinates, and of the shape, as rows."""
     fixed = [draws.scalars[f"fixed {j}"][..., None] for j in range(source.fixed)]
     thetas = np.concatenate([*fixed, draws.coefficients], axis=-1)
@@ -61,7 +60,7 @@ def parameters(source: Source, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def adapt(
-    source: Source,
+    sources: Sequence[Source | Held],
     targets: Sequence[Target],
     stand_ins: Sequence[StandIn],
     seeds: Sequence[np.random.SeedSequence],
@@ -73,19 +72,29 @@ def adapt(
     current, trials = list(stand_ins), {}
     misfits = dict.fromkeys(range(len(targets)), np.inf)
     for number in range(_MOST_TRIALS):
-        runs = [corrected(source, targets[k], current[k], prior, current[k].shape) for k in misfits]
+        runs = [
+            corrected(sources[k], targets[k], current[k], prior, current[k].shape) for k in misfits
+        ]
         streams = [trial_seed(seeds[k], number) for k in misfits]
         for k, trial in zip(
             list(misfits), sample(runs, streams, effort, "Warming up"), strict=True
         ):
+            source = sources[k]
             thetas, shapes = parameters(source, trial.draws)
             columns, trials[k] = current[k].columns, trial
             # Student weights go as 1/σ², so this is the σ² that their average stands for.
             shape = -float(np.log(np.mean(np.exp(-shapes))))
-            (reading,) = source.read([Probe(columns, thetas, shapes, _EXPANDED)])
-            (level,) = source.read([Probe(columns, thetas, np.full_like(shapes, current[k].shape))])
+            probe = Probe(columns, thetas, shapes, _EXPANDED)
+            (reading,) = source.read([probe])
+            level = reading
+            if prior.grid is not None:
+                (level,) = source.read(
+                    [Probe(columns, thetas, np.full_like(shapes, current[k].shape))]
+                )
             misfit = np.var(level.log_likelihood - current[k].log_likelihood(thetas))
-            current[k] = StandIn.of(source, columns, reading, shape)
+            ridge = 1 / trial.draws.scalars["slab_variance"].mean()
+            rows = fit_secants(source.batch, probe, reading.rows, ridge)
+            current[k] = StandIn.of(source, columns, replace(reading, rows=rows), shape)
             if misfit < _CLOSE or not misfit < 0.5 * misfits[k]:
                 del misfits[k]
             else:

@@ -1,12 +1,13 @@
 """Newton's method for several models at once, so that they share their passes over the rows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dsss.inference.families.readings import Probe, Reading
 from dsss.inference.families.shapes import ShapePosterior, ShapePrior
-from dsss.inference.families.source import Source
+from dsss.inference.families.source import Held, Source
 
 _MOST_PASSES = {True: 200, False: 30}  # by whether the rows are held
 _LEVEL = 1e-7
@@ -23,6 +24,8 @@ class Climb:
         Where it has got to.
     reading : Reading
         The last one that was a step up.
+    answered : Probe
+        What that one was asked.
     gain : float
         Twice the log likelihood that the step from there promised.
     is_done, runs_away : bool
@@ -32,12 +35,18 @@ class Climb:
     """
 
     def __init__(
-        self, source: Source, columns: np.ndarray, theta: np.ndarray, shape: float, ridge: float
+        self,
+        source: Source | Held,
+        columns: np.ndarray,
+        theta: np.ndarray,
+        shape: float,
+        ridge: float,
     ) -> None:
         self.columns, self.theta, self.shape = columns, theta, shape
         self.is_done, self.runs_away, self.gain = False, False, np.inf
         self.reach = np.zeros(len(columns))
         self.reading: Reading
+        self.answered: Probe
         self.posterior: ShapePosterior | None = None
         self._source, self._ridge = source, ridge * (columns >= source.fixed)
         self._from, self._height = theta, -np.inf
@@ -64,11 +73,14 @@ class Climb:
             self.theta = (self.theta + self._from) / 2
             return
         self.reading, self.posterior = reading, posterior
+        self.answered = Probe(self.columns, self.theta[None], np.array([self.shape]), 1)
         self._from, self._height = self.theta, height
         step, self.gain = self._step(reading)
         self.theta = self.theta + step
         # The error after a step is about gain² / information, and a pass over long data is dear.
-        enough = 0.1 if self._source.is_held else max(0.1, 0.3 * np.sqrt(reading.information))
+        # A level with no events promises as many as it is expected to have: few, if it is to be
+        # seen as loose.
+        enough = 0.1 if self._source.is_held else min(0.3 * np.sqrt(reading.information), 4)
         self.is_done = self.gain < enough and self.reach @ np.abs(step) < _SETTLED_FIXED
         self.runs_away = self.gain < _LEVEL and not self.is_done
         if posterior is not None:
@@ -76,19 +88,23 @@ class Climb:
             self.is_done &= abs(min(posterior.mode, 12) - min(self.shape, 12)) < _SETTLED_SHAPE
             self.shape = self.shape if self.is_done else posterior.mode
 
+    def curvature(self, reading: Reading) -> np.ndarray:
+        """Return the posterior's curvature, from a reading that has cross products."""
+        products = reading.products[:-1, :-1]
+        return products + np.diag(self._ridge + 1e-13 * products.diagonal())
+
     def _step(self, reading: Reading) -> tuple[np.ndarray, float]:
-        products = reading.products
-        if products is None:
+        if reading.products is None:
             rows = np.vstack([self._source.batch.Z[self.columns], reading.rows[1]])
             rows *= np.sqrt(reading.rows[0])
-            products = rows @ rows.T
-        curvature = products[:-1, :-1] + np.diag(self._ridge + 1e-13 * products.diagonal()[:-1])
+            reading = replace(reading, products=rows @ rows.T)
+        products, curvature = reading.products, self.curvature(reading)
         slope = products[-1, :-1] - products[:-1, :-1] @ self.theta - self._ridge * self.theta
         step = np.linalg.solve(curvature, slope)
         return step, float(step @ slope)
 
 
-def climb(source: Source, climbs: Sequence[Climb], prior: ShapePrior) -> None:
+def climb(source: Source | Held, climbs: Sequence[Climb], prior: ShapePrior) -> None:
     """Advance until each has reached its mode, or for as many passes as are affordable."""
     for _ in range(_MOST_PASSES[source.is_held]):
         if not (active := [each for each in climbs if not (each.is_done or each.runs_away)]):

@@ -23,13 +23,15 @@ class Pilot(NamedTuple):
     """The modes of three models, and advice.
 
     `widest` has every column, unless the rows are too few for that to be a guide. `empty` has the
-    fixed columns, and `null` only the intercept, if any.
+    fixed columns, and `null` only the intercept, if any. `longest` bounds the length of a row's
+    fixed coordinates, and of its others.
     """
 
     widest: Climb
     empty: Climb
     null: Climb
     notes: tuple[str, ...]
+    longest: tuple[float, float]
 
 
 class _Survey(NamedTuple):
@@ -41,6 +43,7 @@ class _Survey(NamedTuple):
     ranges: np.ndarray
     reach: np.ndarray
     found: list[Reading]
+    longest: float = np.inf
 
 
 def run_pilot(
@@ -74,7 +77,7 @@ def run_pilot(
     if source.family.name != "student" and not empty.is_done:
         raise _separated(problem, separating)
     notes = (*_separation_note(problem, separating), *_dispersion_note(problem, source, widest))
-    return Pilot(widest, empty, null, notes)
+    return Pilot(widest, empty, null, notes, (float(np.linalg.norm(survey.reach)), survey.longest))
 
 
 def _survey(probes: Sequence[Probe], fixed: int, rows: Rows, batch: Batch) -> _Survey:
@@ -88,7 +91,9 @@ def _survey(probes: Sequence[Probe], fixed: int, rows: Rows, batch: Batch) -> _S
             X = X.astype(float, copy=False)
             side[0] = -X.min(axis=1, where=where, initial=np.inf)
             side[1] = X.max(axis=1, where=where, initial=-np.inf)
-    return _Survey(ranges, np.abs(batch.Z[:fixed]).max(axis=1), readings.read(probes, batch))
+    longest = float(np.einsum("ji,ji->i", batch.Z[fixed:], batch.Z[fixed:]).max() ** 0.5)
+    reach = np.abs(batch.Z[:fixed]).max(axis=1)
+    return _Survey(ranges, reach, readings.read(probes, batch), longest)
 
 
 def _merge(first: _Survey, second: _Survey) -> _Survey:
@@ -96,6 +101,7 @@ def _merge(first: _Survey, second: _Survey) -> _Survey:
         np.maximum(first.ranges, second.ranges),
         np.maximum(first.reach, second.reach),
         readings.merge(first.found, second.found),
+        max(first.longest, second.longest),
     )
 
 

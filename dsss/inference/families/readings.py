@@ -1,7 +1,7 @@
 """What one pass over the rows tells about some sets of coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 
 from dsss.inference.families.columns import Batch
 
-EXPANDED = 32  # draws that an expansion averages over in long data
 _CELLS = 2**17  # draws × rows at a time, to stay in the processor's cache
-_LONGEST_STEP = 1e3  # in the linear predictor, that a row with no curvature may ask for
+LONGEST_STEP = 1e3  # in the linear predictor, that a row with no curvature may ask for
 
 
 @dataclass(frozen=True)
@@ -101,9 +100,7 @@ def _read(probe: Probe, batch: Batch, keep_rows: bool) -> Reading:
             shortfall[span] = responses.fit_parts(eta, np.full(len(eta), probe.reference))
     found: dict[str, Any] = {}
     if probe.reference is not None:
-        last = replace(batch.family, shape=probe.reference).deviances
-        found["deviance"] = last(batch.y, eta[-1], batch.weights).sum()
-        found["deviance"] += 2 * (shortfall[-1] - shortfall)
+        found["deviance"] = 2 * (batch.best_fit(probe.reference) - shortfall)
     if probe.grid is not None:
         at_mean = responses.fit_parts(linear(thetas.mean(axis=0)[None]), probe.grid)
         found["profile"] = at_mean + responses.shape_parts(probe.grid)
@@ -113,20 +110,22 @@ def _read(probe: Probe, batch: Batch, keep_rows: bool) -> Reading:
         some = np.linspace(0, len(thetas) - 1, min(probe.expanded, len(thetas))).astype(int)
         parts = np.array_split(some, -(-len(some) // step))
         centres = partial(_centres, probe, batch) if probe.typical is not None else linear
-        slope, weights, level = sums = np.zeros((3, count))
+        slope, weights = sums = np.zeros((2, count))
         for part in parts:
             share = len(part) / len(some)
             sums += share * responses.expansion(centres(thetas[part]), probe.shapes[part])
-        centre = level / weights - batch.offset
+        # For normal draws, the mean slope and curvature at their mean are the least-squares fit.
+        centre = centres(thetas[some].mean(axis=0)[None])[0] - batch.offset
         if batch.family.name != "student":
-            weights = np.maximum(weights, np.abs(slope) / _LONGEST_STEP)
+            weights = np.maximum(weights, np.abs(slope) / LONGEST_STEP)
         response = centre + slope / weights
         found["information"] = weights.sum()
         if keep_rows:
             found["rows"] = np.stack([weights, response])
         else:
-            scaled = np.vstack([batch.Z if every else batch.Z[probe.columns], response])
-            scaled *= np.sqrt(weights)
+            scaled, roots = np.empty((len(probe.columns) + 1, count)), np.sqrt(weights)
+            np.multiply(batch.Z if every else batch.Z[probe.columns], roots, out=scaled[:-1])
+            scaled[-1] = response * roots
             found["products"] = scaled @ scaled.T
     return Reading(fit + responses.shape_parts(probe.shapes), **found)
 

@@ -9,12 +9,13 @@ from dsss.data.observed import Observed
 from dsss.errors import DSSSError, warn
 from dsss.inference.chains import Effort, sample
 from dsss.inference.families.corrected import adapt, corrected, parameters
-from dsss.inference.families.long import Job, LongRoute
+from dsss.inference.families.long import LongRoute
+from dsss.inference.families.loose import TooManyLoose, find_loose_rows
 from dsss.inference.families.modes import Climb, climb
 from dsss.inference.families.pilot import run_pilot
 from dsss.inference.families.readings import Probe
 from dsss.inference.families.shapes import ShapePrior
-from dsss.inference.families.source import Source
+from dsss.inference.families.source import MOST_LOOSE, Source
 from dsss.inference.families.stand_in import StandIn
 from dsss.inference.sample import Sample
 from dsss.inference.target import Target
@@ -24,6 +25,7 @@ from dsss.model.response import mean_response
 from dsss.prior import Prior
 
 _FINEST_DEVIANCE = 0.05  # a finer mean is of no use, however near 0 separation brings it
+_JUDGED_IN_MINUTES = 3e6  # cells
 
 
 class FamilySampler:
@@ -51,6 +53,13 @@ class FamilySampler:
                 warn(note)
         notes = (*self._pilot.notes, *problem.notes)
         self.problem = replace(problem, likelihood=self._whole.likelihood, notes=notes)
+        self._long: LongRoute | None = None
+        if not source.is_held:
+            try:
+                loose = find_loose_rows(source, self._pilot)
+                self._long = LongRoute(source, widest, loose, self._shape_prior, self._ridge)
+            except TooManyLoose:
+                self._hold_rows()
 
     def __call__(
         self,
@@ -61,8 +70,8 @@ class FamilySampler:
     ) -> list[Sample]:
         """Sample each target. The first call must end with the average at δ = 0."""
         found: list[Sample | None] = [None] * len(targets)
-        if not self.source.is_held:
-            found = self._weigh(targets, seeds, effort, label)
+        if self._long is not None:
+            found = self._weigh(self._long, targets, seeds, effort, label)
         if failed := [k for k, each in enumerate(found) if each is None]:
             self._hold_rows()
             again = self._correct(
@@ -126,7 +135,7 @@ class FamilySampler:
     ) -> list[Sample]:
         source, prior = self.source, self._shape_prior
         first = list(map(self._stand_in, targets, self._starts(targets)))
-        trials = adapt(source, targets, first, seeds, effort, prior)
+        trials = adapt([source] * len(targets), targets, first, seeds, effort, prior)
         if self._reference is None:
             self._reference = float(
                 np.log(np.exp(parameters(source, trials[-1][1].draws)[1]).mean())
@@ -141,35 +150,36 @@ class FamilySampler:
 
     def _weigh(
         self,
+        route: LongRoute,
         targets: Sequence[Target],
         seeds: Sequence[np.random.SeedSequence],
         effort: Effort,
         label: str,
     ) -> list[Sample | None]:
-        route = LongRoute(self.source, self._shape_prior)
-        jobs = [
-            Job(target, seed, self._stand_in(target, start), start.posterior)
-            for target, seed, start in zip(targets, seeds, self._starts(targets), strict=True)
-        ]
-        if averages := [job for job in jobs if job.target.kept is None]:
-            route.adapt(averages, effort)
-        if self._reference is None:
-            assert jobs[-1].shape is not None
-            self._reference = jobs[-1].shape.log_mean
-        route.run(jobs, effort, label, self._reference)
-        return [job.sample for job in jobs]
+        """Return None for each target that is better left to chains that read every row."""
+        source = self.source
+        found = route.sample(targets, seeds, effort, label)
+        self._reference = route.reference
+        is_small = source.count * source.width < _JUDGED_IN_MINUTES
+        if effort.draws or not (is_small and self._may_hold):
+            return found
+        return [each if each and each.converged else None for each in found]
+
+    @property
+    def _may_hold(self) -> bool:
+        return not self.source.is_streamed or self.source.count <= MOST_LOOSE
 
     def _hold_rows(self) -> None:
         source, widest = self.source, self._pilot.widest
-        if source.is_streamed:
+        if not self._may_hold:
             raise DSSSError(
                 f"These data cannot be fitted with family={source.family.name!r} in a few passes: "
-                "they have too few events for so many columns, so the posterior is far from "
-                "normal. Load them into memory, where every step can be checked, or use fewer "
-                "columns and merge rare levels."
+                "they have too few events for so many columns, or a large group of rows with "
+                "hardly any, so the posterior is far from normal. Load them into memory, where "
+                "every step can be checked, or use fewer columns and merge such levels."
             )
         if not source.is_held:
-            source.is_held = True
+            source.is_held, self._long = True, None
             (reading,) = source.read([widest.probe(self._shape_prior)])
             self._whole = StandIn.of(source, widest.columns, reading, widest.shape)
 

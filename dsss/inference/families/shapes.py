@@ -37,11 +37,16 @@ class ShapePrior:
 
 
 class ShapePosterior:
-    """A density that is constant on each of many small cells, and follows the posterior's."""
+    """A density that is constant on each of many small cells, and follows the posterior's.
+
+    `curve` is the log likelihood of the shape, but for a constant.
+    """
 
     def __init__(self, prior: ShapePrior, profile: np.ndarray) -> None:
         assert prior.grid is not None
-        curve = interpolate.make_interp_spline(prior.grid, profile - profile.max(), k=7)
+        self.curve = curve = interpolate.make_interp_spline(
+            prior.grid, profile - profile.max(), k=7
+        )
         low, high = prior.grid[[0, -1]]
         for _ in range(_ZOOMS):
             edges = np.linspace(low, high, _CELLS + 1)
@@ -63,4 +68,9 @@ class ShapePosterior:
         cells = generator.choice(_CELLS, count, p=self._shares)
         width = self._edges[1] - self._edges[0]
         shapes = self._edges[cells] + width * generator.random(count)
-        return shapes, np.log(self._shares[cells] / width)
+        return shapes, self.log_density(shapes)
+
+    def log_density(self, shapes: np.ndarray) -> np.ndarray:
+        """Return the log density at shapes within its range."""
+        cells = np.searchsorted(self._edges[1:-1], shapes, side="right")
+        return np.log(self._shares[cells] / (self._edges[1] - self._edges[0]))

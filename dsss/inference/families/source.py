@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -14,7 +14,24 @@ from dsss.inference.families.readings import Probe, Reading
 from dsss.memory import refuse_if_too_big
 from dsss.model.problem import Problem
 
-LONG_FROM = 1_000_000  # cells; beyond, weighing a few draws costs far less than judging every step
+ROWS_PER_COLUMN = 20  # with fewer, importance weights have no chance
+LONG_FROM = 40_000  # cells; beyond, weighing some draws costs far less than judging every step
+MOST_LOOSE = 20_000  # rows that are held, of data that come in chunks
+_CACHED_CELLS = 2**17
+
+
+class Held:
+    """Rows in memory, of which the first `fixed` columns are in every model."""
+
+    is_held = True
+
+    def __init__(self, batch: Batch, fixed: int) -> None:
+        self.batch, self.fixed = batch, fixed
+        self.family, self.count = batch.family, len(batch.y)
+
+    def read(self, probes: Sequence[Probe]) -> list[Reading]:
+        """Answer all the probes."""
+        return readings.read(probes, self.batch, keep_rows=True)
 
 
 class Source:
@@ -25,7 +42,9 @@ class Source:
         self.family, self.fixed = self.coordinates.family, len(self.coordinates.root)
         self.count, self.width = problem.nobs, self.coordinates.loadings.shape[0]
         self._scan = scan
-        is_long = self.count * (self.width + 8) > LONG_FROM and self.count > 20 * self.width
+        is_long = (
+            self.count * (self.width + 8) > LONG_FROM and self.count > ROWS_PER_COLUMN * self.width
+        )
         self.is_held = not is_streamed and (not is_long or self.family.name == "student")
 
     @cached_property
@@ -33,15 +52,11 @@ class Source:
         """All the rows."""
         size = 8 * self.count * (self.fixed + self.width)
         refuse_if_too_big(4 * size, f"A {self.family.name} fit of {self.count:,} rows")
-        parts = self._scan(lambda rows: [self.coordinates.batch(rows)], list.__add__)
-        Z, y, weights, offset = (
-            np.concatenate([getattr(part, name) for part in parts], axis=-1)
-            for name in ("Z", "y", "weights", "offset")
-        )
-        batch = Batch(self.family, Z, y, weights, offset)
+        parts: list[Batch] = self._scan(partial(_listed, self.coordinates), list.__add__)
+        batch = Batch.joined(parts)
         if self.family.name != "student":
             return batch
-        weights = weights / weights.max()
+        weights = batch.weights / batch.weights.max()
         return replace(batch, weights=weights / weights.mean())
 
     def columns(self, coordinates: np.ndarray | None) -> np.ndarray:
@@ -61,12 +76,16 @@ class Source:
 
 
 def _read(coordinates: Coordinates, probes: Sequence[Probe], rows: Rows) -> list[Reading]:
-    batch, step = coordinates.batch(rows), 8192
-    found = readings.read(probes, batch.take(slice(step)))
-    for start in range(step, len(batch.y), step):
-        found = readings.merge(found, readings.read(probes, batch.take(slice(start, start + step))))
-    return found
+    step = int(np.clip(_CACHED_CELLS // (rows.X.shape[1] + 1), 512, 4096))
+    parts = (rows.take(slice(start, start + step)) for start in range(0, len(rows.y), step))
+    return reduce(
+        readings.merge, (readings.read(probes, coordinates.batch(part)) for part in parts)
+    )
 
 
 def _both(coordinates: Coordinates, work: Callable[[Rows, Batch], T], rows: Rows) -> T:
     return work(rows, coordinates.batch(rows))
+
+
+def _listed(coordinates: Coordinates, rows: Rows) -> list[Batch]:
+    return [coordinates.batch(rows)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from dsss.inference.families.readings import Reading
-from dsss.inference.families.source import Source
+from dsss.inference.families.source import Held, Source
 from dsss.model.likelihood import Likelihood
 
 _JITTER = 1e-13
@@ -40,7 +40,9 @@ class StandIn:
     rows: np.ndarray | None
 
     @classmethod
-    def of(cls, source: Source, columns: np.ndarray, reading: Reading, shape: float) -> "StandIn":
+    def of(
+        cls, source: Source | Held, columns: np.ndarray, reading: Reading, shape: float
+    ) -> "StandIn":
         """Take the expansion in a reading. One of held rows serves any columns."""
         fixed = source.fixed
         df = max(source.count - fixed, 1)

@@ -1,4 +1,4 @@
-"""Long data: chains on the stand-in alone, corrected by importance weights on some of their draws.
+"""Long data: chains on a surrogate, corrected by importance weights on some of their draws.
 
 The chains' own long run is a control variate. An estimate is its value there, plus what the
 weights change among the draws weighed, and its error counts both parts.
@@ -13,21 +13,23 @@ from dsss.inference import diagnostics
 from dsss.inference.chains import RHAT_LIMIT
 from dsss.inference.families.readings import Reading
 from dsss.inference.families.shapes import ShapePosterior, ShapePrior
-from dsss.inference.families.stand_in import StandIn
+from dsss.inference.families.surrogates import Surrogate
 from dsss.inference.sample import Draws, Sample
 from dsss.inference.target import Target
 
 LEAST_SHARE = 0.4  # of the draws, that the weights must keep to be trusted
+EVEN = 0.02  # a variance of the weights under which the draws can stand unweighted
+ENOUGH_TO_RESAMPLE = 512
 
 
 class Proposal(NamedTuple):
-    """A stand-in's draws with the fixed coordinates and the shape added, by chain and draw.
+    """A surrogate's draws with the fixed coordinates and the shape added, by chain and draw.
 
     `log_density` is the shape's, less its log prior; `weighed` picks the draws to weigh.
     """
 
     sample: Sample
-    stand_in: StandIn
+    surrogate: Surrogate
     thetas: np.ndarray
     shapes: np.ndarray
     log_density: np.ndarray
@@ -37,25 +39,24 @@ class Proposal(NamedTuple):
     def of(
         cls,
         sample: Sample,
-        stand_in: StandIn,
+        surrogate: Surrogate,
         shape: ShapePosterior | None,
         prior: ShapePrior,
         generator: np.random.Generator,
     ) -> "Proposal":
         """Complete the draws, none of which is yet to be weighed."""
-        beta = sample.draws.coefficients
-        size = beta.shape[:2]
-        thetas = stand_in.complete(beta, generator.standard_normal((*size, len(stand_in.base))))
+        thetas = surrogate.thetas(sample, generator)
+        size = thetas.shape[:2]
         shapes, density = np.zeros((2, *size))
         if shape is not None:
             shapes, density = np.reshape(shape.draw(generator, shapes.size), (2, *size))
             density = density - prior.log_density(shapes)
-        return cls(sample, stand_in, thetas, shapes, density, np.arange(0))
+        return cls(sample, surrogate, thetas, shapes, density, np.arange(0))
 
     def thinned(self, count: float) -> "Proposal":
         """Choose about this many draws in all, evenly through each chain."""
         chains, draws = self.shapes.shape
-        each = min(max(int(count / chains), 16), draws)
+        each = min(int(np.ceil(max(count, 16) / chains)), draws)
         return self._replace(weighed=np.linspace(0, draws - 1, each).astype(int))
 
     def picked(self, values: np.ndarray) -> np.ndarray:
@@ -65,10 +66,15 @@ class Proposal(NamedTuple):
 
     def weights(self, reading: Reading) -> np.ndarray:
         """Return the weights of those draws, with mean 1."""
-        logs = reading.log_likelihood - self.stand_in.log_likelihood(self.picked(self.thetas))
+        logs = reading.log_likelihood - self.surrogate.log_likelihood(self.picked(self.thetas))
         logs -= self.picked(self.log_density)
         weights = np.exp(logs - logs.max())
         return weights / weights.mean()
+
+    def has_fair_draws(self, reading: Reading) -> bool:
+        """Tell whether the weights are all but even, or else many enough to resample by."""
+        weights = self.weights(reading)
+        return len(weights) >= min(ENOUGH_TO_RESAMPLE, self.shapes.size) or weights.var() < EVEN
 
 
 def kept_share(weights: np.ndarray) -> float:
@@ -85,8 +91,8 @@ def reweigh(
     excess = (weights - 1) / count
 
     def error(terms: np.ndarray) -> np.ndarray:
-        if len(proposal.weighed) < 8:
-            return np.abs(terms).max(axis=0)
+        if len(proposal.weighed) < 32:  # so far apart in their chains, they are independent
+            return terms.std(axis=0) / np.sqrt(max(count - 1, 1))
         return diagnostics.mean_error(terms.reshape(chains, count // chains, -1))
 
     included = proposal.picked(rough.draws.included).astype(float)
@@ -100,6 +106,7 @@ def reweigh(
     loss = float(weights @ reading.deviance / count)
     loss_se = float(error(weights * (reading.deviance - loss))[0])
     converged = rough.rhat <= RHAT_LIMIT and inclusion_se.max(initial=0) <= tol
+    converged = converged and proposal.has_fair_draws(reading)
     return replace(
         rough,
         inclusion=(rough.inclusion + excess @ included).clip(0, 1),
@@ -143,11 +150,12 @@ def _draws(proposal: Proposal, weights: np.ndarray, shape_name: str | None) -> D
     """Resample the draws weighed, unless the weights could change less than that would add."""
     rough = proposal.sample.draws
     scalars = dict(rough.scalars, noise_variance=np.ones_like(proposal.shapes))
-    scalars |= {f"fixed {j}": proposal.thetas[..., j] for j in range(len(proposal.stand_in.base))}
+    fixed = proposal.thetas.shape[-1] - rough.coefficients.shape[-1]
+    scalars |= {f"fixed {j}": proposal.thetas[..., j] for j in range(fixed)}
     if shape_name:
         scalars[shape_name] = np.exp(proposal.shapes)
     # No mean can move by more standard deviations than the weights have.
-    if weights.var() * len(weights) < 1:
+    if weights.var() < (EVEN if len(weights) < ENOUGH_TO_RESAMPLE else 1 / len(weights)):
         return replace(rough, scalars=scalars)
     chosen = np.searchsorted(weights.cumsum(), np.arange(len(weights)) + 0.5)
     chosen = chosen.clip(max=len(weights) - 1).reshape(len(proposal.shapes), -1)

@@ -1,0 +1,93 @@
+"""Long data of the other families: in memory, from a file in chunks, and from Dask."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import dsss
+from dsss.data import sources
+from dsss.inference.families import loose, sampler, source
+
+
+def simulated(family, rows=4000):
+    generator = np.random.default_rng(3)
+    data = pd.DataFrame(generator.standard_normal((rows, 3)), columns=["a", "b", "c"])
+    mean = np.exp(-1 + 0.4 * data.a + 0.07 * data.b)
+    data["y"] = {
+        "binomial": generator.random(rows) < mean / (1 + mean),
+        "poisson": generator.poisson(mean),
+        "negative_binomial": generator.negative_binomial(2, 2 / (2 + mean)),
+    }[family].astype(int)
+    return data.sort_values("y")  # so that no chunk is a fair sample
+
+
+@pytest.fixture
+def never_held(monkeypatch):
+    monkeypatch.setattr(source.Source, "batch", None)
+
+
+def assert_agree(first, second):
+    assert first.converged and second.converged
+    error = np.hypot(first.inclusion_se, second.inclusion_se)
+    assert ((first.inclusion - second.inclusion).abs() < 4 * error + 1e-3).all(axis=None)
+    assert ((first.params - second.params).abs() < 0.15 * first.bse).all()
+    np.testing.assert_allclose(first.bse, second.bse, rtol=0.1)
+    assert first.rsquared == pytest.approx(second.rsquared, abs=1e-3)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial"])
+def test_chunks_and_dask_agree_with_chains_that_read_every_row(family, tmp_path, monkeypatch):
+    data, options = simulated(family), {"family": family, "deltas": [0.3], "seed": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr(source, "LONG_FROM", np.inf)
+        held = dsss.fit("y ~ .", data, **options)
+    monkeypatch.setattr(source.Source, "batch", None)
+    monkeypatch.setattr(sources, "STREAM_ABOVE", 0)
+    data.to_csv(tmp_path / "rows.csv", index=False)
+    assert_agree(held, dsss.fit("y ~ .", tmp_path / "rows.csv", **options))
+    frames = pytest.importorskip("dask.dataframe")
+    assert_agree(held, dsss.fit("y ~ .", frames.from_pandas(data, 3, sort=False), **options))
+
+
+def rare_level(members, events, rows=30_000):
+    """Return a table in which a few rows are marked, and the others have 5% events."""
+    y = np.append(np.arange(members) < events, np.arange(rows - members) % 20 == 0)
+    return pd.DataFrame({"y": y.astype(int), "rare": 1.0 * (np.arange(rows) < members)})
+
+
+def inclusion_by_quadrature(data):
+    """Integrate over the log odds of both groups; the slab is a Student distribution at δ = 0."""
+    prior, groups = dsss.Prior(), data.groupby("rare")["y"].agg(["sum", "size"]).to_numpy()
+
+    def log_likelihood(group, eta):
+        return groups[group, 0] * eta + groups[group, 1] * special.log_expit(-eta)
+
+    base = special.logit(0.05) + np.linspace(-0.2, 0.2, 101)[:, None]
+    unit = np.pi / np.sqrt(90) / data["rare"].std(ddof=0)
+    slab = stats.t(prior.slab_df, scale=unit * np.sqrt(prior.slab_scale))
+    edges = np.sinh(np.linspace(-12, 12, 4001))
+    others = log_likelihood(0, base)
+    marked = others + log_likelihood(1, base + (edges[1:] + edges[:-1]) / 2)
+    with_it = special.logsumexp(marked, b=np.diff(slab.cdf(edges)))
+    return special.expit(with_it - special.logsumexp(others + log_likelihood(1, base)))
+
+
+@pytest.mark.parametrize(("members", "events"), [(5, 0), (30, 0), (200, 1), (2, 2)])
+def test_a_rare_level_in_long_data_matches_quadrature(members, events, never_held):
+    data = rare_level(members, events)
+    results = dsss.fit("y ~ rare", data, family="binomial", deltas=[0], seed=1)
+    assert results.converged
+    error = results[0].inclusion["rare"] - inclusion_by_quadrature(data)
+    assert abs(error) < 4 * results.inclusion_se[0.0]["rare"] + 1e-3
+
+
+def test_chunks_that_cannot_be_weighed_are_refused_and_rows_in_memory_are_not(monkeypatch):
+    frames = pytest.importorskip("dask.dataframe")
+    for module in (loose, sampler):
+        monkeypatch.setattr(module, "MOST_LOOSE", 100)
+    monkeypatch.setattr(source, "LONG_FROM", 0)
+    data, options = rare_level(300, 0, rows=2000), {"family": "binomial", "deltas": [0], "seed": 1}
+    with pytest.raises(dsss.DSSSError, match=r"in a few passes.*Load them into memory"):
+        dsss.fit("y ~ rare", frames.from_pandas(data, 2), **options)
+    assert dsss.fit("y ~ rare", data, **options).selected == ["rare"]
