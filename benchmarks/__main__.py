@@ -5,11 +5,16 @@ import os
 import platform
 import sys
 
-from benchmarks import coverage, efficiency, scaling, selection, streaming
+from benchmarks import correlated, coverage, efficiency, scaling, selection, streaming
 from benchmarks.common import MISSED
 
 PARTS = {
     "efficiency": efficiency.main,
+    "riboflavin": correlated.riboflavin,
+    "genotypes": correlated.genotypes,
+    "ames": correlated.ames,
+    "many-columns": correlated.many_columns,
+    "paper": correlated.paper,
     "sweep": scaling.sweep_cost,
     "threads": scaling.threads,
     "tall": scaling.tall,

@@ -1,10 +1,14 @@
 """What the benchmarks share: problems, timers and one way to print a figure."""
 
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import dsss
 from dsss.data.arrays import observe_arrays
@@ -41,6 +45,14 @@ def array_problem(X: np.ndarray, y: np.ndarray) -> Problem:
 def target_at(problem: Problem, delta: float) -> Target:
     """Return the posterior at one δ under the default prior."""
     return Target(problem.likelihood, dsss.Prior().densities(delta), ModelPrior())
+
+
+@contextmanager
+def as_file(table: pd.DataFrame) -> Iterator[Path]:
+    """Hold a table as a CSV file, for another process to read."""
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "data.csv"), index=False)
+        yield path
 
 
 def median_seconds(*jobs: Callable[[], object], repeats: int) -> np.ndarray:

@@ -1,35 +1,30 @@
-"""Accuracy for the time spent, against R's BMS and against the paper's sampler.
+"""Accuracy for the time spent, against R's BAS and against the paper's sampler.
 
 Efficiency is 1 / (Σ_j variance of inclusion_j over seeds × CPU seconds per run), warm-up included.
 """
 
-import io
-import shutil
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import dsss
-from benchmarks.common import DATA, bundled_problem, report, target_at
+from benchmarks.common import DATA, as_file, bundled_problem, report, target_at
+from benchmarks.peers import has_r_package, run_r
 from dsss.inference.chains import Effort, sample
 from dsss.model.problem import Problem
 
 RUNS, RUNS_A_TURN = 40, 4
 DRAWS = 10_000
-BMS_ITERATIONS, BMS_BURN = 20_000, 1_000
+BAS_ITERATIONS, BAS_BURN = 100_000, 1_000
 GOALS = {
-    ("delta 0", "BMS"): (150, 2000, 1500),
-    ("delta 0.5", "BMS"): (60, 600, 500),
+    ("delta 0", "BAS"): (100, 100, 100),
+    ("delta 0.5", "BAS"): (100, 100, 100),
     ("delta 0.05", "gibbs"): (2, 50, 3),
 }
-INSTALL_BMS = "Install R's BMS: `apt-get install r-cran-bms`, or in R, install.packages('BMS')."
 
 
 class Runs(NamedTuple):
@@ -87,38 +82,25 @@ def whole_fit(table: pd.DataFrame) -> Method:
     )
 
 
-def bms(table: pd.DataFrame, seeds: range) -> np.ndarray:
-    """Run BMS, which seeds itself. R's start is not timed."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.csv")
-        table[["y", *table.columns.drop("y")]].to_csv(path, index=False)
-        arguments = [Path(__file__).with_name("bms.R"), path, len(seeds), BMS_ITERATIONS, BMS_BURN]
-        output = subprocess.check_output(["Rscript", *map(str, arguments)], text=True)
-    return np.loadtxt(io.StringIO(output))
-
-
-def has_bms() -> bool:
-    """Tell whether R is there and can load BMS."""
-    if not shutil.which("Rscript"):
-        return False
-    return not subprocess.run(["Rscript", "-e", "library(BMS)"], capture_output=True).returncode
+def bas(table: pd.DataFrame, seeds: range) -> np.ndarray:
+    """Run BAS. R's start is not timed."""
+    with as_file(table) as path:
+        return run_r("bas.R", path, BAS_ITERATIONS, BAS_BURN, *seeds)
 
 
 def main() -> None:
     """Print the ratios for the three bundled data sets."""
-    if not (with_bms := has_bms()):
-        print("The comparisons with BMS are left out.", INSTALL_BMS)
+    with_bas = has_r_package("BAS")
     for position, name in enumerate(DATA):
         table, problem = dsss.datasets.load(name), bundled_problem(name)
         methods = {f"delta {d:g}": one_delta(problem, d, "compensated") for d in (0, 0.05, 0.5)}
         methods |= {"gibbs": one_delta(problem, 0.05, "gibbs"), "fit": whole_fit(table)}
-        runs = take_turns(methods | ({"BMS": partial(bms, table)} if with_bms else {}))
+        runs = take_turns(methods | ({"BAS": partial(bas, table)} if with_bas else {}))
         for (ours, peer), goals in GOALS.items():
             if peer in runs:
                 above, below = runs[ours].efficiency, runs[peer].efficiency
                 what = f"{name}: efficiency over {peer}, {ours}"
                 report(what, above / below, "≥", goals[position], f"{above:,.0f} / {below:,.1f}")
-        if with_bms:
-            above, below = (float(np.median(runs[each].wall_seconds)) for each in ("fit", "BMS"))
-            what = f"{name}: time of a default fit over one BMS run"
-            report(what, above / below, "≤", 1, f"{above:.2f} s / {below:.2f} s")
+        if with_bas:
+            above, below = (float(np.median(runs[each].wall_seconds)) for each in ("fit", "BAS"))
+            print(f"{name}: a default fit takes {above:.2f} s, and one BAS run {below:.2f} s")

@@ -1,8 +1,6 @@
 """How time and memory follow the rows, the columns, the sweeps and the threads."""
 
 import multiprocessing
-import resource
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -13,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import dsss
 from benchmarks.common import array_problem, median_seconds, report, simulated, target_at
+from benchmarks.one_fit import peak_bytes
 from dsss.inference.run import Sizes, new_chain
 from dsss.kernels.chain import Flag
 from dsss.kernels.tally import Tally
@@ -75,15 +74,6 @@ def _fit_and_measure(rows: int, columns: int, draws: int | None) -> tuple[float,
     results = dsss.fit_arrays(*simulated(rows, columns), draws=draws, seed=1, progress=False)
     detail = f"{time.perf_counter() - start:.0f} s, selects {results.selected[:5]}"
     return peak_bytes(), detail + ("" if results.converged else ", not converged")
-
-
-def peak_bytes() -> float:
-    """Return the most memory that this process has held."""
-    # ru_maxrss carries over from the parent on Linux, which VmHWM does not.
-    if sys.platform == "linux":
-        with open("/proc/self/status") as status:
-            return 1024 * next(float(line.split()[1]) for line in status if "VmHWM" in line)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def in_new_process(job: Callable[..., tuple[float, str]], *arguments: object) -> tuple[float, str]:

@@ -9,7 +9,8 @@ import pandas as pd
 
 import dsss
 from benchmarks.common import report, simulated
-from benchmarks.scaling import in_new_process, peak_bytes
+from benchmarks.one_fit import peak_bytes
+from benchmarks.scaling import in_new_process
 
 BLOCK, COLUMNS, SHORT, LONG = 100_000, 50, 1_000_000, 10_000_000
 DISK = 6e9  # the longest file, and room to spare
