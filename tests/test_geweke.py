@@ -49,6 +49,7 @@ class Case:
     spike_period: int = 1
     swap_rate: float = 0
     informed_steps: int = 0
+    shortlist: tuple = ()
     clusters: tuple = ()
     shares_rows: bool = False
     sweeps: int = 12
@@ -83,6 +84,9 @@ CASES = {
     "informed, pinned, rows, capacity 2": Case(PINNED, capacity=2, rows=3, **INFORMED),
     "informed, full support, heredity": Case(FULL, prior=HEREDITY, **INFORMED),
     "informed, overwhelming evidence": Case(DISJUNCT, rows=3000, **INFORMED),
+    "shortlist, disjunct, rows": Case(
+        DISJUNCT, rows=3, informed_steps=1, shortlist=(1, 2, 4), sweeps=2
+    ),
     "clusters, point mass, own odds": Case(
         POINT_MASS, prior=replace(HEREDITY, parents=None), **CLUSTERS
     ),
@@ -171,6 +175,8 @@ def scores(case, told=None, extra_df=0):
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
         chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
         add_jumps(chain, case.informed_steps, case.clusters, case.shares_rows and SharedRows(WIDTH))
+        if case.shortlist:
+            chain.jumps.shortlist(case.shortlist, 30)
         chain.move_to(*start)
         tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
         chain.run(case.sweeps, tally, Flag())

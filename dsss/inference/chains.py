@@ -1,19 +1,20 @@
 """Running the chains of several posteriors on threads.
 
-Each chain has its own generator, and a run's length depends only on its own chains, so the
+Each chain has its own generator, and a run's length depends only on its team's chains, so the
 number of threads changes no result. The kernels call no BLAS, so there is none to oversubscribe.
 """
 
 import os
-from collections import Counter
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from dsss.inference.run import RHAT_LIMIT, Effort, Run, bytes_needed, sweep_cap
+from dsss.inference.run import RHAT_LIMIT, Effort, bytes_needed, sweep_cap
 from dsss.inference.sample import Sample
 from dsss.inference.target import Target
+from dsss.inference.team import Team, form_teams, team_bytes
 from dsss.interrupts import deferred_interrupt
 from dsss.kernels.chain import Flag
 from dsss.memory import refuse_if_too_big
@@ -41,41 +42,40 @@ def sample(
 ) -> list[Sample]:
     """Sample each target. Ctrl-C stops every chain within a poll and a sweep."""
     threads = thread_count(effort.n_jobs)
-    at_once = _runs_at_once(targets, effort.chains, threads)
+    waiting = deque(form_teams(targets, effort))
+    at_once = _teams_at_once([[targets[k] for k in team] for team in waiting], effort, threads)
 
     samples: dict[int, Sample] = {}
-    runs: dict[int, Run] = {}
-    tasks: dict[Future[None], int] = {}
-    unfinished: Counter[int] = Counter()
+    tasks: dict[Future[None], Team] = {}
+    unfinished: dict[Team, int] = {}
     stop, progress = Flag(), Progress(label, effort.progress)
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dsss")
 
-    def start_round(index: int) -> None:
-        unfinished[index] = effort.chains
+    def start_round(team: Team) -> None:
+        unfinished[team] = effort.chains
         with deferred_interrupt():
             for number in range(effort.chains):
-                tasks[pool.submit(runs[index].advance, number, stop)] = index
+                tasks[pool.submit(team.advance, number, stop)] = team
 
     try:
         while len(samples) < len(targets):
-            while len(runs) < at_once and (index := len(samples) + len(runs)) < len(targets):
-                runs[index] = Run(targets[index], seeds[index], effort)
-                start_round(index)
+            while waiting and len(unfinished) < at_once:
+                start_round(Team({k: targets[k] for k in waiting.popleft()}, seeds, effort))
             with deferred_interrupt():
                 done = wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done
                 for task in done:
                     task.result()
             for task in done:
-                index = tasks.pop(task)
-                unfinished[index] -= 1
-                if unfinished[index]:
+                team = tasks.pop(task)
+                unfinished[team] -= 1
+                if unfinished[team]:
                     continue
-                if (finished := runs[index].conclude()) is None:
-                    start_round(index)
+                if finished := team.conclude():
+                    samples |= finished
+                    del unfinished[team]
                 else:
-                    samples[index] = finished
-                    del runs[index]
-            running = sum(run.share_done() for run in runs.values())
+                    start_round(team)
+            running = sum(run.share_done() for each in unfinished for run in each.runs.values())
             progress.show((len(samples) + 0.9 * running) / len(targets))
     finally:
         stop.is_set = True
@@ -85,16 +85,16 @@ def sample(
     return [samples[index] for index in range(len(targets))]
 
 
-def _runs_at_once(targets: Sequence[Target], chains: int, threads: int) -> int:
-    """Return how many targets to run side by side, or refuse them if memory is too small."""
-    needs = [bytes_needed(target.likelihood, chains) for target in targets]
-    working = max((each for each, _ in needs), default=1)
+def _teams_at_once(teams: Sequence[Sequence[Target]], effort: Effort, threads: int) -> int:
+    """Return how many teams to run side by side, or refuse them if memory is too small."""
+    chains, targets = effort.chains, [target for team in teams for target in team]
+    working = max((team_bytes(team, chains) for team in teams), default=1)
     # One run more than fills the threads keeps them busy while a round is judged.
     spare = threads > 1 and working < _WORKING_BYTES / 4
-    at_once = max(min(-(-threads // chains) + spare, _WORKING_BYTES // working, len(needs)), 1)
+    at_once = max(min(-(-threads // chains) + spare, _WORKING_BYTES // working, len(teams)), 1)
     width = max((target.likelihood.width for target in targets), default=0)
     refuse_if_too_big(
-        at_once * working + sum(kept for _, kept in needs),
+        at_once * working + sum(bytes_needed(each.likelihood, chains)[1] for each in targets),
         f"Sampling {width:,} columns with {chains:,} chains at each delta",
     )
     return at_once

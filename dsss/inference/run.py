@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.inference.estimates import by_block, collect, estimate
-from dsss.inference.jumps import add_jumps, shared_bytes
+from dsss.inference.estimates import Estimates, by_block, collect, estimate
+from dsss.inference.jumps import shared_bytes
 from dsss.inference.rotation import is_worth_rotating, rotated
 from dsss.inference.sample import Sample
 from dsss.inference.starts import dispersed_start, starting_factor
@@ -56,8 +56,8 @@ class Sizes(NamedTuple):
         """Return sizes that shrink as the columns grow many."""
         width = max(width, 1)
         return cls(
-            warm_up=256 if width <= 200 else 128,
-            first_round=1024 if width <= 200 else 256,
+            warm_up=256 if width <= 200 else 128 if width <= 8000 else 48,
+            first_round=1024 if width <= 200 else 256 if width <= 8000 else 128,
             compensating=min(width, 256, max(32, 2_000_000 // width)),
             batches=64 if width <= 2000 else 32,
             draws=2 ** int(math.log2(np.clip(2**22 / (chains * width), 64, _MOST_DRAWS))),
@@ -75,12 +75,11 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     """Estimate the memory of a run while it lasts, and of the sample that it leaves."""
     width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
     kept = 9 * sizes.draws * (width + 2)
-    cached_rows = likelihood.holds_rows * sizes.compensating
+    cached_rows = (likelihood.holds_rows and not shared_bytes(likelihood)) * sizes.compensating
     working = 8 * width * (4 * sizes.batches + cached_rows + 40) + sizes.models * (64 + width // 8)
     working += sizes.model_draws * width // 8
     rotation = likelihood.holds_rows * (likelihood.matrix.nbytes + 32 * len(likelihood.origin) ** 2)
-    shared = shared_bytes(likelihood) + rotation
-    return chains * (working + kept + 8 * sizes.compensating**2) + shared, chains * kept
+    return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
 
 
 def new_chain(
@@ -101,22 +100,28 @@ def new_chain(
     if capacity and target.mirrored:
         chain.mirrors = Mirrors(target.mirrored)
     chain.move_to(*dispersed_start(target, number, generator))
-    chain.spike_factor = starting_factor(number)
+    chain.spike_factor = starting_factor(target, number)
     return chain
 
 
+class Review(NamedTuple):
+    """The estimates after a round, and the sweeps to go on to: 0 if the run may end."""
+
+    found: Estimates
+    converged: bool
+    next_goal: int
+
+
 class Run:
-    """Call `advance` for each chain, from any thread, then `conclude`; repeat until a sample."""
+    """The chains of one posterior and their tallies, with the length of the present round."""
 
     def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
         if effort.sampler == "compensated" and not target.rows and is_worth_rotating(target):
             target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
-        self._chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
-        if effort.sampler == "compensated":
-            add_jumps(self._chains, target)
-        self._tallies = [self._new_tally() for _ in self._chains]
+        self.chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
+        self.tallies = [self._new_tally() for _ in self.chains]
         self._goal = effort.draws or self._sizes.first_round
         self._may_restart = effort.draws is None
 
@@ -125,41 +130,49 @@ class Run:
         if groups is None:
             groups = np.arange(self._target.likelihood.width)
         groups = np.ascontiguousarray(groups, np.intp)
-        names = self._chains[0].scalar_names
+        names = self.chains[0].scalar_names
         batch = sizes.first_round // 8
         return Tally(
             groups, names, sizes.batches, sizes.draws, sizes.models, batch, sizes.model_draws
         )
 
-    def advance(self, number: int, stop: Flag) -> None:
-        """Run one chain to the end of this round."""
-        chain, tally = self._chains[number], self._tallies[number]
-        if not chain.sweeps:
-            chain.warm_up(self._sizes.warm_up, stop)
-        chain.run(self._goal - tally.sweeps, tally, stop)
+    def warm_up(self, number: int, stop: Flag) -> None:
+        """Warm one chain up, unless that has been done."""
+        if not self.chains[number].sweeps:
+            self.chains[number].warm_up(self._sizes.warm_up, stop)
+
+    def left(self, number: int) -> int:
+        """Return the sweeps that one chain has left in this round."""
+        return self._goal - self.tallies[number].sweeps
 
     def share_done(self) -> float:
         """Return how far the chains are towards the end of this round."""
-        left = sum(self._goal - tally.sweeps for tally in self._tallies)
-        left += sum(max(self._sizes.warm_up - chain.sweeps, 0) for chain in self._chains)
-        return 1 - left / (left + sum(chain.sweeps for chain in self._chains))
+        left = sum(self._goal - tally.sweeps for tally in self.tallies)
+        left += sum(max(self._sizes.warm_up - chain.sweeps, 0) for chain in self.chains)
+        return 1 - left / (left + sum(chain.sweeps for chain in self.chains))
 
-    def conclude(self) -> Sample | None:
-        """Return the sample if the run is over, and otherwise set the next round."""
+    def review(self) -> Review:
+        """Judge the round that has just ended."""
         judged = len(self._target.rows.offset) if self._target.rows else 0
-        found, cap = estimate(self._tallies), sweep_cap(self._target.likelihood, judged)
+        found, cap = estimate(self.tallies), sweep_cap(self._target.likelihood, judged)
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,
         )
         converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
         if converged or self._effort.draws or self._goal >= cap:
-            return by_block(collect(self._tallies, found, converged), self._target.blocks)
-        if found.rhat > RHAT_LIMIT and self._may_restart:
+            return Review(found, converged, 0)
+        growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
+        return Review(found, False, min(int(self._goal * growth), cap))
+
+    def extend(self, goal: int, disagreed: bool) -> None:
+        """Set the next round to end at this many kept sweeps."""
+        if disagreed and self._may_restart:
             # The warm-up may have been too short, so the first round counts as more of it. Only
             # once: later sweeps that disagree are evidence, and must not be thrown away.
-            self._tallies = [self._new_tally() for _ in self._chains]
-        self._may_restart = False
-        growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
-        self._goal = min(int(self._goal * growth), cap)
-        return None
+            self.tallies = [self._new_tally() for _ in self.chains]
+        self._goal, self._may_restart = goal, False
+
+    def sample(self, review: Review) -> Sample:
+        """Gather what is kept of the finished run."""
+        return by_block(collect(self.tallies, review.found, review.converged), self._target.blocks)

@@ -48,9 +48,13 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
 
 
-def starting_factor(number: int) -> float:
+def starting_factor(target: Target, number: int) -> float:
     """Return a learned spike's first f: narrow beside the largest start, wide beside the empty."""
-    return (0.05, 0.95, 0.2, 0.6)[number % 4]
+    data = target.likelihood
+    # Spikes far wider than the whole response would take most of the warm-up to shrink.
+    spread = target.densities.spike_variance * data.squares.sum()
+    widest = 2 * np.sqrt(data.total / spread) if spread > 4 * data.total > 0 else 1
+    return (0.05, 0.95, 0.2, 0.6)[number % 4] * max(widest, 1e-6)
 
 
 def _past_cuts(target: Target, beta: np.ndarray) -> np.ndarray:

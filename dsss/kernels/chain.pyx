@@ -15,6 +15,7 @@ from dsss.kernels.moves.spike_factor cimport (
 )
 from dsss.kernels.moves.spikeless cimport choose_shortlist, set_shortlist
 from dsss.kernels.moves.swaps cimport try_swaps
+from dsss.kernels.moves.trade cimport try_trade
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 from dsss.kernels.state cimport (
     State, hold_slabs, init_blocks, init_state, prior_of, recompute_residual, set_slab_variance,
@@ -170,6 +171,8 @@ cdef class Chain:
             and self.spike_period < LONGEST_SPIKE_WAIT and self.state.width <= MOST_FOR_PLANES
         ):
             self.fix_planes()
+        if self.jumps is not None:
+            self.jumps.choose_shortlist()
         if 8 * self.collapsed.accepted < self.collapsed.tried:
             self.collapsed_run = 0  # the cuts matter too much
         elif self.collapsed_run:
@@ -215,7 +218,7 @@ cdef class Chain:
             update_factor(&self.state, &self.factor_moves)
             rescale_spikes(&self.state, &self.factor_moves)
         if self.jumps is not None and not collapses:
-            self.jumps.take_informed_steps(&self.state, &self.inverse, &self.moves, &self.priors)
+            self.jumps.take_informed_steps(&self.state, &self.inverse, &self.priors)
 
     cdef double sweep(self) noexcept nogil:
         cdef State* state = &self.state
@@ -271,3 +274,39 @@ cdef class Chain:
         self.spike_period = LONGEST_SPIKE_WAIT
         if gain * LONGEST_SPIKE_WAIT > 0.75:
             self.spike_period = <Py_ssize_t> (1 + 0.75 / gain)
+
+
+def run_together(list chains, list tallies, Py_ssize_t sweeps, Flag stop not None):
+    """Run chains that differ only in δ. After each sweep, neighbours offer to trade models.
+
+    Returns
+    -------
+    list of int
+        The number of trades between each chain and the next.
+    """
+    cdef Py_ssize_t k, count = len(chains)
+    cdef Arena arena = Arena()
+    cdef void** runners = <void**> arena.zeros(count, sizeof(void*))
+    cdef void** records = <void**> arena.zeros(count, sizeof(void*))
+    cdef Py_ssize_t* trades = arena.indices(count)
+    cdef Chain chain, first = chains[0]
+    cdef Tally tally
+    for k, (chain, tally) in enumerate(zip(chains, tallies, strict=True)):
+        chain.run(0, tally, stop)  # which checks the tally
+        if count > 1 and (chain.likelihood is not first.likelihood or chain.layout is not None):
+            raise ValueError("Only chains over the same single columns can trade.")
+        runners[k], records[k] = <void*> chain, <void*> tally
+    with nogil:
+        while sweeps > 0 and not stop.is_set:
+            for k in range(count):
+                (<Chain> runners[k]).step()
+                (<Chain> runners[k]).note_scalars()
+                (<Tally> records[k]).record(
+                    &(<Chain> runners[k]).state, (<Chain> runners[k]).scalars
+                )
+            for k in range(count - 1):
+                trades[k] += try_trade(
+                    &(<Chain> runners[k]).state, &(<Chain> runners[k + 1]).state
+                )
+            sweeps -= 1
+    return [trades[k] for k in range(count - 1)]

@@ -1,19 +1,25 @@
 """How often a chain takes informed steps and redraws clusters, beside its sweeps."""
 
+from libc.string cimport memset
+
 from dsss.kernels.arena cimport Arena
+from dsss.kernels.base_model cimport LARGEST_BASE, NONE, Base, factor_base, redraw_base
 from dsss.kernels.draws.rng cimport uniform
-from dsss.kernels.inverse_root cimport InverseRoot, rebuild
+from dsss.kernels.inverse_root cimport InverseRoot
 from dsss.kernels.moves.clusters cimport cluster_step, init_clusters, share_out_tries
-from dsss.kernels.moves.compensated cimport Moves, redraw_slabs
-from dsss.kernels.moves.informed cimport begin_informed, informed_step, init_informed
+from dsss.kernels.moves.informed cimport Informed, begin_informed, informed_step, init_informed
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 from dsss.kernels.shared_rows cimport SharedRows
 from dsss.kernels.state cimport State, hold_slabs
+from dsss.kernels.vector cimport axpy
+
+import numpy as np
 
 cdef enum:
     STEPS_A_ROUND = 8  # informed steps between draws of the variances
     FEWEST_COLUMNS = 100  # among fewer, a sweep costs no more than a few informed steps
     LARGEST_TYPICAL = 16  # of the models that informed steps serve
+    LONGEST_LIST = 512
 
 
 cdef class Jumps:
@@ -26,15 +32,35 @@ cdef class Jumps:
         self.sets, self.rows = clusters, rows
 
     cdef int attach(self, State* state, InverseRoot* inverse, Arena arena) except -1:
-        if self.informed.padded or not (state.selecting and inverse.capacity):
+        if self.everyone.count or not (state.selecting and inverse.capacity):
             raise ValueError("Jumps serve one chain, which selects by compensated sweeps.")
         if self.rows is not None:
             if self.rows.width != state.width:
                 raise ValueError("The rows are for another chain.")
             inverse.shared = self.rows.store
-        init_informed(&self.informed, state, arena)
+        self.state, self.arena = state, arena
+        self.visits, self.promise = arena.floats(state.width), arena.floats(state.width)
+        init_informed(&self.everyone, np.arange(state.width), state, arena)
         init_clusters(&self.clusters, self.sets, state, inverse, arena)
         return 0
+
+    def shortlist(self, columns, Py_ssize_t steps):
+        """Follow each sweep with this many more informed steps, among these columns alone."""
+        if not self.everyone.count:
+            raise ValueError("The jumps have no chain yet.")
+        listed = np.intersect1d(columns, np.arange(self.everyone.count)).astype(np.intp)
+        if len(listed):
+            init_informed(&self.listed, listed, self.state, self.arena)
+            self.listed_steps = steps
+
+    def choose_shortlist(self):
+        """Move most informed steps to the warm-up's likeliest columns, where they are cheap."""
+        cdef Py_ssize_t steps = self.informed_steps, width = self.everyone.count
+        cdef Py_ssize_t count = min(<Py_ssize_t> LONGEST_LIST, width // 256 * 64)
+        if count >= 128 and self.swap_share > 0.02 and steps:
+            promise = np.array([self.promise[j] for j in range(width)])
+            self.shortlist(np.argsort(-promise, kind="stable")[:count], 2 * steps)
+            self.informed_steps = 1 + steps // 10
 
     cdef void redraw_clusters(self, State* state, InverseRoot* inverse) noexcept nogil:
         """Take about `cluster_rate` steps, given a fresh root and a residual without slabs."""
@@ -44,31 +70,46 @@ cdef class Jumps:
                 cluster_step(&self.clusters, state, inverse)
 
     cdef void take_informed_steps(
-        self, State* state, InverseRoot* inverse, Moves* moves, const VariancePriors* priors
+        self, State* state, InverseRoot* inverse, const VariancePriors* priors
     ) noexcept nogil:
         """Follow a sweep with informed steps, and let their visits improve its estimates."""
-        cdef Py_ssize_t step, j
-        if not self.informed_steps:
+        cdef Py_ssize_t j, steps = self.informed_steps + self.listed_steps
+        if not steps:
             return
         hold_slabs(state, False)
-        begin_informed(&self.informed, state)
-        for step in range(self.informed_steps):
-            # With few rows, a better model is found only as fast as the noise variance follows.
-            if step and not step % STEPS_A_ROUND and state.size <= inverse.capacity:
-                if rebuild(inverse, state):
-                    update_noise(state, priors, redraw_slabs(state, inverse, moves))
-                    update_slab(state, priors)
-            informed_step(&self.informed, state, inverse)
-        cdef double each = self.informed_share / self.informed_steps
+        memset(self.visits, 0, state.width * sizeof(double))
+        self.swaps = self.walk(&self.everyone, self.informed_steps, state, inverse, priors)
+        self.walk(&self.listed, self.listed_steps, state, inverse, priors)
         for j in range(state.width):
             state.inclusion_estimate[j] *= 1 - self.informed_share
-            state.inclusion_estimate[j] += each * self.informed.visits[j]
+        axpy(self.informed_share / steps, self.visits, state.inclusion_estimate, state.width)
+
+    cdef Py_ssize_t walk(
+        self, Informed* informed, Py_ssize_t steps, State* state, InverseRoot* inverse,
+        const VariancePriors* priors,
+    ) noexcept nogil:
+        """Take informed steps and count the visits. Return how many were swaps."""
+        cdef Py_ssize_t step, j, swaps = 0, most = min(<Py_ssize_t> LARGEST_BASE, inverse.capacity)
+        cdef Base base
+        if steps:
+            begin_informed(informed, state)
+        for step in range(steps):
+            # With few rows, a better model is found only as fast as the noise variance follows.
+            if step and not step % STEPS_A_ROUND and state.size <= most:
+                if factor_base(&base, state, inverse, NONE):
+                    update_noise(state, priors, redraw_base(&base, state))
+                    update_slab(state, priors)
+            swaps += informed_step(informed, state, inverse)
+            for j in state.members[:state.size]:
+                self.visits[j] += 1
+        return swaps
 
     cdef void tune(self, const State* state, double size, bint is_last) noexcept nogil:
         """Set the rates after a sweep of the warm-up, for models of about this size."""
+        axpy(1, state.inclusion_estimate, self.promise, state.width)
         # The steps pay as far as they find swaps, and less where each needs a new row of X'X.
         if self.informed_steps:
-            self.swap_share += 0.1 * (self.informed.swaps / self.informed_steps - self.swap_share)
+            self.swap_share += 0.1 * (<double> self.swaps / self.informed_steps - self.swap_share)
         cdef bint is_dear = state.residual.has_rows and self.rows is None
         cdef double most = min(6.0 if is_dear else 20.0, state.width / 100.0)
         cdef double per_member = max(1.0, min(1.0, self.swap_share / 0.15) * most)

@@ -1,13 +1,16 @@
 from dsss.kernels.arena cimport Arena
+from dsss.kernels.base_model cimport LARGEST_BASE
 from dsss.kernels.inverse_root cimport InverseRoot
 from dsss.kernels.state cimport State
 
 cdef enum:
-    LARGEST_BASE = 24  # a step costs the square of the base's size, so larger ones are left alone
     PANEL_ROWS = LARGEST_BASE + 8
 
-ctypedef struct Informed:  # single-precision copies for weighing all columns at once
+ctypedef struct Informed:  # a list of columns, with single-precision copies by place in it
+    Py_ssize_t count
     Py_ssize_t padded
+    const Py_ssize_t* columns
+    const Py_ssize_t* places  # by column; NONE if it is not listed
     Py_ssize_t pooled_count
     float* squares
     float* products  # c = X.T @ (y - the spikes' share)
@@ -16,13 +19,11 @@ ctypedef struct Informed:  # single-precision copies for weighing all columns at
     float* log_odds
     float* weights
     float* strip_sums
-    float* panel  # rows of G
-    Py_ssize_t[PANEL_ROWS] owner  # the column of each; -1 for none
+    float* panel  # rows of G: PANEL_ROWS that are taken in turn, then `own_rows`
+    Py_ssize_t own_rows  # in a short list, one for each place
+    Py_ssize_t* owner  # the column of each row, or NONE
     Py_ssize_t next_slot
-    double* visits  # how many steps since `begin_informed` ended with each column in
-    double steps
-    double swaps  # how many of them exchanged one column for another
 
-cdef int init_informed(Informed* informed, const State* state, Arena arena) except -1
+cdef int init_informed(Informed* informed, columns, const State* state, Arena arena) except -1
 cdef void begin_informed(Informed* informed, const State* state) noexcept nogil
-cdef void informed_step(Informed* informed, State* state, InverseRoot* inverse) noexcept nogil
+cdef bint informed_step(Informed* informed, State* state, InverseRoot* inverse) noexcept nogil

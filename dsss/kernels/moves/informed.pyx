@@ -1,4 +1,4 @@
-"""Swapping, adding or dropping a column, with every outsider weighed at once.
+"""Swapping, adding or dropping a column, with every listed outsider weighed at once.
 
 The *base* is the model less a random member, or now and then the model itself. Rough weights
 propose one column to add to it, or none, and exact ones decide. The base's coefficients absorb
@@ -6,15 +6,20 @@ the change, as in a compensated move. Both ends of a step have the same base, an
 rough weights, which makes the step reversible.
 """
 
-from libc.math cimport M_LN2, exp, fabs, log, log2, sqrt
-from libc.string cimport memset
+from libc.math cimport M_LN2, exp, log, log2, sqrt
 
 from dsss.kernels.arena cimport Arena
-from dsss.kernels.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence, log_evidence
+from dsss.kernels.base_model cimport (
+    LARGEST_BASE, NONE, TRIANGLE, Base, Choice, add_weights, factor_base, gram_entry, kept_row,
+    product, respects_cuts, weigh_exactly,
+)
+from dsss.kernels.coordinate cimport draw_piece
 from dsss.kernels.draws.rng cimport exponential, uniform
-from dsss.kernels.inverse_root cimport InverseRoot, Line, gram_row
-from dsss.kernels.residual cimport shift, spikeless_cross
-from dsss.kernels.state cimport State, clears_cuts, may_swap, may_toggle, prior_of, toggle
+from dsss.kernels.inverse_root cimport InverseRoot, gram_row
+from dsss.kernels.residual cimport shift
+from dsss.kernels.state cimport State, may_swap, may_toggle, prior_of, toggle
+
+import numpy as np
 
 
 cdef extern from "weights.h" nogil:
@@ -39,168 +44,91 @@ cdef extern from "weights.h" nogil:
         float a, const float* x, const float* y, float* out, Py_ssize_t padded
     )
 
-cdef enum:
-    NONE = -1
-    TRIANGLE = LARGEST_BASE * (LARGEST_BASE + 1) // 2
-
 cdef double WHOLE_BASE = 0.2  # the chance that the base is the model itself
 cdef float RULED_OUT = -1e30
-
-ctypedef struct Base:
-    Py_ssize_t size
-    Py_ssize_t[LARGEST_BASE] columns  # ascending, so that rounding does not depend on the past
-    const double* rows[LARGEST_BASE]
-    double[TRIANGLE] whitening  # inv(chol(G[A, A] + λI)), its lower triangle by rows
-    double[LARGEST_BASE] whitened
-    double ridge
-    double pooled_odds
-
-ctypedef struct Choice:  # a column added to the base, or NONE
-    Py_ssize_t column
-    double[LARGEST_BASE] projection
-    Conditional conditional
-    double log_weight
-
-
-cdef inline double product(const State* state, Py_ssize_t j) noexcept nogil:
-    return spikeless_cross(&state.residual, j, state.prior.point_mass)
 
 
 cdef inline float* narrow_zeros(Arena arena, Py_ssize_t count) except NULL:
     return <float*> arena.zeros(count, sizeof(float))
 
 
-cdef int init_informed(Informed* informed, const State* state, Arena arena) except -1:
-    cdef Py_ssize_t j, padded = (state.width + STRIP - 1) // STRIP * STRIP
-    informed.padded = padded
+cdef int init_informed(Informed* informed, columns, const State* state, Arena arena) except -1:
+    """List these columns, which must be distinct and ascending."""
+    cdef Py_ssize_t i, j, count = len(columns), padded = (count + STRIP - 1) // STRIP * STRIP
+    places = np.full(state.width, NONE, np.intp)
+    places[columns] = np.arange(count)
+    informed.count, informed.padded = count, padded
+    informed.columns = <Py_ssize_t*> arena.borrow(columns, np.intp, count)
+    informed.places = <Py_ssize_t*> arena.borrow(places, np.intp, state.width)
     informed.squares, informed.spikes = narrow_zeros(arena, padded), narrow_zeros(arena, padded)
     informed.products = narrow_zeros(arena, padded)
     informed.log_odds, informed.weights = narrow_zeros(arena, padded), narrow_zeros(arena, padded)
     informed.base_products = narrow_zeros(arena, padded)
     informed.strip_sums = narrow_zeros(arena, padded // STRIP)
-    informed.panel = narrow_zeros(arena, PANEL_ROWS * (padded + STRIP))
-    informed.visits = arena.floats(state.width)
+    informed.own_rows = count if count < state.width else 0
+    informed.panel = narrow_zeros(arena, (PANEL_ROWS + informed.own_rows) * (padded + STRIP))
+    informed.owner = arena.indices(PANEL_ROWS + informed.own_rows)
+    for i in range(PANEL_ROWS + informed.own_rows):
+        informed.owner[i] = NONE
     # Rough odds are over the pooled ones, which are here taken at a typical size of model.
+    informed.pooled_count = 0
     for j in range(state.width):
         informed.pooled_count += not state.odds.own[j]
     cdef double pooled = (
         state.odds.pooled[min(informed.pooled_count - 1, 4)] if informed.pooled_count else 1
     )
-    for j in range(padded):
-        if j >= state.width or prior_of(state, j).width > 1:
-            informed.log_odds[j] = RULED_OUT
+    for i in range(count, padded):
+        informed.log_odds[i] = RULED_OUT
+    for i in range(count):
+        j = informed.columns[i]
+        informed.squares[i] = state.residual.squares[j]
+        if prior_of(state, j).width > 1:
+            informed.log_odds[i] = RULED_OUT
         elif state.odds.own[j]:
-            informed.log_odds[j] = log2(state.odds.own[j] / pooled)
+            informed.log_odds[i] = log2(state.odds.own[j] / pooled)
     return 0
 
 
 cdef void begin_informed(Informed* informed, const State* state) noexcept nogil:
     """Copy what the steps read, given a residual without slabs. Again if a spike moves."""
-    cdef Py_ssize_t j
-    narrow(state.residual.squares, informed.squares, state.width)
-    for j in range(state.width):
-        informed.products[j] = product(state, j)
-        informed.spikes[j] = 0 if state.included[j] else state.beta[j]
-    for j in range(PANEL_ROWS):
-        informed.owner[j] = NONE
-    memset(informed.visits, 0, state.width * sizeof(double))
-    informed.steps = informed.swaps = 0
+    cdef Py_ssize_t i, j
+    for i in range(informed.count):
+        j = informed.columns[i]
+        informed.products[i] = product(state, j)
+        informed.spikes[i] = 0 if state.included[j] else state.beta[j]
+
+
+cdef Py_ssize_t find_slot(Informed* informed, const State* state, Py_ssize_t j) noexcept nogil:
+    """Return where column j's row is in the panel, or else a place that no member has."""
+    cdef Py_ssize_t slot
+    if informed.own_rows and informed.places[j] != NONE:
+        return PANEL_ROWS + informed.places[j]
+    for slot in range(PANEL_ROWS):
+        if informed.owner[slot] == j:
+            return slot
+    cdef Py_ssize_t slots = min(state.size + 4, <Py_ssize_t> PANEL_ROWS)
+    while True:
+        slot = informed.next_slot = (informed.next_slot + 1) % slots
+        if informed.owner[slot] == NONE or not state.included[informed.owner[slot]]:
+            return slot
 
 
 cdef const float* narrow_row(
     Informed* informed, const State* state, InverseRoot* inverse, Py_ssize_t j
 ) noexcept nogil:
+    cdef Py_ssize_t i, slot = find_slot(informed, state, j)
     # The spacing keeps the rows from sharing sets of the processor's cache.
-    cdef Py_ssize_t slot, spacing = informed.padded + STRIP
-    for slot in range(PANEL_ROWS):
-        if informed.owner[slot] == j:
-            return informed.panel + slot * spacing
-    cdef Py_ssize_t slots = min(state.size + 4, <Py_ssize_t> PANEL_ROWS)
-    while True:
-        slot = informed.next_slot = (informed.next_slot + 1) % slots
-        if informed.owner[slot] == NONE or not state.included[informed.owner[slot]]:
-            break
-    informed.owner[slot] = j
-    narrow(gram_row(inverse, state, j), informed.panel + slot * spacing, state.width)
-    return informed.panel + slot * spacing
-
-
-cdef inline bint find_line(
-    const Base* base, const State* state, Py_ssize_t j, double cross, double* projection, Line* line
-) noexcept nogil:
-    """Fill in column j's line against the base, and tell whether it stands clear of rounding."""
-    cdef Py_ssize_t a, b
-    cdef const double* factor = base.whitening
-    cdef double total, square = state.residual.squares[j]
-    line.p, line.g = square, cross
-    for a in range(base.size):
-        total = 0
-        for b in range(a + 1):
-            total += factor[b] * base.rows[b][j]
-        factor += a + 1
-        projection[a] = total
-        line.p -= total * total
-        line.g -= total * base.whitened[a]
-    line.p = line.p if line.p > 0 else 0
-    return line.p + base.ridge > 1e-12 * square
-
-
-cdef inline void add_weights(
-    const Base* base, const double* projection, double scale, double* out
-) noexcept nogil:
-    """Add `scale` times how far each of the base moves back when this column moves by one."""
-    cdef Py_ssize_t a, b
-    cdef const double* factor = base.whitening
-    for a in range(base.size):
-        for b in range(a + 1):
-            out[b] += scale * projection[a] * factor[b]
-        factor += a + 1
-
-
-cdef bint factor_base(
-    Base* base, const State* state, InverseRoot* inverse, Py_ssize_t leaver
-) noexcept nogil:
-    cdef Py_ssize_t a, j, size = 0
-    cdef double[LARGEST_BASE] projection
-    cdef double* row
-    cdef double scale
-    cdef Line line
-    for j in state.members[:state.size]:
-        if j != leaver:
-            a, size = size, size + 1
-            while a and base.columns[a - 1] > j:
-                base.columns[a] = base.columns[a - 1]
-                a -= 1
-            base.columns[a] = j
-    base.size, base.ridge = 0, state.noise_variance / state.slab_variance
-    for a in range(size):
-        j = base.columns[a]
-        if not find_line(base, state, j, product(state, j), projection, &line):
-            return False
-        row, scale = base.whitening + a * (a + 1) // 2, 1 / sqrt(line.p + base.ridge)
-        memset(row, 0, a * sizeof(double))
-        add_weights(base, projection, -scale, row)
-        row[a], base.whitened[a] = scale, line.g * scale
-        base.rows[a] = gram_row(inverse, state, j)
-        base.size += 1
-    return True
-
-
-cdef bint weigh_exactly(
-    const Base* base, const State* state, Choice* choice, double cross, double spike
-) noexcept nogil:
-    """Fill in a column's posterior odds against the base alone."""
-    cdef Line line
-    cdef Py_ssize_t j = choice.column
-    cdef const SpikeSlab* prior = prior_of(state, j)
-    if not find_line(base, state, j, cross, choice.projection, &line):
-        return False
-    cdef double h = (line.g + line.p * spike) / state.noise_variance
-    cdef double odds = evidence(prior, h, line.p / state.noise_variance, &choice.conditional)
-    choice.log_weight = log(state.odds.own[j] or base.pooled_odds) + (
-        log(odds) if 1e-20 < odds < 1e20 else log_evidence(prior, h, &choice.conditional)
-    )
-    return True
+    cdef float* row = informed.panel + slot * (informed.padded + STRIP)
+    cdef const double* whole
+    if informed.owner[slot] != j:
+        informed.owner[slot] = j
+        if informed.own_rows:
+            whole = kept_row(inverse, state, j)
+            for i in range(informed.count):
+                row[i] = gram_entry(state, whole, j, informed.columns[i])
+        else:
+            narrow(gram_row(inverse, state, j), row, state.width)
+    return row
 
 
 cdef double weigh_roughly(
@@ -208,15 +136,16 @@ cdef double weigh_roughly(
     const float* products, double log_none,
 ) noexcept nogil:
     """Fill in every column's rough weight. Return that of adding none, on the same scale."""
-    cdef Py_ssize_t a
+    cdef Py_ssize_t a, place
     cdef const float* rows[LARGEST_BASE]
     cdef float[TRIANGLE] whitening
     cdef float[LARGEST_BASE] whitened, own_odds
     for a in range(base.size):
         rows[a] = narrow_row(informed, state, inverse, base.columns[a])
         whitened[a] = base.whitened[a]
-        own_odds[a] = informed.log_odds[base.columns[a]]
-        informed.log_odds[base.columns[a]] = RULED_OUT
+        place = informed.places[base.columns[a]]
+        if place != NONE:
+            own_odds[a], informed.log_odds[place] = informed.log_odds[place], RULED_OUT
     narrow(base.whitening, whitening, base.size * (base.size + 1) // 2)
     cdef double spike_variance = 0 if state.prior.point_mass else 1 / state.prior.spike_precision
     cdef RoughBase rough = RoughBase(
@@ -226,7 +155,9 @@ cdef double weigh_roughly(
     )
     cdef double top = log_weights(&rough, informed.weights)
     for a in range(base.size):
-        informed.log_odds[base.columns[a]] = own_odds[a]
+        place = informed.places[base.columns[a]]
+        if place != NONE:
+            informed.log_odds[place] = own_odds[a]
 
     # The rough weights leave out the factors that all columns share.
     log_none -= state.prior.log_balance + log(base.pooled_odds / sqrt(spike_variance or 1))
@@ -238,7 +169,7 @@ cdef double weigh_roughly(
 cdef Py_ssize_t propose(
     Informed* informed, const State* state, Py_ssize_t current, double none, double* log_ratio
 ) noexcept nogil:
-    """Draw a choice other than the current one, and set the log of the proposals' ratio."""
+    """Draw a place other than the current one, and set the log of the proposals' ratio."""
     cdef Py_ssize_t j, strip, last = informed.padded // STRIP - 1
     cdef float* weights = informed.weights
     cdef double held = none, rest = 0
@@ -266,27 +197,29 @@ cdef Py_ssize_t propose(
     return j
 
 
-cdef void informed_step(Informed* informed, State* state, InverseRoot* inverse) noexcept nogil:
-    """Take one step, given a residual without slabs. The root is left stale."""
-    cdef Py_ssize_t j = NONE
+cdef bint informed_step(Informed* informed, State* state, InverseRoot* inverse) noexcept nogil:
+    """Take one step, given a residual without slabs, and tell whether it was a swap.
+
+    The root is left stale.
+    """
+    cdef Py_ssize_t j = NONE, size = state.size
     cdef double pick = (uniform(state.rng) - WHOLE_BASE) / (1 - WHOLE_BASE)
-    if pick >= 0 and state.size:
-        j = state.members[min(<Py_ssize_t> (pick * state.size), state.size - 1)]
-    cdef Py_ssize_t size = state.size - (j != NONE)
-    if (pick < 0 or state.size) and size <= LARGEST_BASE and size < inverse.capacity:
-        if j == NONE or may_toggle(state, j) and prior_of(state, j).width == 1:
-            if try_from_base(informed, state, inverse, j):
-                informed.swaps += state.size == size + (j != NONE)
-    informed.steps += 1
-    for j in state.members[:state.size]:
-        informed.visits[j] += 1
+    if pick >= 0:
+        if not size:
+            return False
+        j = state.members[min(<Py_ssize_t> (pick * size), size - 1)]
+        if informed.places[j] == NONE or not may_toggle(state, j) or prior_of(state, j).width > 1:
+            return False
+    if size - (j != NONE) > min(<Py_ssize_t> LARGEST_BASE, inverse.capacity - 1):
+        return False
+    return try_from_base(informed, state, inverse, j) and state.size == size
 
 
 cdef bint try_from_base(
     Informed* informed, State* state, InverseRoot* inverse, Py_ssize_t j
 ) noexcept nogil:
     """Offer member j's place, or with NONE a new place, to another column or to none."""
-    cdef Py_ssize_t a
+    cdef Py_ssize_t a, place = NONE if j == NONE else informed.places[j]
     cdef Base base
     cdef Choice old, new
     cdef double spike = 0, log_ratio, none, cross
@@ -304,7 +237,7 @@ cdef bint try_from_base(
             return False
         spike = draw_piece(state.rng, prior_of(state, j), &old.conditional, False)
     if spike:
-        products, informed.spikes[j] = informed.base_products, spike
+        products, informed.spikes[place] = informed.base_products, spike
         add_narrow(
             -spike, narrow_row(informed, state, inverse, j), informed.products,
             informed.base_products, informed.padded,
@@ -313,36 +246,25 @@ cdef bint try_from_base(
             base.whitened[a] -= spike * old.projection[a]
     none = weigh_roughly(informed, state, inverse, &base, products, log_none)
     if spike:
-        informed.spikes[j] = 0
+        informed.spikes[place] = 0
 
-    cdef Py_ssize_t k = propose(informed, state, j, none, &log_ratio)
-    new.column = k
+    cdef Py_ssize_t k = propose(informed, state, place, none, &log_ratio)
+    if k >= informed.count:
+        return False
+    k = new.column = NONE if k == NONE else informed.columns[k]
     if k != NONE:
-        if k >= state.width or state.included[k] or prior_of(state, k).width > 1:
+        if state.included[k] or prior_of(state, k).width > 1:
             return False
         if not (may_toggle(state, k) if j == NONE else may_swap(state, j, k)):
             return False
-        cross = product(state, k) - (spike and spike * gram_row(inverse, state, j)[k])
+        cross = product(state, k)
+        if spike:
+            cross -= spike * gram_entry(state, kept_row(inverse, state, j), j, k)
         if not weigh_exactly(&base, state, &new, cross, state.beta[k]):
             return False
     if not exponential(state.rng) > old.log_weight - new.log_weight - log_ratio:
         return False
     return exchange(informed, state, inverse, &base, &old, &new, spike)
-
-
-cdef inline bint respects_cuts(
-    const State* state, const Base* base, const double* beta, Py_ssize_t leaver
-) noexcept nogil:
-    cdef Py_ssize_t a
-    cdef double[LARGEST_BASE + 1] by_place
-    if state.blocks.kind_count:
-        for a in range(base.size):
-            by_place[state.place[base.columns[a]]] = beta[a]
-        return clears_cuts(state, 0, 1, by_place, leaver)
-    for a in range(base.size):
-        if not fabs(beta[a]) >= state.prior.slab_cut:
-            return False
-    return True
 
 
 cdef bint exchange(
@@ -368,7 +290,7 @@ cdef bint exchange(
     if j != NONE:
         toggle(state, j)
         shift(&state.residual, j, spike)
-        state.beta[j] = informed.spikes[j] = spike
+        state.beta[j] = informed.spikes[informed.places[j]] = spike
     if spike:
         informed.products, informed.base_products = informed.base_products, informed.products
     if k != NONE:
@@ -379,5 +301,5 @@ cdef bint exchange(
                 state.beta[k], narrow_row(informed, state, inverse, k), informed.products,
                 informed.products, informed.padded,
             )
-        state.beta[k], informed.spikes[k] = slab, 0
+        state.beta[k], informed.spikes[informed.places[k]] = slab, 0
     return True

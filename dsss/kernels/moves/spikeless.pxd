@@ -16,6 +16,8 @@ ctypedef struct Spikeless:
     Leads shortlist  # the likeliest blocks, among which extra rounds are cheap
     Py_ssize_t rounds  # in a run
     Py_ssize_t runs
+    double exchange_chance  # that a run has an exchange among everyone
+    Py_ssize_t exchanges  # how many of those changed the model
     double* promise  # by coordinate: the sum of its probabilities so far
     double* precisions  # by row
     double* weighted  # the residual times `precisions`

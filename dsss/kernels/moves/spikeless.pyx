@@ -36,6 +36,7 @@ cdef int init_spikeless(
     cdef Py_ssize_t rows = state.residual.length
     model.spreads = <double*> arena.borrow(spreads, float, rows)
     model.mean_spread, model.learns = spreads.mean(), learns
+    model.exchange_chance = 1
     model.precisions, model.weighted = arena.floats(rows), arena.floats(rows)
     model.exponents, model.weights = arena.floats(state.width), arena.floats(state.width)
     model.promise = arena.floats(state.width)
@@ -64,6 +65,8 @@ cdef int set_shortlist(Spikeless* model, leads, Py_ssize_t rounds) except -1:
 
 cdef int choose_shortlist(Spikeless* model) except -1:
     """List the blocks that were likeliest so far, if there is doubt among them to resolve."""
+    # An exchange among everyone reads all the data, so it is rare where it finds nothing.
+    model.exchange_chance = min(0.1 + 8.0 * model.exchanges / max(model.runs, 1), 1)
     leads = np.array([j for j in model.everyone.at[:model.everyone.count]])
     chance = np.minimum([model.promise[j] / max(model.runs, 1) for j in leads], 1)
     best = np.argsort(-chance, kind="stable")[:SHORTLIST]
@@ -79,6 +82,7 @@ cdef void run_spikeless(
     """Take every stage, forwards or backwards on the toss of a coin."""
     cdef bint backwards = uniform(state.rng) < 0.5
     cdef Py_ssize_t done, stage, last = 2 * model.rounds + 4
+    cdef Py_ssize_t long_walk = 12 + state.width // 200  # cheap beside a pass over the columns
     cdef const Leads* leads
     model.runs += 1
     reweigh(state, model)
@@ -88,12 +92,12 @@ cdef void run_spikeless(
         if stage % 2 == 0:
             if not backwards:
                 redraw_members(state, model)
-            walk_variances(state, model, priors, 12 if stage <= 4 else 4)
+            walk_variances(state, model, priors, long_walk if stage <= 4 else 4)
             if backwards:
                 redraw_members(state, model)
         elif stage % 6 == 1:
             sweep(state, model, leads, backwards)
-        else:
+        elif stage > 4 or uniform(state.rng) < model.exchange_chance:
             exchange(state, model, leads)
 
 
@@ -231,6 +235,7 @@ cdef void exchange(State* state, Spikeless* model, const Leads* leads) noexcept 
             if left >= 0:
                 entrant, left = j, left - weights[j]
     state.inclusion_estimate[entrant] -= leads == &model.everyone
+    model.exchanges += entrant != leaver
     prior = prior_of(state, entrant)
     condition(state, model, prior, entrant, &c)
     set_coefficient(

@@ -1,0 +1,3 @@
+from dsss.kernels.state cimport State
+
+cdef bint try_trade(State* first, State* second) noexcept nogil
