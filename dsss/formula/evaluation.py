@@ -30,6 +30,8 @@ from dsss.tables.table import Frame, Values, plain, read_values
 
 GROUPINGS = ("rolling", "expanding", "ewm", "groupby")  # methods that only prepare the next
 _KEEP_TRUTH = ("I", "as.character", "ordered")
+_ELEMENTWISE = ("ifelse", "np.where", "pmin", "pmax", "log", "np.clip")
+_MEMBERSHIPS = ("In", "NotIn", "Among", "NotAmong")
 _ORDERINGS = ("Lt", "LtE", "Gt", "GtE")
 
 
@@ -64,6 +66,16 @@ def _numeric(operand: Any) -> Any:
     return operand
 
 
+def _row_by_row(operands: list[Any], nodes: Iterable[Node]) -> list[Any]:
+    """Pair a column with a matrix's rows, as R does. NumPy would pair it with its columns."""
+    if not any(getattr(each, "ndim", 0) == 2 for each in operands):
+        return operands
+    return [
+        np.asarray(each)[:, None] if np.ndim(each) == 1 and [*inputs_of(node)] else each
+        for each, node in zip(operands, nodes, strict=True)
+    ]
+
+
 def is_arithmetic_ufunc(name: str | None) -> bool:
     """Tell whether `name` is one of NumPy's elementwise functions of numbers."""
     if name is None or not name.startswith("np.") or name in ("np.equal", "np.not_equal"):
@@ -77,7 +89,7 @@ def _surely_rowwise(node: Node) -> bool:
         return False
     if node.kind == "attribute":  # such as x.size
         return False
-    if node.kind == "operator" and node.value in ("In", "NotIn", "Among", "NotAmong"):
+    if node.kind == "operator" and node.value in _MEMBERSHIPS:
         return not [*columns_in(node.args[1])] and _surely_rowwise(node.args[0])
     return all(map(_surely_rowwise, node.args))
 
@@ -239,8 +251,11 @@ class Evaluator:
     def _call(self, node: Node) -> Any:
         name = builtin_called(node)
         args, keywords = self.arguments(node.args[1:])
+        given = [each for each in node.args[1:] if each.kind != "keyword"]
+        if name in _ELEMENTWISE or is_arithmetic_ufunc(name):
+            args = _row_by_row(args, given)
         if name == "interaction":  # which keeps the order of levels
-            args = [self.values(each) for each in node.args[1:] if each.kind != "keyword"]
+            args = [self.values(each) for each in given]
         elif name == "ifelse":  # which gives truths if its choices are TRUE and FALSE
             args = [arg if isinstance(arg, bool) else _as_number(arg) for arg in args]
         elif name in FUNCTIONS and name not in _KEEP_TRUTH:
@@ -272,6 +287,8 @@ class Evaluator:
 
     def _operate(self, node: Node) -> Any:
         operands = [self.evaluate(operand) for operand in node.args]
+        if node.value not in _MEMBERSHIPS:
+            operands = _row_by_row(operands, node.args)
         if node.value in ARITHMETIC:
             return ARITHMETIC[node.value](*(_as_number(_numeric(each)) for each in operands))
         for operand, source in zip(operands, node.args, strict=True):

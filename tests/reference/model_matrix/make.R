@@ -66,6 +66,7 @@ chosen <- c(
   "as.numeric(difftime(d, as.Date('2020-01-01'), units='weeks'))",
   "asin(sqrt(w / 4))", "acos(w / 4)", "atan(z)", "atanh(w / 4)", "sinh(z)", "cosh(z)",
   "qlogis(w / 4)", "plogis(z)", "qnorm(w / 4)", "pnorm(z)", "ifelse(x > 5, TRUE, FALSE):z",
+  "I(poly(x, 2, raw=TRUE) * z)", "I(cbind(x) - scale(z, 1, 2))", "pmax(cbind(x, z), w)",
   "m + g", "(x + z) %in% (g + h)", "g/x", "g*h*x", "x + offset(z)"
 )
 # The examples in the manual's table of differences.
