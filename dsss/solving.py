@@ -5,6 +5,7 @@ from dataclasses import replace
 from dsss.data.observed import Observed
 from dsss.errors import warn
 from dsss.fitted import Results
+from dsss.inference.families.kept import KeptRows
 from dsss.inference.families.sampler import FamilySampler
 from dsss.inference.path import trace_path
 from dsss.model.problem import Problem
@@ -23,6 +24,7 @@ def solve(problem: Problem, options: Options, observed: Observed | None = None) 
         sampler = FamilySampler(problem, observed, options.prior)
         path = trace_path(sampler.problem, options, sampler)
         problem = sampler.finish(problem.blocks.coordinates(path.chosen.model), path.refit)
+        path = replace(path, rows=KeptRows(sampler.source))
     record = FitRecord(problem, options, path)
     on_rows = [] if observed is None else list(outlying_rows(record, observed))
     for note in [*on_rows, *write_notes(record)]:

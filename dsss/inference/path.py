@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from dsss.errors import DSSSError
 from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
+from dsss.inference.families.kept import KeptRows
 from dsss.inference.families.sampler import FamilySampler
 from dsss.inference.sample import Sample
 from dsss.inference.search import Model, Nested, Search, search_limit, visit_shares
@@ -46,6 +47,8 @@ class DeltaPath:
         The posterior of the selected model's columns alone.
     search_limit : float or None
         The limit on the increase that a search applied. None where there was no search.
+    rows : KeptRows
+        What a Bayes factor needs in a family that is not normal. It is never saved.
     """
 
     samples: dict[float, Sample]
@@ -53,6 +56,7 @@ class DeltaPath:
     chosen: Contender
     refit: Sample
     search_limit: float | None = None
+    rows: KeptRows = field(default_factory=KeptRows, repr=False, compare=False)
 
 
 class _Loss(NamedTuple):

@@ -37,6 +37,10 @@ class BlockPriors(NamedTuple):
         """Return the priors of a model's blocks."""
         return BlockPriors(tuple(self.densities[block] for block in model))
 
+    def narrowed(self, factor: float) -> "BlockPriors":
+        """Return the priors given the learned spike's factor."""
+        return BlockPriors(tuple(each.narrowed(factor) for each in self.densities))
+
 
 @dataclass(frozen=True)
 class Blocks:

@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsss.data.moments import chunks
+from dsss.data.observed import scan_runs
 from dsss.errors import DSSSError, suggestion, warn
 from dsss.formula.naming import resolve_names
 from dsss.inference.evidence.blocks import BlockMarginal
+from dsss.inference.evidence.family import MAX_COEFFICIENTS, FamilyMarginal
 from dsss.inference.evidence.integral import Estimate
 from dsss.inference.evidence.learned import average_over_factor
 from dsss.inference.evidence.marginal import Marginal
+from dsss.inference.families.source import Source
 from dsss.model.blocks import BlockPriors
 from dsss.model.cuts import block_priors
 from dsss.model.problem import Problem
 from dsss.model.terms import blocks_by_name, refuse_part_of_term
 from dsss.options import Options
+from dsss.results.record import FitRecord
+from dsss.results.residuals import usable_rows
 
-_TOL = 0.005
+_TOL, _FAMILY_TOL = 0.005, 0.01
 _UNRELIABLE = 0.2  # an error this large means that a few draws carry all the weight
 
 
@@ -30,15 +37,19 @@ class BayesFactor(NamedTuple):
 
 
 def log_bayes_factor(
-    problem: Problem, options: Options, delta: float, a: Iterable[str], b: Iterable[str]
+    record: FitRecord, delta: float, a: Iterable[str], b: Iterable[str], data: Any, weights: Any
 ) -> BayesFactor:
     """Return the log marginal likelihood of `a` less that of `b`, with no model prior."""
+    problem, options, _ = record
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
-    if not problem.family.has_normal_noise:
-        raise DSSSError(f"Bayes factors are not available for family={problem.family.name!r}.")
-    first, second = (_evidence(problem, options, delta, model) for model in models)
+    if problem.family.has_normal_noise:
+        first, second = (_evidence(problem, options, delta, model) for model in models)
+    else:
+        _check_size(problem, delta, models)
+        source = _source(record, data, weights)
+        first, second = (_family_evidence(record, source, delta, model) for model in models)
     result = BayesFactor(first.value - second.value, math.hypot(first.se, second.se))
     if result.se > _UNRELIABLE:
         warn(
@@ -57,12 +68,61 @@ def _evidence(problem: Problem, options: Options, delta: float, model: tuple[int
     def given(factor: float, tol: float) -> Estimate:
         own_seed = seed.spawn(1)[0] if densities.learns_spike else seed
         if blocks:
-            narrowed = BlockPriors(tuple(each.narrowed(factor) for each in blocks.densities))
-            return BlockMarginal(data, narrowed, model, own_seed).refine(tol)
+            return BlockMarginal(data, blocks.narrowed(factor), model, own_seed).refine(tol)
         coordinates = problem.blocks.coordinates(model).tolist()
         return Marginal(data, densities.narrowed(factor), coordinates, own_seed).refine(tol)
 
     return average_over_factor(given, _TOL) if densities.learns_spike else given(1.0, _TOL)
+
+
+def _check_size(problem: Problem, delta: float, models: Iterable[tuple[int, ...]]) -> None:
+    blocks = problem.blocks
+    width = sum(blocks.widths) if delta else max(len(blocks.coordinates(each)) for each in models)
+    if (width := width + len(problem.fixed)) > MAX_COEFFICIENTS:
+        raise DSSSError(
+            f"This Bayes factor is an integral over {width:,} coefficients, past the limit of "
+            f"{MAX_COEFFICIENTS} for family={problem.family.name!r}. At delta 0, only the "
+            "model's own columns count."
+        )
+
+
+def _source(record: FitRecord, data: Any, weights: Any) -> Source:
+    problem = record.problem
+    if data is None:
+        if record.path.rows.source is None:
+            raise DSSSError(
+                f"A Bayes factor for family={problem.family.name!r} needs the rows, and a saved "
+                "fit holds none. Pass them again: log_bayes_factor(a, b, data=...), with "
+                "weights=... if the fit had any."
+            )
+        return record.path.rows.source
+    rows = usable_rows(problem.design, data, weights)
+    if len(rows.y) != problem.nobs:
+        raise DSSSError(
+            f"These data have {len(rows.y):,} usable rows, and the fit had {problem.nobs:,}. "
+            "Pass the same data and weights as to the fit."
+        )
+    runs = partial(map, rows.take, list(chunks(*rows.X.shape)))
+    return Source(problem, partial(scan_runs, runs), is_streamed=False)
+
+
+def _family_evidence(
+    record: FitRecord, source: Source, delta: float, model: tuple[int, ...]
+) -> Estimate:
+    problem, options, _ = record
+    shared = options.prior.densities(delta * problem.delta_scale)
+    blocks = block_priors(problem, options.prior, delta)
+    blocks = blocks or BlockPriors((shared,) * len(problem.blocks))
+    slabs = blocks.coordinates(model)
+    kept = np.arange(source.width) if delta else slabs
+    marginal = FamilyMarginal(source, shared, kept, slabs, options.stream("evidence", delta, model))
+    if not delta:
+        return marginal.estimate(blocks.subset(model), range(len(model)), _FAMILY_TOL)
+    if not shared.learns_spike:
+        return marginal.estimate(blocks, model, _FAMILY_TOL)
+    return average_over_factor(
+        lambda factor, tol: marginal.estimate(blocks.narrowed(factor), model, tol), _FAMILY_TOL
+    )
 
 
 def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:

@@ -30,7 +30,7 @@ class Posterior:
 
     def __init__(self, record: FitRecord, delta: float) -> None:
         self._problem, self._options = record.problem, record.options
-        self._sample = record.path.samples[delta]
+        self._record, self._sample = record, record.path.samples[delta]
         self.delta = delta
 
     @property
@@ -109,13 +109,18 @@ class Posterior:
             }
         )
 
-    def log_bayes_factor(self, a: Iterable[str], b: Iterable[str]) -> "BayesFactor":
+    def log_bayes_factor(
+        self, a: Iterable[str], b: Iterable[str], data: Any = None, weights: Any = None
+    ) -> "BayesFactor":
         """Weigh the evidence for one model against another, whether or not the chains saw them.
 
         Parameters
         ----------
         a, b : list of str
             The relevant columns (or terms) of each model.
+        data, weights : optional
+            The fit's rows and their weights, as in `Results.residuals`. Only a loaded fit of a
+            family other than "gaussian" needs them.
 
         Returns
         -------
@@ -125,7 +130,7 @@ class Posterior:
         """
         from dsss.results.bayes_factor import log_bayes_factor
 
-        return log_bayes_factor(self._problem, self._options, self.delta, a, b)
+        return log_bayes_factor(self._record, self.delta, a, b, data, weights)
 
     @property
     def params(self) -> pd.Series:

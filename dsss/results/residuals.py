@@ -8,7 +8,7 @@ import pandas as pd
 
 from dsss.data.matrices import read_response
 from dsss.data.new_rows import NewRows
-from dsss.data.rows import read_weights
+from dsss.data.rows import Rows, read_weights
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor, evaluate_factor
@@ -36,10 +36,7 @@ def find_residuals(
 ) -> Residuals:
     """Do the work of `Results.residuals`."""
     design = problem.design
-    is_pair = isinstance(data, tuple) and len(data) == 2
-    if not is_pair and isinstance(data, np.ndarray) and data.dtype.names is None:
-        raise DSSSError("Residuals need the response too: pass the pair (X, y).")
-    rows = NewRows(design, coefficients.positions, data[0] if is_pair else data, _ADVICE)
+    rows = _new_rows(design, coefficients.positions, data)
     table = Table(rows.data)
     params = coefficients.means().to_numpy()
     linear, offsets = np.empty((2, len(rows.index)))
@@ -48,15 +45,7 @@ def find_residuals(
             linear[span] = matrix @ params[design.intercept :] + offset
         offsets[span] = offset
     linear += params[0] if design.intercept else 0
-    row_weights = read_weights(weights, table)
-    if design.family in LINKED:
-        response, trials = _outcome(design, data if is_pair else None, table, weights is not None)
-        if trials is not None:
-            row_weights = trials if row_weights is None else trials * row_weights
-    elif is_pair:
-        response = read_response(data[1], data[0], len(linear))[0].astype(float)
-    else:
-        response = _response_less_offsets(design, table) + offsets
+    response, row_weights = _responses(design, data, table, offsets, weights)
     if (infinite := np.isinf(response) | np.isinf(linear)).any():
         row = table.frame([]).row(infinite.argmax())
         raise DSSSError(f"The residual of {row} is infinite. Check its values.")
@@ -69,6 +58,47 @@ def find_residuals(
         kept = None if row_weights is None else row_weights[usable]
         values[usable] = problem.family.residuals(response[usable], linear[usable], kept)
     return Residuals(rows.index, linear, response, values, row_weights)
+
+
+def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
+    """Return all the design's columns for the rows that a fit to `data` would use."""
+    rows = _new_rows(design, range(len(design.columns)), data)
+    X, offset = np.empty((len(rows.index), len(design.columns))), np.empty(len(rows.index))
+    for span, matrix, offsets in rows.blocks():
+        X[span], offset[span] = matrix, offsets
+    y, row_weights = _responses(design, data, Table(rows.data), offset, weights)
+    usable = np.isfinite(X).all(axis=1) & np.isfinite(y + offset)
+    if row_weights is not None:
+        usable &= row_weights > 0
+    if design.family in LINKED:
+        return Rows(X, y, row_weights, offset=offset).take(usable)
+    return Rows(X, y - offset, row_weights).take(usable)
+
+
+def _new_rows(design: Design, columns: Sequence[int], data: Any) -> NewRows:
+    if isinstance(data, np.ndarray) and data.dtype.names is None:
+        raise DSSSError("This needs the response too: pass the pair (X, y).")
+    return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE)
+
+
+def _is_pair(data: Any) -> bool:
+    return isinstance(data, tuple) and len(data) == 2
+
+
+def _responses(
+    design: Design, data: Any, table: Table, offsets: np.ndarray, weights: Any
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return each row's response, and its weight times any trials."""
+    row_weights, pair = read_weights(weights, table), data if _is_pair(data) else None
+    if design.family in LINKED:
+        response, trials = _outcome(design, pair, table, weights is not None)
+        if trials is not None:
+            row_weights = trials if row_weights is None else trials * row_weights
+    elif pair is not None:
+        response = read_response(pair[1], pair[0], len(offsets))[0].astype(float)
+    else:
+        response = _response_less_offsets(design, table) + offsets
+    return response, row_weights
 
 
 def _outcome(design: Design, pair: Any, table: Table, weighted: bool) -> Outcome:

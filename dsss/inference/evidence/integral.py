@@ -34,6 +34,16 @@ def add(estimates: Iterable[Estimate]) -> Estimate:
     return Estimate(float(total), float(np.linalg.norm(np.exp(values - total) * errors)))
 
 
+def log_mean(log_weights: np.ndarray) -> Estimate:
+    """Return the mean of independent weights."""
+    peak = log_weights.max()
+    if peak == -math.inf:
+        return Estimate(-1e300, 1.0)
+    weights = np.exp(log_weights - peak)
+    error = weights.std(ddof=1) / weights.mean() / math.sqrt(len(weights))
+    return Estimate(peak + math.log(weights.mean()), error)
+
+
 def trapezoid_step(df: float) -> float:
     """Return a little over the s.d. of a variance's log given β, which its marginal exceeds."""
     return min(1.25 * math.sqrt(2 / df), 0.8)
@@ -141,10 +151,7 @@ class Region:
         draw(slice(k, None), lower, which, slabs)
         if k:
             draw(slice(k), root[None], 0 * which, whitened - slabs @ coupling.T)
-        peak = log_weights.max()
-        weights = np.exp(log_weights - peak)
-        error = weights.std(ddof=1) / weights.mean() / math.sqrt(draws)
-        return Estimate(log_scale + peak + math.log(weights.mean()), error)
+        return log_mean(log_scale + log_weights)
 
     def _slab_nodes(
         self, precision: np.ndarray, shift: np.ndarray
