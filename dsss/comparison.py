@@ -16,13 +16,14 @@ from dsss.checks import is_whole
 from dsss.data.build import build_design
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
-from dsss.errors import DSSSError, DSSSWarning, warn
+from dsss.errors import DSSSError, DSSSWarning, listing, warn
 from dsss.formula.design import Design
 from dsss.model.prepare import prepare
 from dsss.model.problem import Problem
 from dsss.options import Options
 from dsss.reading import TableFile
 from dsss.report.comparison import Comparison
+from dsss.results.view import record_of
 
 _FOLD_STREAM = 2**32 - 1  # apart from the streams of a fit and of the methods
 
@@ -59,7 +60,8 @@ def compare(
         The other options of `fit`. `always`, `missing`, `scale` and `seed` hold for every method,
         and "horseshoe" also uses `deltas` and `max_mse_increase`. Only "dsss" and "full_support"
         honour `heredity`, `prior` and the rest. Under ``by="term"`` their `inclusion` is of terms,
-        while `selected` and `size` count columns for every method.
+        while `selected` and `size` count columns for every method. The rivals are linear only:
+        under another `family` their rows say so.
 
     Returns
     -------
@@ -67,7 +69,8 @@ def compare(
         One row for each method, with `selected` (a tuple of names), `size`, `inclusion` (a Series,
         or None if the method has none), `seconds` (of the fit to all rows) and `details` (a dict).
         `cv` adds `cv_mse`, in the squared units of the formula's left side, and `cv_mse_se`, its
-        standard error across folds. A method that cannot run warns, and its row has None for
+        standard error across folds; for a binomial or count response it is the mean deviance.
+        A method that cannot run warns, and its row has None for
         `selected` and the reason in ``details["error"]``.
 
     Raises
@@ -94,11 +97,15 @@ def compare(
         weights=weights,
         missing=checked.missing,
         namespace=_callers_names(),
+        family=checked.family,
     )
     task = _make_task(design, rows, checked)
     folds = None if cv is None else _assign_folds(cv, len(rows.y), checked.seed)
     if rows.missing:  # the table has no notes in which to say so
         warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
+
+    if linear := [method.label for method in chosen if not method.suits(task)]:
+        warn(f"Linear only, so not run with family={checked.family!r}: {listing(linear, 20)}.")
 
     records, working = {}, []
     for method in chosen:
@@ -106,7 +113,8 @@ def compare(
         for message in outcome.warnings:
             warn(f"{method.label}: {message}")
         if outcome.selection is None:
-            warn(f"{method.label} could not run: {outcome.error}")
+            if method.suits(task):
+                warn(f"{method.label} could not run: {outcome.error}")
         else:
             working.append(method)
         records[method.label] = _record(task.problem, outcome)
@@ -123,6 +131,9 @@ def compare(
 def _make_task(design: Design, rows: Rows, options: Options) -> Task:
     observed = Observed.of_rows(design, rows)
     problem = own_problem = prepare(observed, options)
+    if not problem.family.has_normal_noise:
+        unused = np.empty((0, 0))
+        return Task(problem, unused, rows.y, options, np.random.default_rng(), problem, observed)
     if options.by == "term" or options.thresholds:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DSSSWarning)  # the advice has just been given
@@ -197,14 +208,24 @@ def _cross_validate(
                 warn(f"{method.label} has no cv_mse: in fold {fold + 1}, {outcome.error}")
                 failed.add(method.label)
             else:
-                errors[place, fold] = _squared_error(task.problem, outcome.selection, held_out)
+                errors[place, fold] = _held_out_loss(task.problem, outcome.selection, held_out)
     for label, said in remarks.items():
         if said:
             warn(f"{label} warned in {len(said)} of {count} folds, first: {said[0]}")
     return pd.DataFrame(errors, list(remarks))
 
 
-def _squared_error(problem: Problem, selection: Selection, rows: Rows) -> float:
+def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
+    """Return the mean squared error, or for a yes/no or count response the mean deviance."""
+    if not problem.family.has_normal_noise:
+        results = selection.details["results"]
+        family, params = record_of(results).problem.family, results.params
+        slopes = params.reindex(problem.design.columns, fill_value=0.0).to_numpy()
+        linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
+        if rows.offset is not None:
+            linear += rows.offset
+        errors = family.residuals(rows.y, linear, None) if family.ratio_name else rows.y - linear
+        return float(np.average(errors**2, weights=_relative_weights(rows)))
     slopes = selection.coefficients * problem.coefficient_scale
     fixed = problem.fixed_coefficients(slopes, np.arange(len(slopes)))
     fitted = rows.X[:, problem.candidates] @ slopes + _fixed_columns(problem, rows.X) @ fixed

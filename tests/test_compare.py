@@ -153,3 +153,15 @@ def test_files_dicts_own_functions_and_missing_values(data, tmp_path):
 def test_bad_arguments(data, keywords, message):
     with pytest.raises(dsss.DSSSError, match=message):
         dsss.compare("y ~ .", data, **keywords)
+
+
+def test_another_family_runs_dsss_and_calls_the_rivals_linear():
+    pima = dsss.datasets.load("pima")
+    options = {"family": "binomial", "deltas": 0.5, "tol": 0.05, "seed": 1}
+    with pytest.warns(dsss.DSSSWarning, match="Linear only.*'bic'.*'mom'"):
+        table = dsss.compare("y ~ .", pima, ["dsss", "bic", "mom"], cv=2, **options)
+    assert "linear models only" in table.loc["bic", "details"]["error"]
+    results = dsss.fit("y ~ .", pima, **options)
+    assert list(table.loc["dsss", "selected"]) == results.selected
+    fitted = (results.residuals(pima) ** 2).mean()
+    assert fitted < table.loc["dsss", "cv_mse"] < 1.15 * fitted

@@ -12,7 +12,7 @@ from dsss.solving import solve
 
 def select(task: Task) -> Selection:
     """Select as `dsss.fit` does with the task's options."""
-    results = solve(task.own_problem or task.problem, task.options)
+    results = solve(task.own_problem or task.problem, task.options, task.observed)
     problem, _, path = record_of(results)
     chosen = path.chosen
     blocks = problem.blocks

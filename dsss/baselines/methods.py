@@ -59,8 +59,15 @@ class Method:
         module = "dsss_default" if self.name == "dsss" else self.name
         return import_module(f"dsss.baselines.{module}").select
 
+    def suits(self, task: Task) -> bool:
+        """Tell whether it can fit the task's family. The rivals are linear only."""
+        return task.problem.family.has_normal_noise or self.name in ("dsss", "full_support")
+
     def run(self, task: Task, fold: int = 0) -> Outcome:
         """Run it on a stream of its own. Failures and warnings are returned, not raised."""
+        if not self.suits(task):
+            reason = f"{self.name} is for linear models only, not family={task.options.family!r}."
+            return Outcome(None, reason, np.nan, [])
         key = (zlib.crc32(self.name.encode()), fold)
         generator = np.random.default_rng(np.random.SeedSequence(task.options.seed, spawn_key=key))
         selection, error, seconds = None, None, np.nan

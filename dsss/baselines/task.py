@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dsss.data.observed import Observed
 from dsss.model.problem import Problem
 from dsss.options import Options
 
@@ -27,6 +28,8 @@ class Task:
         The method's own source of randomness.
     own_problem : Problem, optional
         What dsss itself solves, if that has terms or thresholds. The rivals know only columns.
+    observed : Observed, optional
+        The rows, in a family that is not normal. There `X` and `y` have no meaning.
     """
 
     problem: Problem
@@ -35,6 +38,7 @@ class Task:
     options: Options
     generator: np.random.Generator
     own_problem: Problem | None = None
+    observed: Observed | None = None
 
 
 @dataclass(frozen=True)
