@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import dsss
-from dsss.sklearn import DSSSRegressor
+from dsss.sklearn import DSSSClassifier, DSSSRegressor
 
 QUICK = {"deltas": 0.5, "draws": 200, "chains": 2}
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning", "ignore:No features were")
@@ -24,7 +24,7 @@ def data():
     return X, 4 + 2 * X.b - X.d + rng.normal(size=150)
 
 
-@parametrize_with_checks([DSSSRegressor(**QUICK)])
+@parametrize_with_checks([DSSSRegressor(**QUICK), DSSSClassifier(deltas=0, draws=50, chains=2)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -66,3 +66,13 @@ def test_optional_libraries_load_on_use():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[sklearn]"' in run.stderr.splitlines()[-1]
     assert dsss.__getattr__("sklearn").DSSSRegressor is DSSSRegressor
+
+
+def test_the_classifier_is_the_binomial_fit_of_the_arrays():
+    pima = dsss.datasets.load("pima")
+    X, y = pima.drop(columns="y"), pima["y"]
+    model = DSSSClassifier(random_state=1, **QUICK).fit(X, y)
+    results = dsss.fit_arrays(X, y, family="binomial", seed=1, **QUICK)
+    np.testing.assert_allclose(model.predict_proba(X)[:, 1], results.predict(X))
+    assert model.get_feature_names_out().tolist() == results.selected
+    assert (model.predict(X) == np.where(results.predict(X) > 0.5, "Yes", "No")).all()

@@ -21,7 +21,7 @@ from dsss.inference.evidence.marginal import QUADRATURE_ERROR
 from dsss.inference.evidence.row_sites import match_rows
 from dsss.inference.families.columns import Batch
 from dsss.inference.families.modes import Climb, climb
-from dsss.inference.families.readings import EXPANDED, Probe
+from dsss.inference.families.readings import Probe
 from dsss.inference.families.shapes import ShapePosterior, ShapePrior
 from dsss.inference.families.source import Source
 from dsss.inference.families.stand_in import StandIn
@@ -168,7 +168,7 @@ class FamilyMarginal:
         while _share(log_weights) < 0.2:
             log_weights = 0.7 * log_weights
         picked = resample(log_weights, len(log_weights), self._generator)
-        expanded = 4 * EXPANDED if self._source.is_held else EXPANDED
+        expanded = 128 if self._source.is_held else 32
         thetas, shapes = batch.thetas[picked], batch.shapes[picked]
         return Probe(self._columns, thetas, shapes, expanded, self._prior.grid)
 
