@@ -60,6 +60,7 @@ CASES = {
     "binomial, learned spike, few rows": Case("binomial", (COLUMN,) * WIDTH, rows=4),
     "binomial, gibbs": Case("binomial", (FULL,) * WIDTH, capacity=0, run_length=3),
     "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, care_period=1),
+    "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, care_period=2),
     "poisson, terms": Case("poisson", TERMS, HEREDITY, run_length=2, care_period=2, plain_period=3),
     "negative binomial": Case("negative_binomial", (POINT_MASS,) * WIDTH, care_period=3),
@@ -125,7 +126,7 @@ class World:
             len(kinds.leads), prior.beta_shapes, prior.own, prior.parents, bool(case.prior)
         )
         self.odds = odds_on_leads(odds, kinds.widths) if self.blocks else odds
-        self.layout = self.problem(0)[2].layout  # the stand-in's weights are the same in all
+        self.layout = self.problem(0)[2].layout  # with blocks, all have the same weights
 
     def problem(self, number):
         """Return one replicate's source, stand-in and target."""
@@ -136,6 +137,8 @@ class World:
             rows = 0.15 * self.weights, 5 * (y - 0.5)
         elif self.case.family == "student":
             rows = 0.6 * self.weights, y
+        elif self.case.family == "poisson" and not self.blocks:
+            rows = 0.8 * (y + 1), np.log(y + 0.5)
         else:
             weight = 4 if self.case.family == "poisson" else 2
             rows = weight * self.weights, np.log(y + 1)
@@ -209,7 +212,7 @@ def heavier_stand_in(rows):
 
 
 def shifted_stand_in(rows):
-    return rows._replace(stand_in_y=rows.stand_in_y + 0.04)
+    return rows._replace(stand_in_y=rows.stand_in_y + 0.15)
 
 
 def steeper_shape_prior(rows):
@@ -220,7 +223,7 @@ def steeper_shape_prior(rows):
     ("name", "plant"),
     [
         ("binomial, whole sweeps", heavier_stand_in),
-        ("poisson, refit", shifted_stand_in),
+        ("poisson", shifted_stand_in),
         ("negative binomial", steeper_shape_prior),
         ("student", steeper_shape_prior),
     ],
