@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-from benchmarks import correlated, coverage, efficiency, scaling, selection, streaming
+from benchmarks import correlated, coverage, efficiency, families, scaling, selection, streaming
 from benchmarks.common import MISSED
 
 PARTS = {
@@ -21,6 +21,10 @@ PARTS = {
     "wide": scaling.wide,
     "streaming": streaming.main,
     "coverage": coverage.main,
+    "logistic": families.efficiency,
+    "families": families.fits,
+    "family-files": families.long_files,
+    "family-coverage": families.coverage,
     "search": selection.search,
     "alarms": selection.false_alarms,
 }
