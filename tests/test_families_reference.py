@@ -182,3 +182,21 @@ def test_student_noise_finds_the_effects_despite_a_mistyped_response():
     results = dsss.fit_arrays(X, y, family="student", seed=1)
     assert results.selected == ["x0", "x1", "x2"]
     assert (abs(results.params[results.selected] - 1) < 3 * results.bse[results.selected]).all()
+
+
+def test_complete_separation_matches_quadrature_under_the_bound_on_the_slab():
+    x = np.linspace(-1, 1, 20)
+    results = dsss.fit_arrays(x[:, None], x > 0, family="binomial", deltas=[0], seed=1)
+    assert results.converged and any("Perfect separation" in note for note in results.notes)
+
+    slopes, sd = np.geomspace(1, 5e3, 200), np.geomspace(0.5, 1000, 300)[:, None]
+    unit = np.pi / np.sqrt(90) / x.std()
+    slab = (stats.norm.pdf(slopes, 0, unit * sd) * stats.norm.pdf(10 / sd) / sd).sum(axis=0)
+    linear = slopes[:, None, None] * (x + np.linspace(-0.6, 0.6, 601)[:, None])
+    likelihood = np.exp(special.log_expit(np.sign(x) * linear).sum(axis=-1)).sum(axis=1)
+    # One factor of the slope for the grid in logs, and one for the intercept's grid.
+    wanted = np.average(np.log(slopes), weights=slab * likelihood * slopes**2)
+    drawn = np.log(results[0].draws["x0"].to_numpy())
+    assert abs(drawn.mean() - wanted) < 4 * drawn.std() / np.sqrt(
+        results.diagnostics["ess"].min() / 4
+    )

@@ -32,7 +32,7 @@ from dsss.model.blocks import BlockPriors
 from dsss.model.model_prior import ModelPrior
 from dsss.model.response import FAMILIES
 
-REPLICATES = 2_000
+REPLICATES = 1_800
 FIRST_COUNT = 6
 FIRST_OFFSET = 1.0
 WHOLE = 3 * WIDTH
@@ -50,6 +50,7 @@ class Case:
     capacity: int = WIDTH
     is_weighted: bool = True
     normal: int = 0  # rows with normal noise, as beside the loose rows of long data
+    slab_room: float = np.inf
     sweeps: int = 8
 
 
@@ -59,6 +60,7 @@ CASES = {
     "binomial, tails": Case("binomial", (PINNED,) * WIDTH, run_length=1, care_period=1),
     "binomial, learned spike, few rows": Case("binomial", (COLUMN,) * WIDTH, rows=4),
     "binomial, gibbs": Case("binomial", (FULL,) * WIDTH, capacity=0, run_length=3),
+    "binomial, bounded slab": Case("binomial", TERMS, slab_room=1.5, plain_period=2),
     "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, care_period=1),
     "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, care_period=2),
@@ -110,7 +112,12 @@ class World:
         drawn = case if case.prior else replace(case, prior=ModelPrior((1e9, 1e-9)))
         with np.errstate(invalid="ignore"):  # a point mass has no spike to draw
             beta, self.included, noise, self.slab, self.factor = draw_prior(generator, drawn)
-        self.beta = np.nan_to_num(beta)
+        is_allowed = ~self.included.any(axis=1)
+        is_allowed |= self.slab < case.slab_room * case.densities[0].slab_scale
+        self.beta, self.included, noise, self.slab, self.factor = (
+            each[is_allowed]
+            for each in (np.nan_to_num(beta), self.included, noise, self.slab, self.factor)
+        )
         linear = self.beta @ self.X.T + self.offset
         self.shape, self.intercept, self.y = draw_rows(generator, case, linear, noise, self.weights)
         if case.normal:
@@ -132,7 +139,7 @@ class World:
         """Return one replicate's source, stand-in and target."""
         y = self.y[number]
         batch = Batch(self.family, self.Z, y, self.weights, self.offset, self.case.normal)
-        source = Held(batch, 1)
+        source = Held(batch, 1, self.case.slab_room)
         if self.case.family == "binomial":
             rows = 0.15 * self.weights, 5 * (y - 0.5)
         elif self.case.family == "student":

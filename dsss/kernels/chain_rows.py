@@ -24,3 +24,4 @@ class ChainRows(NamedTuple):
     shape_prior: tuple[float, float, float] | None
     reference_shape: float
     best_fit: float
+    largest_slab_variance: float  # of a model that is not empty

@@ -38,6 +38,7 @@ cdef enum:
     EASY_CARE_PERIOD = 13  # of the moves for tails, where whole sweeps are accepted
     LOSS_PERIOD = 4  # of a deviance that needs the rows again
     HOT_VISITS = 8
+    MOST_SLAB_STEPS = 1000
 
 cdef enum Kind:  # of sweep; each has its own length of run
     FLIPS, WITH_SPIKES, PLAIN
@@ -242,8 +243,7 @@ cdef class CorrectedChain:
         self.sweep()
         if self.sweeps % self.care_period == 0 and not trusts:
             self.take_care()
-        update_slab(state, &self.priors)
-        self.correction.kept_slab_variance = state.slab_variance
+        self.redraw_slab_variance()
         if self.learns_spike:
             update_factor(state, &self.factor_moves)
             factor = state.spike_factor
@@ -253,6 +253,17 @@ cdef class CorrectedChain:
         if self.has_shape and not trusts:
             accepted = update_shape(state, self.correction, &self.shape_prior, self.shape_spread)
             self.shape_spread *= exp(self.gain * (accepted - 0.44))
+
+    cdef void redraw_slab_variance(self) noexcept nogil:
+        """Step until it is within its bound; a chain seen only in a set is exact there."""
+        cdef Py_ssize_t _
+        for _ in range(MOST_SLAB_STEPS):
+            update_slab(&self.state, &self.priors)
+            if not self.correction.is_too_wide(&self.state):
+                break
+        else:  # only from a wild start
+            set_slab_variance(&self.state, self.correction.largest_slab_variance)
+        self.correction.kept_slab_variance = self.state.slab_variance
 
     cdef void sweep(self) noexcept nogil:
         cdef State* state = &self.state

@@ -28,13 +28,14 @@ cdef class Correction:
     cdef Position kept, trial
     cdef double* kept_beta
     cdef unsigned char* kept_included
-    cdef double kept_slab_variance
+    cdef double kept_slab_variance, largest_slab_variance
     cdef Py_ssize_t changes
     cdef Py_ssize_t* changed
     cdef const double** terms
     cdef double* amounts
     cdef double* work  # one for each fixed coordinate
 
+    cdef bint is_too_wide(self, const State* state) noexcept nogil
     cdef void adopt(self, const State* state) noexcept nogil
     cdef void fixed_coordinates(self, const State* state, double* out) noexcept nogil
     cdef void shift_errors(self, const double* z, double scale) noexcept nogil

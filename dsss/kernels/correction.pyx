@@ -29,6 +29,7 @@ cdef class Correction:
         if self.responses.rows.count != count:
             raise ValueError("The responses are those of other rows.")
         self.count, self.fixed, self.shape = count, fixed, rows.shape
+        self.largest_slab_variance = rows.largest_slab_variance
         self.columns = borrowed(arena, rows.Z, (fixed + width) * count)
         self.offset = borrowed(arena, rows.offset, count)
         self.stand_in_y = borrowed(arena, rows.stand_in_y, count)
@@ -44,6 +45,9 @@ cdef class Correction:
         self.terms = <const double**> arena.zeros(fixed + width, sizeof(double*))
         self.amounts = arena.floats(fixed + width)
         self.work = arena.floats(fixed)
+
+    cdef bint is_too_wide(self, const State* state) noexcept nogil:
+        return state.size and state.slab_variance > self.largest_slab_variance
 
     cdef void adopt(self, const State* state) noexcept nogil:
         """Accept the state as it is, and compute its linear predictor afresh."""
@@ -114,7 +118,11 @@ cdef class Correction:
         """Keep or undo what reversible moves on the stand-in have done since the last verdict."""
         if self.trusts:
             return UNCHANGED
-        if not self.locate(state, first, last):
+        cdef bint moved = self.locate(state, first, last)
+        if self.is_too_wide(state):
+            self.undo(state)
+            return REFUSED
+        if not moved:
             self.kept_slab_variance = state.slab_variance
             return UNCHANGED
         self.trial.squares = weighted_squares(

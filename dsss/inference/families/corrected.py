@@ -47,6 +47,7 @@ def corrected(
         None if prior.grid is None else (prior.slope, prior.size, prior.rate),
         reference,
         batch.best_fit(reference),
+        source.slab_room * target.densities.slab_scale,
     )
     return replace(on_stand_in(target, stand_in), rows=rows)
 

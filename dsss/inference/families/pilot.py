@@ -147,7 +147,7 @@ def _separation_note(problem: Problem, separating: set[int]) -> Iterator[str]:
         verb, whose = ("separates", "its") if len(names) == 1 else ("each separate", "their")
         yield (
             f"Perfect separation: {listing(names)} {verb} {_what_is_separated(problem)}, ties "
-            f"aside. The data bound {whose} effect on one side only, so its size comes from the "
+            f"aside. The data bound {whose} effect on one side only, so the size comes from the "
             "prior: read the interval's nearer end, not the mean."
         )
 

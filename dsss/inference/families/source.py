@@ -17,7 +17,21 @@ from dsss.model.problem import Problem
 ROWS_PER_COLUMN = 20  # with fewer, importance weights have no chance
 LONG_FROM = 40_000  # cells; beyond, weighing some draws costs far less than judging every step
 MOST_LOOSE = 20_000  # rows that are held, of data that come in chunks
+_SLAB_ROOM = 1e4
 _CACHED_CELLS = 2**17
+
+
+def slab_room(problem: Problem) -> float:
+    """Return the largest slab variance of a model that is not empty, over `Prior.slab_scale`.
+
+    Where the classes are separated, the flat intercept has room that grows with the coefficients,
+    and under the slab's Cauchy tails the posterior would be improper.
+    """
+    if problem.family.name != "binomial":
+        return np.inf
+    if problem.scale != "none":
+        return _SLAB_ROOM
+    return _SLAB_ROOM / float(np.min(problem.likelihood.squares / problem.nobs, initial=1))
 
 
 class Held:
@@ -25,8 +39,8 @@ class Held:
 
     is_held = True
 
-    def __init__(self, batch: Batch, fixed: int) -> None:
-        self.batch, self.fixed = batch, fixed
+    def __init__(self, batch: Batch, fixed: int, slab_room: float = np.inf) -> None:
+        self.batch, self.fixed, self.slab_room = batch, fixed, slab_room
         self.family, self.count = batch.family, len(batch.y)
 
     def read(self, probes: Sequence[Probe]) -> list[Reading]:
@@ -41,7 +55,7 @@ class Source:
         self.coordinates, self.is_streamed = Coordinates.of(problem), is_streamed
         self.family, self.fixed = self.coordinates.family, len(self.coordinates.root)
         self.count, self.width = problem.nobs, self.coordinates.loadings.shape[0]
-        self._scan = scan
+        self._scan, self.slab_room = scan, slab_room(problem)
         is_long = (
             self.count * (self.width + 8) > LONG_FROM and self.count > ROWS_PER_COLUMN * self.width
         )

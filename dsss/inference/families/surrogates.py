@@ -53,7 +53,7 @@ class Surrogate:
                 loose.family, rest[:-1], rest[-1], np.ones(count), np.zeros(count), count
             )
             parts = [replace(loose, Z=loose.Z[columns]), normal]
-            self.held = Held(Batch.joined(parts), source.fixed)
+            self.held = Held(Batch.joined(parts), source.fixed, source.slab_room)
 
     def log_likelihood(self, thetas: np.ndarray) -> np.ndarray:
         """Return its value at each row of `thetas`, but for a constant."""
