@@ -5,7 +5,16 @@ import os
 import platform
 import sys
 
-from benchmarks import correlated, coverage, efficiency, families, scaling, selection, streaming
+from benchmarks import (
+    correlated,
+    coverage,
+    credible,
+    efficiency,
+    families,
+    scaling,
+    selection,
+    streaming,
+)
 from benchmarks.common import MISSED
 
 PARTS = {
@@ -25,6 +34,7 @@ PARTS = {
     "families": families.fits,
     "family-files": families.long_files,
     "family-coverage": families.coverage,
+    "credible": credible.main,
     "search": selection.search,
     "alarms": selection.false_alarms,
 }
