@@ -9,17 +9,19 @@ from dsss.baselines.task import Task
 from dsss.options import Options
 
 # Files by a word of their names. Those of the kernels need only the group kernel-test.
-KERNELS = ("geweke", "normal", "diagnostics", "shrinkage_rivals", "fit_reference")
+KERNELS = ("geweke", "normal", "ball", "diagnostics", "shrinkage_rivals", "fit_reference")
 SLOW = (
     "vignettes",
     "benchmarks",
     "studies",
     "docs",
-    "site",
     "browser",
     "rival",
     "bayes_factor",
     "compare",
+    "interrupts",
+    "properties",
+    "released",
 )
 
 
@@ -36,6 +38,13 @@ def pytest_ignore_collect(collection_path, config):
     if not part or not name.startswith("test_") or any(word in name for word in KERNELS):
         return None
     return part == "kernels" or any(word in name for word in SLOW) or None
+
+
+def pytest_collection_modifyitems(config, items):
+    # A planted error shows that a test can fail, which no build or dependency changes.
+    if config.getoption("part"):
+        config.hook.pytest_deselected(items=[item for item in items if "is_caught" in item.name])
+        items[:] = [item for item in items if "is_caught" not in item.name]
 
 
 @pytest.fixture(scope="session")

@@ -154,7 +154,21 @@ def test_a_named_parquet_index():
     assert "'id'" in dropped and "left out" in dropped
 
 
-def test_parquet_categories_and_periods():
+def as_fastparquet(table):
+    """Write with pandas' notes, and without Arrow's schema."""
+    if not hasattr(pq.ParquetWriter, "add_key_value_metadata"):
+        pytest.skip("Writing such a file needs pyarrow 17.")
+    plain = pa.Table.from_pandas(table.assign(month=table["month"].array.asi8))
+    notes = {"pandas": json.dumps(pa.Table.from_pandas(table).schema.pandas_metadata)}
+    buffer = io.BytesIO()
+    with pq.ParquetWriter(buffer, plain.schema, store_schema=False) as writer:
+        writer.write_table(plain, row_group_size=2)
+        writer.add_key_value_metadata(notes)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("writer", ["pandas", "fastparquet"])
+def test_parquet_categories_and_periods(writer):
     table = pd.DataFrame(
         {
             "k": pd.Categorical([3, None, 10, 1]),
@@ -162,20 +176,16 @@ def test_parquet_categories_and_periods():
             "month": pd.period_range("2024-01", periods=4, freq="M"),
         }
     )
-    plain = pa.Table.from_pandas(table.assign(month=table["month"].array.asi8))
-    notes = {"pandas": json.dumps(pa.Table.from_pandas(table).schema.pandas_metadata)}
-    buffer = io.BytesIO()
-    # As fastparquet writes: with pandas' notes, and without Arrow's schema.
-    with pq.ParquetWriter(buffer, plain.schema, store_schema=False) as writer:
-        writer.write_table(plain, row_group_size=2)
-        writer.add_key_value_metadata(notes)
-    for content in (saved(table, "to_parquet", row_group_size=2), buffer.getvalue()):
-        file = read(content, chunked=True)
-        for found in (file.read(), pd.concat(file.chunks())):
-            assert cells(found) == cells(table)
-            assert list(found["k"].cat.categories) == [1, 3, 10]
-            assert found["o"].dtype == table["o"].dtype
-    assert list(read(buffer.getvalue(), na=10)["k"].cat.categories) == [1, 3]
+    if writer == "pandas":
+        content = saved(table, "to_parquet", row_group_size=2)
+    else:
+        content = as_fastparquet(table)
+    file = read(content, chunked=True)
+    for found in (file.read(), pd.concat(file.chunks())):
+        assert cells(found) == cells(table)
+        assert list(found["k"].cat.categories) == [1, 3, 10]
+        assert found["o"].dtype == table["o"].dtype
+    assert list(read(content, na=10)["k"].cat.categories) == [1, 3]
 
 
 def test_an_ordered_arrow_dictionary():
