@@ -143,7 +143,11 @@ def test_an_effect_past_its_threshold_is_not_dropped_in_silence():
     results = fit("y ~ .", data, thresholds={"b": 0.05, "c": 0.05}, candidates="search", deltas=0.5)
     assert results.selected == ["a"] and results[0.5].median_model == ["a", "b"]
     assert_speaks(results, "each of 'b', 'c' counts")
-    assert_speaks(results, "yet left out: 'b'.", "results[0.5].median_model")
+    assert_speaks(results, "Past its threshold, yet left out: 'b'.", "max_mse_increase=0.01 ")
+    stricter = fit("y ~ .", data, candidates="search", deltas=0.5, max_mse_increase=0.01)
+    assert stricter.selected == ["a", "b"] and len(stricter.notes) == 1
+    searched = fit("y ~ .", data, candidates="search", deltas=0.25)
+    assert_speaks(searched, "certain at delta 0.25, yet left out: 'b'.")
 
 
 def test_neighbouring_deltas_that_agree_are_folded():

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special, stats
 
 import dsss
 from dsss.cli.arguments import parse
+from dsss.inference.neighbours import Neighbours
 from dsss.inference.search import Nested, Search
 from dsss.inference.uncut import mean_noise_variance
 from dsss.model.blocks import Blocks
@@ -138,6 +140,45 @@ def test_large_models_are_bisected(needed):
     offers = Search(blocks, is_within).offers({0: SimpleNamespace(models=[()])}, {0: nested})
     assert min(len(model) for model in offers[0] if len(model) >= needed) == needed
     assert len(weighed) < 90
+
+
+@pytest.mark.parametrize("parents", [None, ((), (), (0,), (), (1, 3), (), ())])
+def test_no_swap_improves_a_step_of_the_descent(parents):
+    generator, widths = np.random.default_rng(3), (1, 2, 1, 3, 1, 1, 1)
+    X = generator.normal(size=(60, 10)) + generator.normal(size=(60, 1))
+    X[:, 9] = X[:, 8]
+    y = X @ generator.normal(size=10) + generator.normal(size=60)
+    blocks = Blocks(tuple("abcdefg"), widths)
+
+    def variance(model):
+        columns = X[:, blocks.coordinates(model)]
+        errors = y - columns @ np.linalg.lstsq(columns, y)[0]
+        return errors @ errors / (60 - columns.shape[1])
+
+    def is_closed(model):
+        return not parents or all(set(parents[block]) <= set(model) for block in model)
+
+    likelihood = Likelihood.from_gram(X.T @ X, y @ X, y @ y, 60)
+    favoured = SimpleNamespace(inclusion=np.array([1, 1, 1, 1, 1, 1, 0.3]))
+    steps = list(Neighbours(likelihood, blocks, parents, [favoured]).descend((0, 1, 2, 5, 6)))
+    assert [len(model) for model in steps] == [5, 4, 3, 2, 1] and steps[0] != (0, 1, 2, 5, 6)
+    for model in steps:
+        rivals = [m for m in combinations(range(7), len(model)) if len({*m} - {*model}) == 1]
+        assert is_closed(model)
+        assert variance(model) <= 1.0001 * min(map(variance, filter(is_closed, rivals)))
+
+
+def test_seeds_agree_on_crimes_model(crime):
+    fits = (dsss.fit("y ~ .", crime, preset="adaptive", tol=0.03, seed=seed) for seed in range(3))
+    assert {tuple(each.selected) for each in fits} == {("M", "Ed", "Po1", "U2", "Ineq", "Prob")}
+
+
+def test_a_column_that_no_posterior_favours_is_not_swapped_in():
+    likelihood = Likelihood.from_gram(np.eye(2), np.array([1.0, 2.0]), 20.0, 30)
+    for inclusion, expected in (0.1, (0,)), (0.3, (1,)):
+        samples = [SimpleNamespace(inclusion=np.array([0.9, inclusion]))]
+        neighbours = Neighbours(likelihood, Blocks.of_columns(("a", "b")), None, samples)
+        assert list(neighbours.descend((0,))) == [expected]
 
 
 def test_the_path_plot_shows_each_model_searched(searched):

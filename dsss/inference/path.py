@@ -1,7 +1,7 @@
 """Sample the posterior at each δ, refit its most probable models, and choose among those."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
@@ -12,8 +12,9 @@ from dsss.inference.chains import RHAT_LIMIT, Effort, sample
 from dsss.inference.evidence.ties import settle_ties
 from dsss.inference.families.kept import KeptRows
 from dsss.inference.families.sampler import FamilySampler
+from dsss.inference.neighbours import Model, Neighbours
 from dsss.inference.sample import Sample
-from dsss.inference.search import Model, Nested, Search, search_limit, visit_shares
+from dsss.inference.search import Nested, Search, search_limit, visit_shares
 from dsss.inference.selection import Contender, borderline, choose
 from dsss.inference.target import Target
 from dsss.inference.uncut import mean_noise_variance
@@ -105,7 +106,7 @@ def _searched_path(
             return uncut(model).loss / average.loss - 1
 
         limit = search_limit(options.max_mse_increase, samples[0.0], increase(()))
-        offers = Search(problem.blocks, lambda m: increase(m) < limit).offers(samples, rankings)
+        offers = runner.search(samples, lambda m: increase(m) < limit).offers(samples, rankings)
         picks = {(d, m): shares[d].get(m, 0.0) for d, models in offers.items() for m in models}
         return _weigh(picks, {pick: uncut(pick[1]) for pick in picks}, average), limit
 
@@ -224,6 +225,11 @@ class _Runner:
         """Return the nested models that one posterior's ranking gives."""
         return Nested.of(posterior, self._blocks, self._model_prior.parents, self._likelihood.df)
 
+    def search(self, samples: Mapping[float, Sample], is_within: Callable[[Model], bool]) -> Search:
+        """Return a search for the smallest model that `is_within` the limit."""
+        parts = self._likelihood, self._blocks, self._model_prior.parents, samples.values()
+        return Search(self._blocks, is_within, Neighbours(*parts))
+
     def uncut_loss(self, model: Model) -> _Loss:
         """Return the mean loss of one model alone, with no cut."""
         if not self._is_normal:
@@ -254,7 +260,7 @@ class _Runner:
         whole = self._likelihood.df if self._options.family == "student" else samples[0.0].loss
         room = whole * self._options.max_mse_increase
         room = search_limit(room, samples[0.0], squares(()) - best)
-        offers = Search(self._blocks, lambda m: squares(m) < best + room).offers(samples, rankings)
+        offers = self.search(samples, lambda m: squares(m) < best + room).offers(samples, rankings)
         self.uncut_refits([(), *chain(*offers.values())])
 
     def finer_average(self, samples: Mapping[float, Sample]) -> Sample:

@@ -2,19 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from dsss.inference.neighbours import Model, Neighbours
 from dsss.inference.sample import Sample
 from dsss.model.blocks import Blocks
-
-Model = tuple[int, ...]
 
 MOST_PROBABLE = 10
 EMPTY_SHARE = 0.2  # of the empty model's increase, which is the most that the limit may be
 _EMPTY_REFUTED = 0.05
 _LEAST_INCLUSION = 0.001  # further down, a ranking is noise
+_STARTS, _MOST_DROPS = 3, 16
 _CHEAP = 64  # coordinates; a refit's cost grows as their cube
 
 
@@ -77,10 +78,17 @@ class Search:
         What models are made of.
     is_within : callable
         Whether a model's increase is below the limit.
+    neighbours : Neighbours or None
+        Steers the steps from the smallest model that the posteriors offer. None takes none.
     """
 
-    def __init__(self, blocks: Blocks, is_within: Callable[[Model], bool]) -> None:
-        self._blocks, self._is_within = blocks, is_within
+    def __init__(
+        self,
+        blocks: Blocks,
+        is_within: Callable[[Model], bool],
+        neighbours: Neighbours | None = None,
+    ) -> None:
+        self._blocks, self._is_within, self._neighbours = blocks, is_within, neighbours
         self._weighed: set[Model] = set()
         self._smallest = len(blocks)  # no larger model can be selected, if any is within the limit
 
@@ -102,10 +110,27 @@ class Search:
             delta: [*probable[delta], *(nested.first(k) for k in nested.sizes if k in sizes)]
             for delta, nested in rankings.items()
         }
+        self._refine(offered)
         return {
             delta: [model for model in dict.fromkeys(models) if model in self._weighed]
             for delta, models in offered.items()
         }
+
+    def _refine(self, offered: dict[float, list[Model]]) -> None:
+        """Swap and drop blocks while the limit holds, since a ranking ignores their overlap."""
+        if self._neighbours is None:
+            return
+        within = list(filter(self._is_within, sorted(self._weighed)))
+        # Starts of several sizes reach models that are more than one swap apart.
+        by_size = [[m for m in within if len(m) == self._smallest + k] for k in range(_STARTS)]
+        starts = [self._neighbours.best(models) for models in by_size if models]
+        owners = [max(d for d, models in offered.items() if start in models) for start in starts]
+        for start, delta in zip(starts, owners, strict=True):
+            for model in islice(self._neighbours.descend(start), _MOST_DROPS + 1):
+                if len(model) <= self._smallest:
+                    offered[delta].append(model)
+                    if not self._weigh(model) and len(model) < self._smallest:
+                        break
 
     def _climb(self, nested: Nested) -> None:
         """Weigh the cheap models one by one, and bisect among the rest."""

@@ -69,13 +69,20 @@ def loose_limit(record: FitRecord, empty_increase: float) -> Iterator[Note]:
 
 
 def passed_over(record: FitRecord) -> Iterator[Note]:
-    """Name the effects that pass the user's own thresholds, yet are not selected."""
+    """Name the sure effects that a search left out, and those past the user's own thresholds."""
     problem, options, path = record
+    model, is_search = list(path.chosen.model), options.candidates == "search"
     delta = path.chosen.delta or options.deltas[0]
-    sure = np.flatnonzero(path.samples[delta].inclusion >= _ALL_BUT_CERTAIN).tolist()
-    left_out = [j for j in sure if j in problem.blocks.cuts and j not in path.chosen.model]
+    if is_search:  # its own δ says little, so take the largest that the model's effects reach
+        reached = (d for d, each in path.samples.items() if (each.inclusion[model] >= 0.5).all())
+        delta = next(reached, delta) or delta
+    sure = np.setdiff1d(np.flatnonzero(path.samples[delta].inclusion >= _ALL_BUT_CERTAIN), model)
+    left_out = [j for j in sure.tolist() if is_search or j in problem.blocks.cuts]
     if delta and left_out:
+        is_own = all(j in problem.blocks.cuts for j in left_out)
+        claim = "Past its threshold" if is_own else f"All but certain at {at([delta])}"
+        lower = max(min(record.limit, path.chosen.increase), record.limit / 10) / 2
         yield Note(
-            f"Past its threshold, yet left out: {listing(problem.blocks.named(left_out), 3)}. The "
-            f"selection weighs only fit; results[{delta:g}].median_model keeps what counts."
+            f"{claim}, yet left out: {listing(problem.blocks.named(left_out), 3)}. The selection "
+            f"weighs only fit; max_mse_increase={lower:.1g} keeps more."
         )
