@@ -106,7 +106,7 @@ def many_columns() -> None:
     """Compare the adaptive preset with the release's default fit, on 200 × 20,000."""
     X, y = simulated(200, 20_000)
     with as_file(pd.DataFrame(X).assign(y=y)) as path:
-        ours = fits(sys.executable, path, "", range(1, 4), preset="adaptive")
+        ours = pd.concat(fits(sys.executable, path, "", [k], preset="adaptive") for k in (1, 2, 3))
         theirs = fits(release_python(), path, "", [1])
     what = "200 x 20,000, adaptive"
     report_time(f"{what}: time over the release's", ours.wall.mean(), theirs.wall.mean(), 1 / 5)

@@ -95,7 +95,7 @@ def wide_targets(width, deltas, prior=None):
 def test_only_small_deltas_among_many_columns_form_a_team():
     deltas = (0.5, 0.01, 0.001, 0)
     assert form_teams(wide_targets(600, deltas), Effort()) == [[3, 2, 1], [0]]
-    assert len(form_teams(wide_targets(100, deltas), Effort())) == 4
+    assert len(form_teams(wide_targets(20, deltas), Effort())) == 4
     assert len(form_teams(wide_targets(600, deltas), Effort("gibbs"))) == 4
     others = [*wide_targets(600, [0]), *wide_targets(600, [0.001])]
     assert form_teams(others, Effort()) == [[0], [1]]

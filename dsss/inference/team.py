@@ -16,7 +16,7 @@ from dsss.inference.sample import Sample
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag, run_together
 
-_FEWEST_COLUMNS = 200  # among fewer, a chain forgets its model before a neighbour could use it
+_FEWEST_COLUMNS = 20  # among fewer, a chain forgets its model before a neighbour could use it
 _MOST_NOTICE = 0.3  # the spikes' variance summed over the rows, in variances of the response
 _MOST_BYTES = 400_000_000
 

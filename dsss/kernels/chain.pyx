@@ -275,6 +275,10 @@ cdef class Chain:
         if gain * LONGEST_SPIKE_WAIT > 0.75:
             self.spike_period = <Py_ssize_t> (1 + 0.75 / gain)
 
+        # Informed steps hold the spikes still, which is in vain where the data pin each one down.
+        if self.jumps is not None and self.spike_period == 1 and not self.state.residual.has_rows:
+            self.jumps.informed_steps = 0
+
 
 def run_together(list chains, list tallies, Py_ssize_t sweeps, Flag stop not None):
     """Run chains that differ only in δ. After each sweep, neighbours offer to trade models.

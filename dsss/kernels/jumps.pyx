@@ -120,7 +120,7 @@ cdef class Jumps:
 
         # The warm-up tries every cluster a few times. After it they take a share of the time,
         # which is small among few columns, where single flips find their way more easily.
-        self.cluster_rate = self.clusters.count / 12.0
+        self.cluster_rate = self.clusters.count / (12.0 if state.width > 200 else 48.0)
         cdef double share = max(0.04, min(0.6, (state.width / 300.0) ** 2))
         cdef double sweep_cost = state.width * (1000 + size * size)
         if is_last and self.clusters.count:
