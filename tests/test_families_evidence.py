@@ -128,12 +128,9 @@ def test_too_many_coefficients_are_refused():
     assert results[0].log_bayes_factor(["x0"], []).se < 0.02
 
 
-def test_complete_separation_needs_lighter_tails():
-    data = pd.DataFrame({"x": np.arange(12.0), "y": np.arange(12) > 5})
-    heavy, light = (
-        dsss.fit("y ~ x", data, family="binomial", deltas=0, prior=dsss.Prior(slab_df=df), **QUICK)
-        for df in (1, 3)
-    )
-    with pytest.raises(dsss.DSSSError, match=r"no finite value.*slab_df=3"):
-        heavy[0].log_bayes_factor(["x"], [])
-    assert light[0].log_bayes_factor(["x"], []).value > 3
+def test_complete_separation_has_a_finite_factor_that_agrees_with_the_chains():
+    data = pd.DataFrame({"x": np.arange(4.0), "y": np.arange(4) > 1})
+    results = dsss.fit("y ~ x", data, family="binomial", deltas=0, tol=0.002, seed=1)
+    factor, chance = results[0].log_bayes_factor(["x"], []), results[0].inclusion["x"]
+    error = np.hypot(factor.se, results.inclusion_se[0.0]["x"] / (chance * (1 - chance)))
+    assert abs(factor.value - np.log(chance / (1 - chance))) < 4 * error < 0.3

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import dsss
 from dsss.data import sources
-from dsss.inference.families import loose, sampler, source
+from dsss.inference.families import long, loose, sampler, source
 
 
 def simulated(family, rows=4000):
@@ -47,6 +47,7 @@ def test_chunks_and_dask_agree_with_chains_that_read_every_row(family, tmp_path,
     data.to_csv(tmp_path / "rows.csv", index=False)
     assert_agree(held, dsss.fit("y ~ .", tmp_path / "rows.csv", **options))
     frames = pytest.importorskip("dask.dataframe")
+    monkeypatch.setattr(long, "_AFFORDABLE", 0)  # as few draws as millions of rows would get
     assert_agree(held, dsss.fit("y ~ .", frames.from_pandas(data, 3, sort=False), **options))
 
 

@@ -44,6 +44,7 @@ cdef enum Kind:  # of sweep; each has its own length of run
     FLIPS, WITH_SPIKES, PLAIN
 
 cdef double WHOLE = 1.5  # widths of run from which a sweep is judged only at its end
+cdef double LEAST_DEVIANCE = 1e-6  # so that a perfect fit can be divided by
 cdef double HOTTEST = 9.0  # the log of the largest factor on the stand-in's noise variance
 
 
@@ -202,7 +203,7 @@ cdef class CorrectedChain:
             fit = log_likelihood(
                 &self.correction.responses.rows, self.correction.kept.eta, self.reference_shape
             )
-        self.state.loss = 2 * (self.best_fit - fit) if fit < self.best_fit else 0
+        self.state.loss = max(2 * (self.best_fit - fit), LEAST_DEVIANCE)
 
     cdef void note_scalars(self) noexcept nogil:
         cdef int kind = self.correction.responses.rows.kind

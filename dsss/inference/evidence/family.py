@@ -85,6 +85,10 @@ class FamilyMarginal:
         self._shape = self._shape_given(mode.posterior) if mode.posterior else None
         squares = shared.slab_df * shared.slab_scale + np.sum(mode.theta[source.fixed :] ** 2)
         self._centre = math.log(squares / (shared.slab_df + len(slabs)))
+        self._bound = math.log(source.slab_room * shared.slab_scale)
+        if math.isfinite(self._bound):  # the trapezoid rule ends on a node
+            steps = max(round((self._bound - self._centre) / self._step), 0)
+            self._centre = self._bound - steps * self._step
 
     def estimate(self, blocks: BlockPriors, model: Sequence[int], tol: float) -> Estimate:
         """Integrate under these priors, until the error is within `tol` or the work too much."""
@@ -121,6 +125,7 @@ class FamilyMarginal:
                     if end.log_slab > self._centre + _FARTHEST:
                         raise DSSSError(_INFINITE)
                     new += [end.moved(step * (k + 1)) for k in range(_STRIDE)]
+            new = [node for node in new if node.log_slab < self._bound + self._step / 2]
             nodes = sorted(nodes + new, key=lambda node: node.log_slab)
         return [node for node in nodes if node.value > floor - _NEGLIGIBLE / 2]
 
@@ -187,6 +192,7 @@ class FamilyMarginal:
             if len(node.model):
                 slab = np.array(node.log_slab), self._shared.slab_df, self._shared.slab_scale
                 weights += log_variance_prior(*slab) + math.log(self._step)
+                weights -= math.log(2) * (node.log_slab > self._bound - self._step / 2)
             found.append((batch, weights, batch.total(weights)))
         return found
 

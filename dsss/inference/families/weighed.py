@@ -92,7 +92,7 @@ def reweigh(
 
     def error(terms: np.ndarray) -> np.ndarray:
         if len(proposal.weighed) < 32:  # so far apart in their chains, they are independent
-            return terms.std(axis=0) / np.sqrt(max(count - 1, 1))
+            return terms.reshape(count, -1).std(axis=0) / np.sqrt(max(count - 1, 1))
         return diagnostics.mean_error(terms.reshape(chains, count // chains, -1))
 
     included = proposal.picked(rough.draws.included).astype(float)

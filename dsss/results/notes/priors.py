@@ -17,6 +17,12 @@ _LARGE_SPIKE_SHARE = 0.25
 def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
     """Say where the spikes together can stand in for real effects."""
     likelihood = problem.likelihood
+    # A stand-in's noise has variance 1, however little the counts happen to vary.
+    total = (
+        likelihood.total
+        if problem.family.has_normal_noise
+        else max(likelihood.total, likelihood.df)
+    )
     shares = {}
     for delta, sample in path.samples.items():
         prior = options.prior.densities(delta * problem.delta_scale)
@@ -28,7 +34,7 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
             for each in (own.densities if own else [prior])
         ]
         squares = np.add.reduceat(likelihood.squares, problem.blocks.leads)
-        share = (variances * (1 - sample.inclusion)) @ squares / likelihood.total
+        share = (variances * (1 - sample.inclusion)) @ squares / total
         if share >= _LARGE_SPIKE_SHARE:
             shares[delta] = share
     if not shares:
