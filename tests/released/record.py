@@ -34,6 +34,18 @@ def write(path, content, depth):
     path.write_text(text(content, 0) + "\n", "utf-8")
 
 
+def write_fits(fits, folder):
+    """Save each fit beside its figures, unless the folder has it."""
+    from released import saved
+
+    for name, results, data in fits:
+        path = folder / f"{name}.json"
+        if not path.exists():
+            rows = data[:3].to_dict("list") if hasattr(data, "to_dict") else data[:3].tolist()
+            write(path, {"rows": rows, "figures": saved.measure(results, rows)}, 2)
+            results.save(path.with_suffix(".dsss"))
+
+
 def record(source):
     """Record the dsss that this Python imports. A file that exists is left as it is."""
     import dsss
@@ -44,12 +56,7 @@ def record(source):
     if not (folder / "interface.json").exists():
         write(folder / "interface.json", interface.describe(), 1)
 
-    for name, results, data in saved.fits():
-        path = TESTS / "saved" / dsss.__version__ / f"{name}.json"
-        if not path.exists():
-            rows = data[:3].to_dict("list") if hasattr(data, "to_dict") else data[:3].tolist()
-            write(path, {"rows": rows, "figures": saved.measure(results, rows)}, 2)
-            results.save(path.with_suffix(".dsss"))
+    write_fits(saved.fits(), TESTS / "saved" / dsss.__version__)
 
     for page in [source / "README.md", *sorted(source.glob("docs/*.md"))]:
         path, example = folder / "examples" / f"{page.stem}.json", examples.extract(page)

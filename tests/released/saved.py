@@ -33,6 +33,24 @@ def fits():
     yield "moments", dsss.fit_moments(data.cov(), data.mean(), 80, response="y", **BRIEF), X
 
 
+def fits_of_version_2():
+    """Yield the same for what version 1 cannot hold."""
+    generator = np.random.default_rng(2)
+    data = pd.DataFrame(generator.normal(2, 1, (90, 3)), columns=list("abc"))
+    data["g"] = np.resize(["north", "south", "west"], 90)
+    data["y"] = 2 * data.a + 3 * (data.g == "west") + generator.normal(0, 2, 90)
+    data["event"] = np.where(data.y > 5, "yes", "no")
+    data["count"] = generator.negative_binomial(4, 4 / (4 + np.exp(data.a)))
+    own = {"preset": "adaptive", "thresholds": {"a": 0.5}, "heredity": True}
+
+    yield "adaptive", dsss.fit("y ~ a*g + ns(b, 2)", data, **own, **BRIEF), data
+    yield "binomial", dsss.fit("event ~ a + g", data, family="binomial", by="term", **BRIEF), data
+    for family in ("poisson", "negative_binomial"):
+        yield family, dsss.fit("count ~ a + b + offset(c / 9)", data, family=family, **BRIEF), data
+    own = {"family": "student", "always": "c", "prior": dsss.Prior(student_df=3)}
+    yield "student", dsss.fit("y ~ a + b", data, **own, **BRIEF), data
+
+
 def measure(results, rows):
     """Return the figures of a fit. What the file holds is exact; what is drawn anew is not."""
     rows = pd.DataFrame(rows) if isinstance(rows, dict) else np.array(rows)
@@ -67,9 +85,17 @@ def measure(results, rows):
     first, second = results.inclusion.index[:2]
     for delta in results:
         posterior = results[delta]
-        value, se = posterior.log_bayes_factor([first, second], [first])
-        found[f"{delta} log_bayes_factor"] = {"": (value, math.sqrt(2) * max(se, 0.001))}
-        found[f"{delta} sigma2"] = {"": (posterior.sigma2, 0)}
+        family = getattr(results, "family", "gaussian")
+        # Other families need their rows for this, and a learned spike takes seconds.
+        if family == "gaussian" and getattr(posterior, "spike_factor", None) is None:
+            value, se = posterior.log_bayes_factor([first, second], [first])
+            found[f"{delta} log_bayes_factor"] = {"": (value, math.sqrt(2) * max(se, 0.001))}
+        for name in (
+            "sigma2" if family in ("gaussian", "student") else "dispersion",
+            "spike_factor",
+        ):
+            if (value := getattr(posterior, name, None)) is not None:
+                found[f"{delta} {name}"] = {"": (value, 0)}
         models = posterior.models(3)
         found[f"{delta} models"] = cells(models.set_index(models["model"].map(repr)).probability, 0)
     return found
