@@ -47,7 +47,9 @@ def likelihood_of_dummy(beta, events):
 
 def test_a_separating_dummy_matches_quadrature():
     angles = (np.arange(4000) + 0.5) / 4000
-    expected = np.log(likelihood_of_dummy(stats.cauchy(0, 10).ppf(angles), 20).mean())
+    # Half of the prior beyond the slab's bound is on the side where the likelihood is flat.
+    lost = stats.invgamma.sf(1e6, 0.5, 0, 50) / 2 * likelihood_of_dummy(1e3, 20)[0]
+    expected = np.log(likelihood_of_dummy(stats.cauchy(0, 10).ppf(angles), 20).mean() - lost)
     results = dsss.fit("y ~ x", one_dummy(20), family="binomial", deltas=0, **QUICK)
     found = results[0].log_bayes_factor(["x"], [])
     assert abs(found.value - expected) < 4 * found.se + 0.003
@@ -126,6 +128,24 @@ def test_too_many_coefficients_are_refused():
     with pytest.raises(dsss.DSSSError, match="over 101 coefficients, past the limit of 100"):
         results[0.5].log_bayes_factor(["x0"], [])
     assert results[0].log_bayes_factor(["x0"], []).se < 0.02
+
+
+def test_complete_separation_matches_quadrature_up_to_the_slabs_bound():
+    # With ten rows at each of two values, the intercept integrates over the gap between them.
+    data = pd.DataFrame({"x": np.repeat([-1.0, 1.0], 10), "y": np.repeat([0, 1], 10)})
+    beta, base = np.geomspace(1e-3, 7000, 600), np.linspace(-1, 1, 4001)[:, None]
+    slope = LOGIT_UNIT * beta
+    base = base * (slope + 15)
+    curve = integrate.trapezoid(
+        (special.expit(base + slope) * special.expit(slope - base)) ** 10, base, axis=0
+    )
+    variances = np.geomspace(1, 1e6, 500)[:, None]
+    densities = stats.norm.pdf(beta, 0, variances**0.5) * stats.invgamma.pdf(variances, 0.5, 0, 50)
+    prior = integrate.trapezoid(densities, variances, axis=0)
+    expected = np.log(integrate.trapezoid(curve * prior, beta) / special.beta(10, 10))
+    results = dsss.fit("y ~ x", data, family="binomial", deltas=0, **QUICK)
+    found = results[0].log_bayes_factor(["x"], [])
+    assert abs(found.value - expected) < 4 * found.se + 0.003
 
 
 def test_complete_separation_has_a_finite_factor_that_agrees_with_the_chains():

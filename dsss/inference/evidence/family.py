@@ -5,6 +5,7 @@ sampling, because near separation the coefficients grow with that variance. The 
 passes over the rows.
 """
 
+import copy
 import math
 import operator
 from collections.abc import Sequence
@@ -14,7 +15,6 @@ import numpy as np
 from scipy import special
 
 from dsss.data.rows import Rows
-from dsss.errors import DSSSError
 from dsss.inference.evidence.family_node import Node, Proposed, resample
 from dsss.inference.evidence.integral import Estimate, add, log_variance_prior, trapezoid_step
 from dsss.inference.evidence.marginal import QUADRATURE_ERROR
@@ -33,15 +33,11 @@ MAX_COEFFICIENTS = 100
 
 _NEGLIGIBLE = 8.0  # in logs, below the largest node
 _STRIDE = 4  # nodes added to an end at a time
-_FARTHEST = 30.0  # in logs of the variance; a finite integral has died away long before
+_FARTHEST = 200.0  # in logs of the variance
+_MOST_HELD = 1e6  # cells
 _MOST_FITS, _GOOD_SHARE = 30, 0.4
 _UNSURE = 0.3  # the s.d. of a linear predictor
 _AFFORDABLE = 3e8  # draws × rows
-
-_INFINITE = (
-    "This Bayes factor has no finite value: a model's columns separate the response perfectly, and "
-    "the slab's tails are too heavy to make up for that. Fit with Prior(slab_df=3) or more."
-)
 
 
 class FamilyMarginal:
@@ -65,6 +61,9 @@ class FamilyMarginal:
         slabs: np.ndarray,
         seed: np.random.SeedSequence,
     ) -> None:
+        if not source.is_streamed and source.count * (len(kept) + 8) < _MOST_HELD:
+            source = copy.copy(source)
+            source.is_held = True
         self._source, self._shared, self._columns = source, shared, source.columns(kept)
         self._prior = ShapePrior.of(source.family, shared, source.coordinates.unit)
         self._generator = np.random.default_rng(seed)
@@ -84,22 +83,22 @@ class FamilyMarginal:
         self._stand_in = StandIn.of(source, self._columns, reading, mode.shape)
         self._shape = self._shape_given(mode.posterior) if mode.posterior else None
         squares = shared.slab_df * shared.slab_scale + np.sum(mode.theta[source.fixed :] ** 2)
-        self._centre = math.log(squares / (shared.slab_df + len(slabs)))
-        self._bound = math.log(source.slab_room * shared.slab_scale)
-        if math.isfinite(self._bound):  # the trapezoid rule ends on a node
-            steps = max(round((self._bound - self._centre) / self._step), 0)
-            self._centre = self._bound - steps * self._step
+        # A bound on the variance falls half way between two nodes.
+        self._top = min(math.log(source.slab_room * shared.slab_scale), _FARTHEST)
+        below = (self._top - math.log(squares / (shared.slab_df + len(slabs)))) // self._step
+        self._centre = self._top - (max(below, 0) + 0.5) * self._step
 
     def estimate(self, blocks: BlockPriors, model: Sequence[int], tol: float) -> Estimate:
         """Integrate under these priors, until the error is within `tol` or the work too much."""
         nodes = self._explore(Node(blocks, model, self._centre, self._stand_in, self._shape))
         shares = special.softmax([node.value for node in nodes])
+        at_bound = abs(shares[-1] - shares[-2]) / 12 if len(nodes) > 1 else 0.0
         count = min(4 * self._trial, self._most)
         while True:
             # Fresh draws each time, so that the luck that chose the nodes is not counted.
             total = add(each for _, _, each in self._weigh(nodes, (count * shares).astype(int)))
             if total.se <= tol or count >= self._most:
-                return Estimate(total.value, math.hypot(total.se, QUADRATURE_ERROR))
+                return Estimate(total.value, math.hypot(total.se, QUADRATURE_ERROR, at_bound))
             count = min(count * np.clip(1.3 * (total.se / tol) ** 2, 2, 1000), self._most)
 
     def _find_mode(self, slabs: np.ndarray) -> Climb:
@@ -122,10 +121,8 @@ class FamilyMarginal:
             floor, new = max(node.value for node in nodes) - _NEGLIGIBLE, []
             for end, step in ((nodes[0], -self._step), (nodes[-1], self._step)):
                 if len(end.model) and end.value > floor:
-                    if end.log_slab > self._centre + _FARTHEST:
-                        raise DSSSError(_INFINITE)
                     new += [end.moved(step * (k + 1)) for k in range(_STRIDE)]
-            new = [node for node in new if node.log_slab < self._bound + self._step / 2]
+            new = [node for node in new if -_FARTHEST < node.log_slab < self._top]
             nodes = sorted(nodes + new, key=lambda node: node.log_slab)
         return [node for node in nodes if node.value > floor - _NEGLIGIBLE / 2]
 
@@ -192,7 +189,6 @@ class FamilyMarginal:
             if len(node.model):
                 slab = np.array(node.log_slab), self._shared.slab_df, self._shared.slab_scale
                 weights += log_variance_prior(*slab) + math.log(self._step)
-                weights -= math.log(2) * (node.log_slab > self._bound - self._step / 2)
             found.append((batch, weights, batch.total(weights)))
         return found
 
