@@ -23,6 +23,7 @@ import pytest
 import dsss
 from dsss import api
 from dsss.cli import main
+from dsss.cli.wording import with_flags
 from dsss.reading import TableFile
 
 QUICK = ["--seed", "1", "--deltas", "0.5", "--tol", "0.05"]
@@ -131,8 +132,12 @@ def test_flags_reach_the_fit(run, data, table):
 
 
 def test_file_standard_input_and_saved_fit_print_the_same(run, data, model, results):
-    expected = (0, f"{results.summary()}\n", "")
-    assert run("fit", data, "y ~ . - w", *QUICK) == expected
+    expected = run("fit", data, "y ~ . - w", *QUICK)
+    assert (expected.status, expected.err) == (0, "")
+    tables, notes = expected.out.split("Notes:")
+    assert str(results.summary()).startswith(f"{tables}Notes:")
+    numbered = (f"[{k}] {with_flags(note)}" for k, note in enumerate(results.notes, start=1))
+    assert " ".join(notes.split()) == " ".join(numbered)
     assert run("fit", "-", "y ~ . - w", *QUICK, stdin=data.read_bytes()) == expected
     assert run("summary", model) == expected
     assert run("summary", "-", stdin=model.read_bytes()) == expected

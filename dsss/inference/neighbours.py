@@ -103,7 +103,7 @@ class Neighbours:
         for member in set(model) - needed:
             rest, own = set(model) - {member}, np.searchsorted(inside, places[member])
             # What the member alone explains of every column, which comes back once it is gone.
-            spread = np.linalg.qr(root[:, own], mode="r")
+            spread = np.linalg.qr(root[:, own]).R
             freed = np.linalg.solve(spread.T, slopes[own])
             cross = left[-1] + freed[:, -1] @ freed
             squares = np.maximum(left.diagonal() + (freed**2).sum(axis=0), _RIDGE)
