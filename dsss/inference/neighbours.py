@@ -14,7 +14,7 @@ Model = tuple[int, ...]
 _PLAUSIBLE = 0.25
 _MOST_COORDINATES = 400
 _MOST_SWAPS = 8
-_RIDGE = 1e-9  # of a column's squares, so that dependent columns gain nothing
+_RIDGE = 1e-7  # of a column's squares; outweighs the rounding in those that are dependent
 _GAIN = 1e-6  # less may be rounding
 
 
