@@ -60,7 +60,7 @@ CASES = {
     "binomial, tails": Case("binomial", (PINNED,) * WIDTH, run_length=1, care_period=1),
     "binomial, learned spike, few rows": Case("binomial", (COLUMN,) * WIDTH, rows=4),
     "binomial, gibbs": Case("binomial", (FULL,) * WIDTH, capacity=0, run_length=3),
-    "binomial, bounded slab": Case("binomial", TERMS, slab_room=1.5, plain_period=2),
+    "binomial, bounded slab": Case("binomial", TERMS, slab_room=1.5, plain_period=2, care_period=1),
     "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, care_period=1),
     "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, care_period=2),

@@ -65,9 +65,12 @@ class Sizes(NamedTuple):
         )
 
 
-def sweep_cap(likelihood: Likelihood, rows_judged: int = 0) -> int:
-    """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear."""
-    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1] + rows_judged // 2)
+def sweep_cap(likelihood: Likelihood, correcting: float = 0) -> int:
+    """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear.
+
+    `correcting` counts the operations, all vectorised, of a sweep's Metropolis corrections.
+    """
+    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1]) + correcting / 4
     return int(np.clip(round(2e10 / work, -3), 2_000, 250_000))
 
 
@@ -153,8 +156,9 @@ class Run:
 
     def review(self) -> Review:
         """Judge the round that has just ended."""
-        judged = len(self._target.rows.offset) if self._target.rows else 0
-        found, cap = estimate(self.tallies), sweep_cap(self._target.likelihood, judged)
+        works = [each.work_per_sweep() for each in self.chains if isinstance(each, CorrectedChain)]
+        found = estimate(self.tallies)
+        cap = sweep_cap(self._target.likelihood, max(works, default=0))
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,

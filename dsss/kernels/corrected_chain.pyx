@@ -37,7 +37,7 @@ cdef enum:
     PLAIN_PERIOD = 7  # of the sweeps that free coefficients pinned at a cut
     EASY_CARE_PERIOD = 13  # of the moves for tails, where whole sweeps are accepted
     LOSS_PERIOD = 4  # of a deviance that needs the rows again
-    HOT_VISITS = 8
+    STRETCHES = 2  # with the slab's variance
     MOST_SLAB_STEPS = 1000
 
 cdef enum Kind:  # of sweep; each has its own length of run
@@ -56,9 +56,11 @@ cdef class CorrectedChain:
 
     cdef readonly Py_ssize_t sweeps
     cdef readonly tuple scalar_names
-    cdef public Py_ssize_t spike_period, repeats, care_period, plain_period
-    cdef public double swap_rate, flight_step, stretch_spread, shape_spread
+    cdef public Py_ssize_t spike_period, repeats, care_period, plain_period, compensated_period
+    cdef public double swap_rate, flight_step, shape_spread
+    cdef Py_ssize_t hot_visits
     cdef double[3] lengths
+    cdef double plain_work, compensated_work  # running means, of one sweep
     cdef double gain  # of the tuning; 0 outside the warm-up
     cdef double* scalars
     cdef State state
@@ -108,7 +110,9 @@ cdef class CorrectedChain:
 
         self.set_run_length(2 * WHOLE * max(width, 1))
         self.swap_rate, self.plain_period, self.care_period = 0.5, PLAIN_PERIOD, 1
-        self.flight_step, self.stretch_spread, self.shape_spread = 0.7, 0.2, 4 / sqrt(count)
+        self.flight_step, self.shape_spread = 0.7, 4 / sqrt(count)
+        self.compensated_period = 1
+        self.hot_visits = min(width, max(8, 10_000 // (count + 50)))
         # A sweep costs about as much as judging this many rows for each column.
         self.repeats = min(max(count // (30 * max(width, 1)), 1), 4)
         # Spikes too narrow for the data to notice need redrawing only now and then.
@@ -153,6 +157,10 @@ cdef class CorrectedChain:
         included = np.array([self.state.included[j] for j in range(self.state.width)], bool)
         self.note_scalars()
         return beta, included, {name: self.scalars[j] for j, name in enumerate(self.scalar_names)}
+
+    def work_per_sweep(self):
+        """Return about how many operations the corrections and their new roots have taken."""
+        return self.correction.work_done / max(self.sweeps, 1)
 
     def tuning(self):
         """Return the lengths of run, for sweeps without spikes, with them, and plain ones."""
@@ -225,7 +233,7 @@ cdef class CorrectedChain:
     cdef void step(self) noexcept nogil:
         cdef State* state = &self.state
         cdef bint trusts = self.correction.trusts, accepted
-        cdef double factor
+        cdef double factor, work
         self.sweeps += 1
         if self.sweeps % RECOMPUTE_PERIOD == 0:
             recompute_residual(state)
@@ -241,7 +249,10 @@ cdef class CorrectedChain:
             self.correction.judge(state, 0, state.width)
         if self.mirrors is not None and self.mirrors.try_some(state, &self.priors):
             self.correction.judge(state, 0, state.width)
+        work = self.correction.work_done
         self.sweep()
+        if self.gain:
+            self.weigh_sweep(self.correction.work_done - work)
         if self.sweeps % self.care_period == 0 and not trusts:
             self.take_care()
         self.redraw_slab_variance()
@@ -266,11 +277,24 @@ cdef class CorrectedChain:
             set_slab_variance(&self.state, self.correction.largest_slab_variance)
         self.correction.kept_slab_variance = self.state.slab_variance
 
+    cdef bint is_plain_turn(self) noexcept nogil:
+        return self.sweeps % self.plain_period == 0 or self.sweeps % self.compensated_period != 0
+
+    cdef void weigh_sweep(self, double work) noexcept nogil:
+        """Make compensated sweeps rare if they are dear: each refusal costs them a new root."""
+        work += self.state.width * (self.state.residual.length + 400.0)
+        cdef double* mean = &self.plain_work if self.is_plain_turn() else &self.compensated_work
+        mean[0] += 0.3 * (work - mean[0]) if mean[0] else work
+        if self.plain_work:
+            work = self.compensated_work / self.plain_work
+            self.compensated_period = <Py_ssize_t> min(work, 31.0) | 1 if work > 5 else 1
+            self.compensated_period += 2 * (self.compensated_period % PLAIN_PERIOD == 0)
+
     cdef void sweep(self) noexcept nogil:
         cdef State* state = &self.state
         cdef Py_ssize_t capacity = self.inverse.capacity
         self.is_fresh = False
-        if (not capacity and state.width) or self.sweeps % self.plain_period == 0:
+        if (not capacity and state.width) or self.is_plain_turn():
             self.plain_sweep(0, state.width)
         # A sweep that is chosen by the state must stay among the states that choose it.
         elif state.size > capacity:
@@ -290,6 +314,7 @@ cdef class CorrectedChain:
         hold_slabs(&self.state, False)
         if not self.is_fresh and self.state.size <= self.inverse.capacity:
             self.is_fresh = rebuild(&self.inverse, &self.state)
+            self.correction.work_done += self.state.size**2 * (self.state.size + 60.0)
         return self.is_fresh
 
     cdef Verdict judge(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
@@ -389,8 +414,8 @@ cdef class CorrectedChain:
         cdef State* state = &self.state
         cdef Py_ssize_t _, j
         cdef double chance, noise_variance = state.noise_variance
-        cdef Verdict verdict
-        if self.refresh():
+        hold_slabs(state, False)
+        if self.sweeps % (1 + self.compensated_period // 4) == 0 and self.refresh():
             chance = fly(
                 state, &self.inverse, self.correction, &self.flight,
                 self.flight_step * (0.3 + uniform(state.rng)),
@@ -398,13 +423,16 @@ cdef class CorrectedChain:
             )
             self.flight_step = min(self.flight_step * exp(self.gain * (chance - 0.7)), 1e3)
         if self.correction.responses.rows.kind == BINOMIAL:
-            verdict = stretch(state, self.correction, self.stretch_spread)
-            self.stretch_spread *= exp(self.gain * ((verdict == ACCEPTED) - 0.44))
-            self.stretch_spread = min(self.stretch_spread, 3.0)
+            # The best step differs widely between separated classes and others, so draw it.
+            for j in range(1 + STRETCHES):
+                stretch(
+                    state, self.correction, 2 * exp(-4 * uniform(state.rng)),
+                    &self.priors if j else NULL,
+                )
 
         # Under a flatter stand-in, a coefficient that the data bound on one side can go far.
         hold_slabs(state, True)
-        for _ in range(min(state.width, <Py_ssize_t> HOT_VISITS)):
+        for _ in range(self.hot_visits):
             j = <Py_ssize_t> (uniform(state.rng) * state.width)
             state.noise_variance = noise_variance * exp(HOTTEST * uniform(state.rng))
             visit_plainly(state, j, 0, state.width)

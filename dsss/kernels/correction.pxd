@@ -24,6 +24,7 @@ cdef class Correction:
     cdef const double* slopes  # width × fixed
     cdef const double* root
     cdef double shape
+    cdef double work_done  # in operations, roughly
     cdef bint trusts  # takes the stand-in's word, as the start of a warm-up does
     cdef Position kept, trial
     cdef double* kept_beta

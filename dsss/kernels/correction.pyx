@@ -108,6 +108,7 @@ cdef class Correction:
             if not first <= j < last:
                 self.note_change(state, j)
         if moved or self.changes:
+            self.work_done += 1000 + self.count * (self.changes + self.fixed + 15.0)
             combine(
                 self.kept.eta, self.terms, self.amounts, self.fixed + self.changes,
                 self.trial.eta, self.count,

@@ -1,5 +1,6 @@
 from dsss.kernels.correction cimport Correction, Verdict
 from dsss.kernels.inverse_root cimport InverseRoot
+from dsss.kernels.moves.variances cimport VariancePriors
 from dsss.kernels.state cimport State
 
 ctypedef struct Flight:  # room for a Hamiltonian trajectory
@@ -19,7 +20,9 @@ cdef double fly(
     State* state, InverseRoot* inverse, Correction correction, Flight* flight, double step,
     Py_ssize_t leaps,
 ) noexcept nogil
-cdef Verdict stretch(State* state, Correction correction, double spread) noexcept nogil
+cdef Verdict stretch(
+    State* state, Correction correction, double spread, const VariancePriors* with_slab
+) noexcept nogil
 cdef bint update_shape(
     State* state, Correction correction, const ShapePrior* prior, double spread
 ) noexcept nogil

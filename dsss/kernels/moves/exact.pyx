@@ -3,11 +3,13 @@
 from libc.math cimport exp, fabs, sqrt
 from libc.string cimport memset
 
+from dsss.kernels.coordinate cimport log_slab_mass
 from dsss.kernels.correction cimport REFUSED, UNCHANGED, Correction, Verdict
 from dsss.kernels.densities cimport derivatives, log_likelihood
 from dsss.kernels.draws.rng cimport exponential, normal
 from dsss.kernels.inverse_root cimport InverseRoot
-from dsss.kernels.state cimport State, prior_of
+from dsss.kernels.moves.variances cimport VariancePriors
+from dsss.kernels.state cimport State, log_mass_change, prior_of, set_slab_variance
 from dsss.kernels.vector cimport apply, axpy, dot
 
 cdef double LARGEST_SHAPE = 250
@@ -96,10 +98,13 @@ cdef double fly(
     return 1 if log_ratio >= 0 else exp(log_ratio) if log_ratio > -50 else 0
 
 
-cdef Verdict stretch(State* state, Correction correction, double spread) noexcept nogil:
+cdef Verdict stretch(
+    State* state, Correction correction, double spread, const VariancePriors* with_slab
+) noexcept nogil:
     """Multiply the members and the fixed coordinates by one factor, given no slabs in the residual.
 
-    Where the classes are all but separated, the posterior reaches far along that ray.
+    Where the classes are all but separated, the posterior reaches far along that ray. Unless
+    `with_slab` is NULL, the slab's s.d. goes along, so that the prior hardly resists.
     """
     cdef Py_ssize_t i, j, fixed = correction.fixed
     cdef double log_factor = spread * normal(state.rng), gain = exp(log_factor) - 1
@@ -111,12 +116,28 @@ cdef Verdict stretch(State* state, Correction correction, double spread) noexcep
         state.beta[j] += gain * state.beta[j]
     if not correction.locate(state, 0, 0):
         return UNCHANGED
-    if not in_slabs(state):
+    cdef double log_ratio = fixed * log_factor
+    if with_slab == NULL:
+        log_ratio += state.size * log_factor + log_slab_change(state, correction)
+    else:
+        log_ratio += widen_slab(state, with_slab, log_factor)
+    if not in_slabs(state) or correction.is_too_wide(state):
         correction.undo(state)
         return REFUSED
-    return correction.decide(
-        state, (state.size + fixed) * log_factor + log_slab_change(state, correction)
-    )
+    return correction.decide(state, log_ratio)
+
+
+cdef double widen_slab(
+    State* state, const VariancePriors* priors, double log_factor
+) noexcept nogil:
+    """Scale the slab's s.d. Return the log ratio of its prior, and of the cut slabs' constants."""
+    cdef double old = state.slab_variance, new = old * exp(2 * log_factor), masses
+    if state.blocks.kind_count:
+        masses = log_mass_change(state, new, -1)
+    else:
+        masses = state.size * (log_slab_mass(&state.prior, new) - state.prior.log_slab_mass)
+    set_slab_variance(state, new)
+    return 0.5 * priors.slab_squares * (1 / old - 1 / new) - priors.slab_df * log_factor - masses
 
 
 cdef bint update_shape(
