@@ -41,6 +41,7 @@ class Sizes(NamedTuple):
 
     warm_up: int
     first_round: int
+    most_growth: float
     compensating: int
     batches: int
     draws: int
@@ -58,6 +59,7 @@ class Sizes(NamedTuple):
         return cls(
             warm_up=256 if width <= 200 else 128 if width <= 8000 else 48,
             first_round=1024 if width <= 200 else 256 if width <= 8000 else 128,
+            most_growth=4 if width <= 200 else 2 if width <= 1000 else 1.5,
             compensating=min(width, 256, max(32, 2_000_000 // width)),
             batches=64 if width <= 2000 else 32,
             draws=2 ** int(math.log2(np.clip(2**22 / (chains * width), 64, _MOST_DRAWS))),
@@ -167,6 +169,8 @@ class Run:
         if converged or self._effort.draws or self._goal >= cap:
             return Review(found, converged, 0)
         growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
+        # Among many columns, another look costs far less than a round that runs on too long.
+        growth = min(growth, self._sizes.most_growth)
         return Review(found, False, min(int(self._goal * growth), cap))
 
     def extend(self, goal: int, disagreed: bool) -> None:
