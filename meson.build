@@ -45,6 +45,7 @@ kernels = [
   'kernels/moves/crossing',
   'kernels/moves/exact',
   'kernels/moves/gibbs',
+  'kernels/moves/glides',
   'kernels/moves/heredity',
   'kernels/moves/informed',
   'kernels/moves/mirror',

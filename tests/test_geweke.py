@@ -51,6 +51,7 @@ class Case:
     informed_steps: int = 0
     shortlist: tuple = ()
     clusters: tuple = ()
+    glides: bool = False
     shares_rows: bool = False
     sweeps: int = 12
 
@@ -87,6 +88,8 @@ CASES = {
     "shortlist, disjunct, rows": Case(
         DISJUNCT, rows=3, informed_steps=1, shortlist=(1, 2, 4), sweeps=2
     ),
+    "glides, disjunct, heredity": Case(DISJUNCT, prior=HEREDITY, glides=True, sweeps=1),
+    "glides, pinned": Case(PINNED, glides=True, sweeps=1),
     "clusters, point mass, own odds": Case(
         POINT_MASS, prior=replace(HEREDITY, parents=None), **CLUSTERS
     ),
@@ -175,6 +178,10 @@ def scores(case, told=None, extra_df=0):
         chain.plain_run, chain.compensated_run = case.plain_run, case.compensated_run
         chain.spike_period, chain.swap_rate = case.spike_period, case.swap_rate
         add_jumps(chain, case.informed_steps, case.clusters, case.shares_rows and SharedRows(WIDTH))
+        if case.glides:  # before the chain knows its start
+            chain.add_jumps(Jumps())
+            chain.jumps.fix_glides([0, 1, 2, 4], np.arange(WIDTH) > 2)
+            chain.jumps.glide_rounds = 8
         if case.shortlist:
             chain.jumps.shortlist(case.shortlist, 30)
         chain.move_to(*start)

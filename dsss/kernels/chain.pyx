@@ -29,6 +29,7 @@ cdef enum:
     RECOMPUTE_PERIOD = 256  # sweeps between fresh residuals, which clear rounding drift
     LONGEST_RUN = 62  # of one kind of sweep; with one of the other, thinning never keeps step
     LONGEST_SPIKE_WAIT = 16
+    LONGEST_GLIDING_WAIT = 4  # spikes that are redrawn more seldom absorb too little
     MOST_FOR_PLANES = 1000  # coordinates; the planes take two square matrices of that size
     COLLAPSED_RUN = 4  # between them, another sweep moves the spikes where the data cannot see
 
@@ -173,6 +174,12 @@ cdef class Chain:
             self.fix_planes()
         if self.jumps is not None:
             self.jumps.choose_shortlist()
+            if (
+                self.spike_period <= LONGEST_GLIDING_WAIT and self.state.width <= MOST_FOR_PLANES
+                and not (self.state.prior.point_mass or self.state.residual.has_rows)
+                and self.layout is None and not stop.is_set
+            ):
+                self.jumps.choose_glides()
         if 8 * self.collapsed.accepted < self.collapsed.tried:
             self.collapsed_run = 0  # the cuts matter too much
         elif self.collapsed_run:
@@ -218,6 +225,7 @@ cdef class Chain:
             update_factor(&self.state, &self.factor_moves)
             rescale_spikes(&self.state, &self.factor_moves)
         if self.jumps is not None and not collapses:
+            self.jumps.glide(&self.state)
             self.jumps.take_informed_steps(&self.state, &self.inverse, &self.priors)
 
     cdef double sweep(self) noexcept nogil:

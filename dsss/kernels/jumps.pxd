@@ -1,6 +1,7 @@
 from dsss.kernels.arena cimport Arena
 from dsss.kernels.inverse_root cimport InverseRoot
 from dsss.kernels.moves.clusters cimport Clusters
+from dsss.kernels.moves.glides cimport Glides
 from dsss.kernels.moves.informed cimport Informed
 from dsss.kernels.moves.variances cimport VariancePriors
 from dsss.kernels.shared_rows cimport SharedRows
@@ -17,6 +18,9 @@ cdef class Jumps:
     cdef Arena arena
     cdef Informed everyone, listed
     cdef Clusters clusters
+    cdef Glides glides
+    cdef public Py_ssize_t glide_rounds
+    cdef Py_ssize_t warm_sweeps
     cdef double* visits  # how many of this sweep's steps ended with each column in
     cdef double* promise  # each column's estimates of inclusion, summed over the warm-up
     cdef Py_ssize_t swaps
@@ -24,6 +28,7 @@ cdef class Jumps:
 
     cdef int attach(self, State* state, InverseRoot* inverse, Arena arena) except -1
     cdef void redraw_clusters(self, State* state, InverseRoot* inverse) noexcept nogil
+    cdef void glide(self, State* state) noexcept nogil
     cdef void take_informed_steps(
         self, State* state, InverseRoot* inverse, const VariancePriors* priors
     ) noexcept nogil

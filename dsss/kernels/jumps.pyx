@@ -1,4 +1,4 @@
-"""How often a chain takes informed steps and redraws clusters, beside its sweeps."""
+"""How often a chain takes informed steps, glides and redraws clusters, beside its sweeps."""
 
 from libc.string cimport memset
 
@@ -7,6 +7,7 @@ from dsss.kernels.base_model cimport LARGEST_BASE, NONE, Base, factor_base, redr
 from dsss.kernels.draws.rng cimport uniform
 from dsss.kernels.inverse_root cimport InverseRoot
 from dsss.kernels.moves.clusters cimport cluster_step, init_clusters, share_out_tries
+from dsss.kernels.moves.glides cimport glide_all, init_glides
 from dsss.kernels.moves.informed cimport Informed, begin_informed, informed_step, init_informed
 from dsss.kernels.moves.variances cimport VariancePriors, update_noise, update_slab
 from dsss.kernels.shared_rows cimport SharedRows
@@ -62,6 +63,27 @@ cdef class Jumps:
             self.shortlist(np.argsort(-promise, kind="stable")[:count], 2 * steps)
             self.informed_steps = 1 + steps // 10
 
+    def fix_glides(self, columns, is_slab):
+        """Let these columns glide after each sweep, along the lines that suit the model given."""
+        if not self.everyone.count:
+            raise ValueError("The jumps have no chain yet.")
+        listed = np.intersect1d(columns, np.arange(self.everyone.count)).astype(np.intp)
+        if len(listed):
+            init_glides(&self.glides, listed, is_slab, self.state, self.arena)
+            self.glide_rounds = 1
+
+    def choose_glides(self):
+        """Let the columns glide that the warm-up left in doubt."""
+        if self.everyone.count < FEWEST_COLUMNS:
+            return  # nearly all are in doubt, and their glides gain only as much as they cost
+        share = np.array([self.promise[j] for j in range(self.everyone.count)]) / self.warm_sweeps
+        self.fix_glides(np.flatnonzero((share > 0.01) & (share < 0.995)), share > 0.8)
+
+    cdef void glide(self, State* state) noexcept nogil:
+        cdef Py_ssize_t _
+        for _ in range(self.glide_rounds if self.glides.count else 0):
+            glide_all(&self.glides, state)
+
     cdef void redraw_clusters(self, State* state, InverseRoot* inverse) noexcept nogil:
         """Take about `cluster_rate` steps, given a fresh root and a residual without slabs."""
         cdef Py_ssize_t _
@@ -106,6 +128,7 @@ cdef class Jumps:
 
     cdef void tune(self, const State* state, double size, bint is_last) noexcept nogil:
         """Set the rates after a sweep of the warm-up, for models of about this size."""
+        self.warm_sweeps += 1
         axpy(1, state.inclusion_estimate, self.promise, state.width)
         # The steps pay as far as they find swaps, and less where each needs a new row of X'X.
         if self.informed_steps:
