@@ -15,7 +15,7 @@ from benchmarks.common import DATA, as_file, report, simulated
 from benchmarks.peers import has_r_package, release_python, run_r
 
 EFFICIENCY_RUNS, EFFICIENCY_DRAWS = 10, 500
-AMES_SEEDS, AMES_RELEASE_SEEDS = 20, 5
+AMES_SEEDS, AMES_RELEASE_SEEDS = 20, 3
 
 
 def fits(
