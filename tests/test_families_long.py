@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import dsss
 from dsss.data import sources
@@ -92,3 +92,22 @@ def test_chunks_that_cannot_be_weighed_are_refused_and_rows_in_memory_are_not(mo
     with pytest.raises(dsss.DSSSError, match=r"in a few passes.*Load them into memory"):
         dsss.fit("y ~ rare", frames.from_pandas(data, 2), **options)
     assert dsss.fit("y ~ rare", data, **options).selected == ["rare"]
+
+
+def test_a_rare_reference_level_with_no_counts_matches_quadrature(never_held):
+    """Its three columns explain it only all together, so the models between are improbable."""
+    data = pd.DataFrame({"g": ["a"] * 7 + list("bcd") * 2000})
+    data["y"] = np.append(np.zeros(7), np.repeat(np.tile([1, 2, 3, 2], 500), 3))
+    results = dsss.fit("y ~ g", data, family="poisson", deltas=[0], seed=1)
+    models = results[0].models(None)
+    chances = dict(zip(map(len, models["model"]), models["probability"], strict=True))
+
+    # Laplace's method in the two contrasts among the other levels, and a grid along the third.
+    prior, gaps = dsss.Prior(), np.sinh(np.linspace(-2, 8, 2001))
+    units = np.sqrt(30 * data["g"].eq("b").var(ddof=0))
+    shape = np.eye(3) * prior.slab_scale / units**2
+    slab = stats.multivariate_t(np.zeros(3), shape, prior.slab_df).pdf(np.outer(gaps, np.ones(3)))
+    likelihood = ((6000 + 7) / (6000 + 7 * np.exp(-gaps))) ** 12_000
+    factor = integrate.trapezoid(slab * likelihood, gaps) * 2 * np.pi * np.sqrt(3) / 4000
+    assert results.converged and 0.2 < factor < 5
+    assert chances[3] / (chances[0] + chances[3]) == pytest.approx(factor / (1 + factor), abs=0.04)

@@ -37,6 +37,7 @@ cdef enum:
     PLAIN_PERIOD = 7  # of the sweeps that free coefficients pinned at a cut
     EASY_CARE_PERIOD = 13  # of the moves for tails, where whole sweeps are accepted
     LOSS_PERIOD = 4  # of a deviance that needs the rows again
+    MIRROR_ROUNDS = 16  # their rate is set for sweeps that read no rows
     STRETCHES = 2  # with the slab's variance
     MOST_SLAB_STEPS = 1000
 
@@ -234,6 +235,7 @@ cdef class CorrectedChain:
         cdef State* state = &self.state
         cdef bint trusts = self.correction.trusts, accepted
         cdef double factor, work
+        cdef Py_ssize_t _
         self.sweeps += 1
         if self.sweeps % RECOMPUTE_PERIOD == 0:
             recompute_residual(state)
@@ -247,8 +249,9 @@ cdef class CorrectedChain:
         if state.blocks.pair_count and self.inverse.capacity:
             try_block_swaps(state)
             self.correction.judge(state, 0, state.width)
-        if self.mirrors is not None and self.mirrors.try_some(state, &self.priors):
-            self.correction.judge(state, 0, state.width)
+        for _ in range(MIRROR_ROUNDS if self.mirrors is not None else 0):
+            if self.mirrors.try_some(state, &self.priors):
+                self.correction.judge(state, 0, state.width)
         work = self.correction.work_done
         self.sweep()
         if self.gain:

@@ -67,6 +67,7 @@ def adapt(
     seeds: Sequence[np.random.SeedSequence],
     effort: Effort,
     prior: ShapePrior,
+    modes: Sequence[np.ndarray] | None = None,
 ) -> list[tuple[StandIn, Sample]]:
     """Fit each stand-in to its posterior. Also return the last trial run."""
     effort = replace(effort, sampler="compensated", draws=_TRIAL_SWEEPS, chains=_TRIAL_CHAINS)
@@ -94,7 +95,9 @@ def adapt(
                 )
             misfit = np.var(level.log_likelihood - current[k].log_likelihood(thetas))
             ridge = 1 / trial.draws.scalars["slab_variance"].mean()
-            rows = fit_secants(source.batch, probe, reading.rows, ridge)
+            rows = fit_secants(
+                source.batch, probe, reading.rows, ridge, modes[k] if modes else None
+            )
             current[k] = StandIn.of(source, columns, replace(reading, rows=rows), shape)
             if misfit < _CLOSE or not misfit < 0.5 * misfits[k]:
                 del misfits[k]

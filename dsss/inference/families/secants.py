@@ -19,8 +19,13 @@ _FAR_SHARE = 0.1  # of the fit's weight
 _CELLS = 2**17
 
 
-def fit_secants(batch: Batch, probe: Probe, rows: np.ndarray, ridge: float) -> np.ndarray:
-    """Return an expansion's weights and responses, with those of the wide rows replaced."""
+def fit_secants(
+    batch: Batch, probe: Probe, rows: np.ndarray, ridge: float, mode: np.ndarray | None = None
+) -> np.ndarray:
+    """Return an expansion's weights and responses, with those of the wide rows replaced.
+
+    The full model's `mode` shows where columns lead only together, as to a rare reference level.
+    """
     if batch.family.name == "student":  # its likelihood is not concave
         return rows
     Z = batch.Z if len(probe.columns) == len(batch.Z) else batch.Z[probe.columns]
@@ -32,6 +37,9 @@ def fit_secants(batch: Batch, probe: Probe, rows: np.ndarray, ridge: float) -> n
         eta, y = probe.thetas @ Z[:, span] + batch.offset[span], batch.y[span]
         side = (family.name == "binomial") * (y == 1) - 1.0 * (y == 0)
         alone = np.max(Z[:, span] ** 2 / curvatures, axis=0, initial=0) * (side != 0)
+        if mode is not None:
+            away = side * (mode @ Z[:, span] + batch.offset[span] - eta.mean(axis=0))
+            alone = np.maximum(alone, (away.clip(0) / _FAR[1]) ** 2)
         wide = np.flatnonzero((eta.var(axis=0) > _WIDE) | (alone > _WIDE))
         eta, reach, at = eta[:, wide], (side * np.sqrt(alone))[wide], start + wide
         points = np.vstack([eta, eta.mean(axis=0) + _FAR[:, None] * reach])

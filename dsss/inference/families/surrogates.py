@@ -87,12 +87,13 @@ def sample_surrogates(
     if not helds:
         stand_ins = [each.stand_in for each in surrogates]
         return sample(list(map(on_stand_in, targets, stand_ins)), seeds, effort, label)
-    still, stand_ins = ShapePrior(0, 0, 0, 0, None), []
+    still, stand_ins, modes = ShapePrior(0, 0, 0, 0, None), [], []
     for each, held in zip(surrogates, helds, strict=True):
         start = Climb(held, np.arange(len(each.columns)), each.centre, each.stand_in.shape, ridge)
         climb(held, [start], still)
         stand_ins.append(StandIn.of(held, start.columns, start.reading, start.shape))
-    trials = adapt(helds, targets, stand_ins, seeds, effort, still)
+        modes.append(start.theta)
+    trials = adapt(helds, targets, stand_ins, seeds, effort, still, modes)
     exact = [
         corrected(held, target, stand_in, still, stand_in.shape)
         for held, target, (stand_in, _) in zip(helds, targets, trials, strict=True)
