@@ -314,10 +314,13 @@ cdef class CorrectedChain:
 
     cdef bint refresh(self) noexcept nogil:
         """Make the inverse root that of the state. False if it cannot be."""
+        cdef double work
         hold_slabs(&self.state, False)
         if not self.is_fresh and self.state.size <= self.inverse.capacity:
             self.is_fresh = rebuild(&self.inverse, &self.state)
-            self.correction.work_done += self.state.size**2 * (self.state.size + 60.0)
+            work = self.state.size**2 * (self.state.size + 60.0)
+            # Cython 3.0 wants the GIL for += through another object.
+            self.correction.work_done = self.correction.work_done + work
         return self.is_fresh
 
     cdef Verdict judge(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
