@@ -168,7 +168,9 @@ def _adder(parser: argparse.ArgumentParser, title: str, defaults: type | None = 
             purpose += f" (default: {default})"
         if metavar:
             settings["metavar"] = metavar
-        group.add_argument(flag(option), dest=option, help=purpose, **settings)
+        # Each option also answers to its own name, where its flag is spelt otherwise.
+        flags = dict.fromkeys([flag(option), f"--{option.replace('_', '-')}"])
+        group.add_argument(*flags, dest=option, help=purpose, **settings)
 
     return add
 
@@ -203,6 +205,7 @@ def _prior_flags(parser: argparse.ArgumentParser) -> None:
         type=values.number_or_learn,
     )
     add("support", None, "whether spike and slab are cut at delta", choices=SUPPORTS)
+    add("student_df", "F", "degrees of freedom under --family student", type=values.number)
 
 
 def _reading_flags(parser: argparse.ArgumentParser) -> None:
