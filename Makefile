@@ -46,7 +46,7 @@ vignettes: install $(VENV)/.group-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python vignettes/build.py $(ARGS)
 
 # Run the long studies again for vignettes/results/; for some of them, make studies ARGS=rivals.
-studies: install $(VENV)/.group-test
+studies: install $(VENV)/.group-test $(VENV)/.group-bench
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=vignettes $(BIN)/python -m studies $(ARGS)
 
 # Write datasets/sdm.csv, so that builds from this checkout bundle it.

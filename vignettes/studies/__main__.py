@@ -6,7 +6,7 @@ import warnings
 import pandas as pd
 
 import dsss
-from studies import evidence, held_out, samplers, simulations
+from studies import evidence, held_out, presets, samplers, simulations
 from studies.tables import RESULTS
 
 STUDIES = {
@@ -14,6 +14,8 @@ STUDIES = {
     "bayes_factors": evidence.study,
     "rivals": held_out.study,
     "samplers": samplers.study,
+    "presets_simulated": presets.simulated,
+    "presets_real": presets.real,
 }
 
 parser = argparse.ArgumentParser(prog="python -m studies", description=__doc__)

@@ -23,6 +23,11 @@ def run(method: str, settings: Iterable[Setting], **options: Any) -> pd.DataFram
         rows = repeat(_fit, settings, support=support, **options)
     else:
         rows = repeat(_rival, settings, method=method, **options)
+    return scored(rows)
+
+
+def scored(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add the size of each row's model, and its F1 against the truth."""
     found = [len(set(a) & set(b)) for a, b in zip(rows["model"], rows["truth"], strict=True)]
     rows["size"] = rows["model"].map(len)
     rows["f1"] = 2 * np.array(found) / (rows["size"] + rows["truth"].map(len))
