@@ -226,3 +226,19 @@ def test_the_chains_cross_between_the_modes_of_riboflavin():
     assert ((sizes >= 3).mean(axis=1) > 0.5).all()
     assert factors[sizes == 0].mean() == pytest.approx(0.58, abs=0.07)
     assert factors[sizes == 3].mean() == pytest.approx(0.24, abs=0.04)
+
+
+@pytest.mark.parametrize(("family", "seed"), [("gaussian", 2), ("binomial", 1)])
+def test_rescaling_few_spikes_does_not_magnify_rounding_error(family, seed):
+    x, noise = np.random.default_rng(6).normal(size=(2, 40))
+    y = 0.3 * x + noise
+    if family == "binomial":
+        x = np.repeat([-1.0, 1.0], 20)
+        y = np.arange(40) % 20 < 10 + 5 * x
+    results = dsss.fit_arrays(
+        x[:, None], y, family=family, deltas=[0.8], prior=LEARN, draws=100_000, seed=seed
+    )
+    # The mean takes in every sweep, so it shows a leap that the thinned draws would miss.
+    draws = results[0.8].draws["x0"]
+    assert abs(results[0.8].params["x0"] - draws.mean()) < 5 * draws.sem()
+    assert np.abs(draws - draws.median()).max() < 10 * stats.iqr(draws)

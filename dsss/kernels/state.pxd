@@ -45,6 +45,7 @@ ctypedef struct State:
     double slab_variance
     double spike_factor  # f, on every spike's s.d.; 1 unless it is learned
     Residual residual
+    double drift  # how far rescalings may have magnified the residual's rounding error
     bint holds_slabs  # False while the residual takes away only the spikes
     SpikeSlab prior
     ModelOdds odds
@@ -68,6 +69,7 @@ cdef bint clears_cuts(
 cdef void toggle(State* state, Py_ssize_t j) noexcept nogil
 cdef void hold_slabs(State* state, bint hold) noexcept nogil
 cdef void recompute_residual(State* state) noexcept nogil
+cdef void note_rescaling(State* state, double ratio) noexcept nogil
 cdef double residual_squares(const State* state) noexcept nogil
 
 

@@ -150,9 +150,21 @@ cdef void hold_slabs(State* state, bint hold) noexcept nogil:
 cdef void recompute_residual(State* state) noexcept nogil:
     cdef Py_ssize_t j
     reset(&state.residual)
+    state.drift = 1
     for j in range(state.width):
         if state.holds_slabs or not state.included[j]:
             shift(&state.residual, j, state.beta[j])
+
+
+cdef void note_rescaling(State* state, double ratio) noexcept nogil:
+    """Follow a move that read the spikes' share off the residual, and multiplied it by `ratio`.
+
+    That multiplies the rounding error too. Among few spikes such factors compound within a few
+    sweeps, until the error swamps the data.
+    """
+    state.drift = max(state.drift * ratio, 1.0)
+    if state.drift > 1000:
+        recompute_residual(state)
 
 
 cdef double residual_squares(const State* state) noexcept nogil:

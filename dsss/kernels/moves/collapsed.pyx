@@ -19,7 +19,7 @@ from dsss.kernels.moves.spikeless cimport init_spikeless, run_spikeless
 from dsss.kernels.moves.variances cimport VariancePriors
 from dsss.kernels.residual cimport reset, row_of, shift
 from dsss.kernels.state cimport (
-    State, hold_slabs, prior_of, residual_squares, set_spike_factor, toggle,
+    State, hold_slabs, note_rescaling, prior_of, residual_squares, set_spike_factor, toggle,
 )
 from dsss.kernels.vector cimport axpy, dot
 
@@ -64,6 +64,7 @@ cdef double collapsed_sweep(
     move.tried += 1
     if try_move(state, move, priors):
         move.accepted += 1
+        note_rescaling(state, move.model.factor / state.spike_factor)
         set_spike_factor(state, move.model.factor)
     else:
         memcpy(state.beta, move.saved_beta, by_column)

@@ -12,7 +12,9 @@ from dsss.kernels.bend cimport Bend, bend_of, bend_spikes, free_spikes, init_ben
 from dsss.kernels.draws.rng cimport exponential, normal, uniform
 from dsss.kernels.draws.truncated cimport draw_inside
 from dsss.kernels.residual cimport Residual, row_of
-from dsss.kernels.state cimport SMALLEST_FACTOR, State, hold_slabs, set_spike_factor
+from dsss.kernels.state cimport (
+    SMALLEST_FACTOR, State, hold_slabs, note_rescaling, set_spike_factor,
+)
 from dsss.kernels.vector cimport axpy, dot
 
 cdef enum:
@@ -115,3 +117,4 @@ cdef void rescale_spikes(State* state, FactorMoves* moves) noexcept nogil:
         memcpy(state.beta, moves.spikes, state.width * sizeof(double))
         memcpy(residual.values, base, length * sizeof(double))
         set_spike_factor(state, new)
+        note_rescaling(state, new / old)
