@@ -15,6 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import dsss
 from dsss import DSSSError
+from dsss.inference.families.kept import KeptRows
 from dsss.storage import schema
 
 SAVED = Path(__file__).parent / "saved"
@@ -39,7 +40,11 @@ def assert_same(left, right):
     """Compare every field, so that one which the schema forgets is noticed."""
     if dataclasses.is_dataclass(left):
         assert type(left) is type(right)
-        left, right = vars(left), vars(right)
+        # The rows that a fit can go back to are never saved.
+        left, right = (
+            {name: value for name, value in vars(each).items() if not isinstance(value, KeptRows)}
+            for each in (left, right)
+        )
     if isinstance(left, dict):
         assert list(left) == list(right)
         left, right = list(left.values()), list(right.values())
