@@ -13,7 +13,9 @@ SIGMAS = 5
 MOST_RUNS = 12
 
 _NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?(?!\w)")
-_SEED = re.compile(r"^(?!.*(?:simulate|default_rng))(.*\b(?:seed|random_state)=)(\d+)", re.M)
+_SEED = re.compile(
+    r'^(?!.*(?:simulate|default_rng))(.*\b(?:seed|random_state)(?:=|": ))(\d+)', re.M
+)
 
 
 def reseeded(code, run):

@@ -57,10 +57,11 @@ def test_a_page_shows_what_its_examples_print(name, request):
     assert not lines, "\n".join([*lines, REFRESH.format(name)])
 
 
-def test_other_draws_are_no_fault():
-    text = example_with("README", "summary")
+@pytest.mark.parametrize(("name", "words"), [("README", "summary"), ("odds_ratios", "logistic =")])
+def test_other_draws_are_no_fault(name, words):
+    text = example_with(name, words)
     assert outputs(code_of(text), 0) != outputs(code_of(text), 1)
-    assert faults("README", text, first_seeds=1) == []
+    assert faults(name, text, first_seeds=1) == []
 
 
 @pytest.mark.parametrize(
