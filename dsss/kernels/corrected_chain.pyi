@@ -5,6 +5,7 @@ from dsss.kernels.chain_rows import ChainRows
 from dsss.kernels.layout import Layout
 from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import Odds
+from dsss.kernels.shared_rows import SharedRows
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
 from dsss.prior import Densities
@@ -24,6 +25,7 @@ class CorrectedChain:
         layout: Layout | None,
         rows: ChainRows,
     ) -> None: ...
+    def share(self, rows: SharedRows) -> None: ...
     def move_to(
         self,
         beta: np.ndarray,

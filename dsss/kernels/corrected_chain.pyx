@@ -24,6 +24,7 @@ from dsss.kernels.moves.spike_factor cimport (
 )
 from dsss.kernels.moves.swaps cimport try_swaps
 from dsss.kernels.moves.variances cimport VariancePriors, update_slab
+from dsss.kernels.shared_rows cimport SharedRows
 from dsss.kernels.state cimport (
     State, hold_slabs, init_blocks, init_state, recompute_residual, set_slab_variance,
     set_spike_factor, toggle,
@@ -45,6 +46,7 @@ cdef enum Kind:  # of sweep; each has its own length of run
     FLIPS, WITH_SPIKES, PLAIN
 
 cdef double WHOLE = 1.5  # widths of run from which a sweep is judged only at its end
+cdef double REFUSED_SWAPS = 0.7  # the largest share of their batches that tuning allows
 cdef double LEAST_DEVIANCE = 1e-6  # so that a perfect fit can be divided by
 cdef double HOTTEST = 9.0  # the log of the largest factor on the stand-in's noise variance
 
@@ -61,6 +63,7 @@ cdef class CorrectedChain:
     cdef public double swap_rate, flight_step, shape_spread
     cdef Py_ssize_t hot_visits
     cdef double[3] lengths
+    cdef double swap_share  # of the swap rate, where swaps are judged apart from the sweep
     cdef double plain_work, compensated_work  # running means, of one sweep
     cdef double gain  # of the tuning; 0 outside the warm-up
     cdef double* scalars
@@ -76,6 +79,7 @@ cdef class CorrectedChain:
     cdef bint is_fresh, has_shape, learns_spike
     cdef double stand_in_shape, reference_shape, best_fit
     cdef Arena arena
+    cdef SharedRows shared
     cdef object generator
 
     def __init__(self, likelihood, densities, odds, generator, Py_ssize_t capacity, layout, rows):
@@ -112,7 +116,7 @@ cdef class CorrectedChain:
         self.set_run_length(2 * WHOLE * max(width, 1))
         self.swap_rate, self.plain_period, self.care_period = 0.5, PLAIN_PERIOD, 1
         self.flight_step, self.shape_spread = 0.7, 4 / sqrt(count)
-        self.compensated_period = 1
+        self.compensated_period, self.swap_share = 1, 1
         self.hot_visits = min(width, max(8, 10_000 // (count + 50)))
         # A sweep costs about as much as judging this many rows for each column.
         self.repeats = min(max(count // (30 * max(width, 1)), 1), 4)
@@ -121,6 +125,12 @@ cdef class CorrectedChain:
         self.spike_period = 1 + int(0.75 / max(notice, 0.05))
         empty = np.zeros(width)
         self.move_to(empty, empty, 1, densities.slab_scale)
+
+    def share(self, SharedRows rows not None):
+        """Keep the stand-in's rows of X'X in a store that the run's other chains fill too."""
+        if rows.width != self.state.width:
+            raise ValueError("The rows are for another chain.")
+        self.shared, self.inverse.shared = rows, rows.store
 
     def set_run_length(self, double length):
         """Judge runs of this many visits; from 1.5 times the width, whole sweeps."""
@@ -375,11 +385,8 @@ cdef class CorrectedChain:
             self.judge_run(kind, 0, width, 1)
             return
 
-        cdef Py_ssize_t batches = min((width + length - 1) // length, 8)
-        for _ in range(batches * state.selecting):
-            if self.refresh():
-                try_swaps(state, &self.inverse, self.swap_rate / batches)
-                self.judge(0, width)
+        if state.selecting:
+            self.swap_in_batches(min((width + length - 1) // length, 8))
         last = 0
         while visits and last < width and self.refresh():
             first, last = last, min(last + length, width)
@@ -391,6 +398,17 @@ cdef class CorrectedChain:
                 self.judge(0, 0)
             else:
                 self.judge_run(kind, 0, 0, 1)
+
+    cdef void swap_in_batches(self, Py_ssize_t batches) noexcept nogil:
+        """Judge swaps a batch at a time. Near separation the stand-in lets far too many through."""
+        cdef Py_ssize_t _
+        cdef bint is_refused
+        for _ in range(batches):
+            if self.refresh():
+                try_swaps(&self.state, &self.inverse, self.swap_share * self.swap_rate / batches)
+                is_refused = self.judge(0, self.state.width) == REFUSED
+                self.swap_share *= exp(self.gain * (REFUSED_SWAPS - is_refused) / sqrt(batches))
+                self.swap_share = min(self.swap_share, 1.0)
 
     cdef Py_ssize_t block_end(self, Py_ssize_t last) noexcept nogil:
         """Return a bound on the coordinates of the blocks that start before `last`."""

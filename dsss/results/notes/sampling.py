@@ -19,6 +19,12 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
     if failed := {delta: each for delta, each in path.samples.items() if not each.converged}:
         if options.sampler == "gibbs":
             advice = "Use sampler='compensated', which copes far better with correlated columns."
+        elif _is_free_to_separate(problem, options):
+            advice = (
+                "With more columns than rows, many models separate the classes, and chains stick "
+                f"in them. Prior(inclusion=(1, {len(problem.candidates)}), slab_df=30, "
+                "slab_scale=30) expects a few effects of moderate size, and mixes far better."
+            )
         elif options.draws is None:
             longest = max(each.sweeps for each in failed.values())
             advice = (
@@ -39,6 +45,11 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
             "nearly repeat others, or use smaller deltas.",
             urgent=True,
         )
+
+
+def _is_free_to_separate(problem: Problem, options: Options) -> bool:
+    is_wide = problem.family.name == "binomial" and problem.likelihood.holds_rows
+    return is_wide and options.prior.slab_df < 30
 
 
 def _symptoms(failed: list[Sample], tol: float) -> str:
