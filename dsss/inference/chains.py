@@ -57,6 +57,17 @@ def sample(
             for number in range(effort.chains):
                 tasks[pool.submit(team.advance, number, stop)] = team
 
+    # A function of its own, so that no name keeps a finished team's memory beside the next one's.
+    def count_chain(team: Team) -> None:
+        unfinished[team] -= 1
+        if unfinished[team]:
+            return
+        if finished := team.conclude():
+            samples.update(finished)
+            del unfinished[team]
+        else:
+            start_round(team)
+
     try:
         while len(samples) < len(targets):
             while waiting and len(unfinished) < at_once:
@@ -66,15 +77,7 @@ def sample(
                 for task in done:
                     task.result()
             for task in done:
-                team = tasks.pop(task)
-                unfinished[team] -= 1
-                if unfinished[team]:
-                    continue
-                if finished := team.conclude():
-                    samples |= finished
-                    del unfinished[team]
-                else:
-                    start_round(team)
+                count_chain(tasks.pop(task))
             running = sum(run.share_done() for each in unfinished for run in each.runs.values())
             progress.show((len(samples) + 0.9 * running) / len(targets))
     finally:
