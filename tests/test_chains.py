@@ -239,3 +239,16 @@ def test_swaps_mix_correlated_columns_whose_entry_is_dear(ozone35):
     """In their raw units the columns are so large that a spare one is hardly ever in."""
     results = dsss.fit("y ~ .", ozone35, scale="none", deltas=0, draws=20_000, seed=1)
     assert results.converged
+
+
+def test_a_chain_is_freed_from_columns_that_cancel_at_the_cut(monkeypatch):
+    generator = np.random.default_rng(0)
+    X = generator.standard_normal((2000, 4))
+    X[:, 3] = X[:, 2] + 0.5 * X[:, 3]
+    X = np.column_stack([X, X[:, 1] + 0.5 * generator.standard_normal(2000)])
+    data = from_data(X, 3 * X[:, 0] + generator.standard_normal(2000))
+    options = {"delta": 1.5, "prior": Prior(spike_variance=1e-4), "draws": 200}
+    for seed in range(4):
+        assert run(data, seed=seed, **options).inclusion.round(6).tolist() == [1, 0, 0, 0, 0]
+    monkeypatch.setattr("dsss.inference.run.freed_start", lambda target, position: None)
+    assert any(run(data, seed=seed, **options).inclusion[1:].sum() > 0.4 for seed in range(4))

@@ -10,7 +10,7 @@ from dsss.inference.estimates import Estimates, by_block, collect, estimate
 from dsss.inference.jumps import shared_bytes
 from dsss.inference.rotation import is_worth_rotating, rotated
 from dsss.inference.sample import Sample
-from dsss.inference.starts import dispersed_start, starting_factor
+from dsss.inference.starts import Start, dispersed_start, freed_start, starting_factor
 from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.corrected_chain import CorrectedChain
@@ -143,8 +143,15 @@ class Run:
 
     def warm_up(self, number: int, stop: Flag) -> None:
         """Warm one chain up, unless that has been done."""
-        if not self.chains[number].sweeps:
-            self.chains[number].warm_up(self._sizes.warm_up, stop)
+        chain = self.chains[number]
+        if chain.sweeps:
+            return
+        chain.warm_up(self._sizes.warm_up, stop)
+        if self._effort.sampler == "gibbs" or isinstance(chain, CorrectedChain):
+            return
+        if start := freed_start(self._target, Start(*chain.position())):
+            chain.move_to(*start)
+            chain.run(self._sizes.warm_up, self._new_tally(), stop)
 
     def left(self, number: int) -> int:
         """Return the sweeps that one chain has left in this round."""

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsss.inference.target import Target
+from dsss.model.likelihood import Likelihood
 
 _LARGEST_START = 20
+_CLEAR_FALL = 50  # of the residual sum of squares, in noise variances
 
 
 class Start(NamedTuple):
@@ -34,7 +36,7 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     squares = densities.slab_df * densities.slab_scale + reach.max(initial=0) ** 2
     if target.model_prior is None:
         included = np.ones(data.width, bool)
-        beta = _ridge_solution(target, noise_variance * (densities.slab_df + 1) / squares)
+        beta = _ridge_solution(data, noise_variance * (densities.slab_df + 1) / squares)
     else:
         promise = np.abs(data.cross) * reach
         if blocks is not None:
@@ -46,6 +48,30 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     beta = _past_cuts(target, beta) * included
     slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
+
+
+def freed_start(target: Target, position: Start) -> Start | None:
+    """Return a new start for a chain that is caught with idle members, and otherwise None.
+
+    Correlated columns can cancel each other at ±δ. Neither can leave alone, however much better
+    the model is without both.
+    """
+    data, cut = target.likelihood, target.densities.slab_cut
+    members = np.flatnonzero(position.included)
+    if not (cut and target.model_prior and 2 <= len(members) <= 2 * _LARGEST_START):
+        return None
+    if target.blocks is not None or target.model_prior.parents is not None:
+        return None
+    products, cross = data.products(members, members), data.cross[members]
+    uncut = _ridge_solution(data.subset(members), position.noise_variance / position.slab_variance)
+    old = position.beta[members]
+    new = old * (np.abs(uncut) > cut / 2)
+    fall = (new - old) @ (2 * cross - products @ (new + old))
+    if np.count_nonzero(new == 0) < 2 or not fall > _CLEAR_FALL * position.noise_variance:
+        return None
+    beta = np.zeros(data.width)
+    beta[members] = new
+    return position._replace(beta=beta, included=beta != 0)
 
 
 def starting_factor(target: Target, number: int) -> float:
@@ -89,8 +115,7 @@ def _starting_model(
     return included
 
 
-def _ridge_solution(target: Target, ridge: float) -> np.ndarray:
+def _ridge_solution(data: Likelihood, ridge: float) -> np.ndarray:
     """Return where a refit starts: across a wide cut, wrong signs could be a trap."""
-    data = target.likelihood
     ridge = max(ridge, 1e-10 * data.squares.max(initial=0))
     return data.ridge_solution(ridge)
