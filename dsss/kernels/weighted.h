@@ -7,18 +7,18 @@
 #include "quad.h"
 
 #if defined(__GNUC__) && !defined(DSSS_PLAIN_C)
-#define FETCH_AHEAD(x) __builtin_prefetch((const void *)((size_t)(x) + 4096))
+#define FETCH_AHEAD(x, way) __builtin_prefetch((const void *)((size_t)(x) + 4096 * (way)))
 #else
-#define FETCH_AHEAD(x)
+#define FETCH_AHEAD(x, way)
 #endif
 
-/* sums = (x @ v, x**2 @ w) */
+/* sums = (x @ v, x**2 @ w). `way` is 1 if the columns are read forwards, and -1 if backwards. */
 VECTOR_LOOP void dsss_weigh(const double *x, const double *v, const double *w, ptrdiff_t n,
-                            double *sums) {
+                            ptrdiff_t way, double *sums) {
     quad a = {0}, b = {0}, c = {0}, d = {0};
     ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8) {
-        FETCH_AHEAD(x + i); /* the next columns arrive while this one is weighed */
+        FETCH_AHEAD(x + i, way); /* the next columns arrive while this one is weighed */
         quad low = LOAD(x + i), high = LOAD(x + i + 4);
         a = ADD(a, MUL(low, LOAD(v + i)));
         b = ADD(b, MUL(high, LOAD(v + i + 4)));

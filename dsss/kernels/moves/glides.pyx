@@ -18,7 +18,8 @@ import numpy as np
 
 cdef extern from "weighted.h" nogil:
     void weigh "dsss_weigh"(
-        const double* x, const double* v, const double* w, Py_ssize_t n, double* sums
+        const double* x, const double* v, const double* w, Py_ssize_t n, Py_ssize_t way,
+        double* sums,
     )
 
 
@@ -96,7 +97,7 @@ cdef double glide(Glides* glides, State* state, Py_ssize_t i) noexcept nogil:
     cdef bint is_in = state.included[j], flips = False
     cdef double[2] sums
     cdef Conditional conditional
-    weigh(direction, glides.gradient, glides.precisions, width, sums)
+    weigh(direction, glides.gradient, glides.precisions, width, 1, sums)
     cdef double q = glides.curvatures[i] / state.noise_variance + sums[1]
     cdef double h = state.residual.values[j] / state.noise_variance + sums[0] + q * state.beta[j]
     cdef double odds = evidence(&state.prior, h, q, &conditional), estimate = is_in, bar = 1

@@ -13,7 +13,7 @@ from dsss.kernels.draws.normal cimport scaled_tail, tail
 from dsss.kernels.draws.rng cimport exponential, normal, uniform
 from dsss.kernels.draws.truncated cimport draw_outside
 from dsss.kernels.moves.variances cimport VariancePriors
-from dsss.kernels.residual cimport row_of, shift
+from dsss.kernels.residual cimport Residual, row_of, shift
 from dsss.kernels.state cimport (
     SMALLEST_FACTOR, State, may_toggle, prior_odds, prior_of, toggle,
 )
@@ -23,7 +23,8 @@ import numpy as np
 
 cdef extern from "weighted.h" nogil:
     void weigh "dsss_weigh"(
-        const double* x, const double* v, const double* w, Py_ssize_t n, double* sums
+        const double* x, const double* v, const double* w, Py_ssize_t n, Py_ssize_t way,
+        double* sums,
     )
 
 cdef enum:
@@ -119,10 +120,11 @@ cdef void set_coefficient(State* state, Spikeless* model, Py_ssize_t j, double n
 
 cdef inline void condition(
     const State* state, const Spikeless* model, const SpikeSlab* prior, Py_ssize_t j,
-    Conditional* c,
+    Conditional* c, Py_ssize_t way=1,
 ) noexcept nogil:
     cdef double[2] sums
-    weigh(row_of(&state.residual, j), model.weighted, model.precisions, state.residual.length, sums)
+    cdef const Residual* data = &state.residual
+    weigh(row_of(data, j), model.weighted, model.precisions, data.length, way, sums)
     fit_slab(prior, sums[0] + sums[1] * state.beta[j], sums[1], c)
 
 
@@ -154,7 +156,7 @@ cdef void sweep(State* state, Spikeless* model, const Leads* leads, bint backwar
         if prior.width > 1:
             flip_block(state, model, j)
             continue
-        condition(state, model, prior, j, &c)
+        condition(state, model, prior, j, &c, -1 if backwards else 1)
         odds = slab_weight(prior, &c, &exponent)
         odds *= bounded_exp(exponent) * prior_odds(state, j)
         chance = odds / (1 + odds)
