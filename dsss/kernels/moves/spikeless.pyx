@@ -29,6 +29,7 @@ cdef extern from "weighted.h" nogil:
 
 cdef enum:
     SHORTLIST = 64
+    SETTLING_RUNS = 16  # exchanges so early only undo the start
 
 
 cdef int init_spikeless(
@@ -67,7 +68,7 @@ cdef int set_shortlist(Spikeless* model, leads, Py_ssize_t rounds) except -1:
 cdef int choose_shortlist(Spikeless* model) except -1:
     """List the blocks that were likeliest so far, if there is doubt among them to resolve."""
     # An exchange among everyone reads all the data, so it is rare where it finds nothing.
-    model.exchange_chance = min(0.1 + 8.0 * model.exchanges / max(model.runs, 1), 1)
+    model.exchange_chance = min(0.1 + 8.0 * model.exchanges / max(model.runs - SETTLING_RUNS, 1), 1)
     leads = np.array([j for j in model.everyone.at[:model.everyone.count]])
     chance = np.minimum([model.promise[j] / max(model.runs, 1) for j in leads], 1)
     best = np.argsort(-chance, kind="stable")[:SHORTLIST]
@@ -237,7 +238,7 @@ cdef void exchange(State* state, Spikeless* model, const Leads* leads) noexcept 
             if left >= 0:
                 entrant, left = j, left - weights[j]
     state.inclusion_estimate[entrant] -= leads == &model.everyone
-    model.exchanges += entrant != leaver
+    model.exchanges += entrant != leaver and model.runs > SETTLING_RUNS
     prior = prior_of(state, entrant)
     condition(state, model, prior, entrant, &c)
     set_coefficient(
