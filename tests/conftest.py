@@ -18,6 +18,8 @@ SLOW = (
     "browser",
     "rival",
     "bayes_factor",
+    "families_evidence",
+    "learned_spike",
     "compare",
     "interrupts",
     "properties",
@@ -31,6 +33,9 @@ def pytest_addoption(parser):
         choices=["kernels", "quick"],
         help="kernels: the tests of the compiled code; quick: those, and all but the slow files",
     )
+    parser.addoption(
+        "--half", type=int, choices=[0, 1], help="run every second joint-distribution test"
+    )
 
 
 def pytest_ignore_collect(collection_path, config):
@@ -42,9 +47,12 @@ def pytest_ignore_collect(collection_path, config):
 
 def pytest_collection_modifyitems(config, items):
     # A planted error shows that a test can fail, which no build or dependency changes.
-    if config.getoption("part"):
-        config.hook.pytest_deselected(items=[item for item in items if "is_caught" in item.name])
-        items[:] = [item for item in items if "is_caught" not in item.name]
+    dropped = {item for item in items if config.getoption("part") and "is_caught" in item.name}
+    if (half := config.getoption("half")) is not None:
+        joint = [item for item in items if "geweke" in item.path.name and item not in dropped]
+        dropped.update(joint[1 - half :: 2])
+    config.hook.pytest_deselected(items=list(dropped))
+    items[:] = [item for item in items if item not in dropped]
 
 
 @pytest.fixture(scope="session")
