@@ -41,7 +41,14 @@ def of_results(results):
     ess = results.diagnostics["ess"]
     average = results[0].params
     spreads = {delta: results[delta].draws.std() / math.sqrt(ess[delta]) for delta in results}
-    noise = pd.Series({delta: results[delta].sigma2 for delta in results})
+    scalars = {
+        name: cells(
+            pd.Series({delta: getattr(results[delta], name) for delta in results}),
+            [spread[name] for spread in spreads.values()],
+        )
+        for name in ("sigma2", "dispersion")
+        if name in spreads[0]
+    }
     return {
         "facts": {
             name: (repr(getattr(results, name)), None)
@@ -49,7 +56,7 @@ def of_results(results):
         },
         "inclusion": cells(results.inclusion, errors),
         "term_inclusion": cells(wide_terms, errors.max().to_numpy()),
-        "sigma2": cells(noise, [spread["sigma2"] for spread in spreads.values()]),
+        **scalars,
         "average": cells(average, spreads[0][average.index]),
         "params": cells(results.params, refit),
         "bse": cells(results.bse, refit),

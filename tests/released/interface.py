@@ -1,13 +1,17 @@
 """The installed dsss's interface as a flat table of facts, so that an addition changes none."""
 
 import argparse
+import csv
 import inspect
 import io
 import json
 import sys
+import tempfile
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import metadata
+from itertools import groupby
+from pathlib import Path
 from unittest import mock
 
 import matplotlib.pyplot as plt
@@ -22,10 +26,23 @@ CHOICES = {
     "missing": ("drop", "raise"),
     "sampler": ("compensated", "gibbs"),
     "progress": ("auto", True, False),
+    "by": ("column", "term"),
+    "candidates": ("search",),
+    "preset": ("paper", "adaptive"),
 }
+# Each with a response that suits it.
+FAMILIES = {
+    "gaussian": "y",
+    "binomial": "event",
+    "poisson": "count",
+    "negative_binomial": "count",
+    "student": "y",
+}
+# "auto" may change between releases, so its values are never recorded.
+FIXED_PRESETS = ("paper", "adaptive")
 SUPPORTS = ("disjunct", "full")
 INTERVALS = (None, "mean", "prediction")
-PLOTS = ("inclusion", "path", "models", "coefficients", "trace", "prior")
+PLOTS = ("inclusion", "path", "models", "coefficients", "trace", "prior", "credible_sets")
 DESIGNS = ("low", "high")
 METHODS = (
     *("dsss", "full_support", "mom", "horseshoe", "robust", "g_prior"),
@@ -38,12 +55,20 @@ INHERITED = ("get_support", "transform", "score", "get_params", "get_feature_nam
 BRIEF = {"deltas": 0.5, "draws": 50, "chains": 2, "seed": 1}
 
 
-def describe():
-    """Return every fact, in the types that JSON keeps."""
+def describe(reports=True):
+    """Return every fact, in the types that JSON keeps. `reports` costs a fit for each family."""
     data = dsss.simulate("low", 60, seed=1).data[["y", "x1", "x2", "x3"]]
     facts = {}
     with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
-        for part in (_names, _results, _choices, _estimator, _rivals, _command):
+        for part in (
+            _names,
+            _results,
+            _choices,
+            _estimator,
+            _rivals,
+            _command,
+            *[_reports] * reports,
+        ):
             facts.update(part(data))
     return json.loads(json.dumps(facts))
 
@@ -119,7 +144,7 @@ def _names(data):
         for name in module.__all__:
             key, value = f"{module.__name__}.{name}", getattr(module, name)
             yield key, "class" if inspect.isclass(value) else "name"
-            if inspect.isfunction(value) or name in ("Prior", "DSSSRegressor"):
+            if inspect.isfunction(value) or name == "Prior" or module is dsss.sklearn:
                 yield from _arguments(key, value)
             elif inspect.isclass(value):
                 for base in value.__mro__:
@@ -152,6 +177,9 @@ def _results(data):
         yield from _value(f"{name}.conf_int()", view.conf_int())
         for interval in INTERVALS:
             yield from _value(f"{name}.predict({interval!r})", view.predict(data[:2], interval))
+        yield from _value(f"{name}.predict(type='link')", view.predict(data[:2], type="link"))
+    yield from _value("Results.residuals()", results.residuals(data))
+    yield from _value("Posterior.credible_sets()", posterior.credible_sets())
     yield from _value("Posterior.models()", posterior.models())
     yield from _value("Posterior.log_bayes_factor()", posterior.log_bayes_factor(["x1"], []))
     tree = posterior.to_arviz()
@@ -161,6 +189,8 @@ def _results(data):
     for kind in PLOTS:
         yield f"plot({kind!r})", isinstance(results.plot(kind), plt.Axes)
         plt.close()
+    yield "plot('residuals')", isinstance(results.plot("residuals", data=data), plt.Axes)
+    plt.close()
 
 
 def _choices(data):
@@ -170,11 +200,13 @@ def _choices(data):
             yield f"fit({option}={choice!r})", getattr(options, option)
     for support in SUPPORTS:
         yield f"Prior(support={support!r})", dsss.Prior(support=support).support
+    yield "Prior(spike_variance='learn')", dsss.Prior(spike_variance="learn").spike_variance
     # These two take the options of `fit` by keyword, where no signature need show them.
     given = {
         "deltas": (0.4, 0.0), "max_mse_increase": 0.1, "candidates": 2, "scale": "response",
         "always": ["x2"], "heredity": True, "missing": "raise", "sampler": "gibbs", "draws": 40,
         "tol": 0.05, "chains": 3, "seed": 7, "n_jobs": 1, "progress": False,
+        "preset": "adaptive", "by": "term", "thresholds": {"x1": 0.3}, "family": "gaussian",
     }  # fmt: skip
     shared = {"prior": dsss.Prior(slab_df=2), **given}
     X = data.drop(columns="y")
@@ -188,12 +220,16 @@ def _choices(data):
 
 
 def _estimator(data):
-    model = dsss.sklearn.DSSSRegressor(deltas=0.5, draws=50, random_state=1)
-    model.fit(data.drop(columns="y"), data.y)
-    own = [name for name in vars(model) if name[0] != "_"]
-    yield from _members("DSSSRegressor", model, [*own, "fit", "predict"])
-    for name in INHERITED:  # whose arguments are scikit-learn's to change
-        yield f"DSSSRegressor.{name}", hasattr(model, name)
+    for kind, y, methods in (
+        ("DSSSRegressor", data.y, []),
+        ("DSSSClassifier", data.y > data.y.median(), ["predict_proba"]),
+    ):
+        model = getattr(dsss.sklearn, kind)(deltas=0.5, draws=50, random_state=1)
+        model.fit(data.drop(columns="y"), y)
+        own = [name for name in vars(model) if name[0] != "_"]
+        yield from _members(kind, model, [*own, "fit", "predict", *methods])
+        for name in INHERITED:  # whose arguments are scikit-learn's to change
+            yield f"{kind}.{name}", hasattr(model, name)
 
 
 def _rivals(data):
@@ -226,6 +262,37 @@ def _command(data):
     options = {**report["options"].pop("prior"), **report["options"]}
     for option in sorted(options.keys() - {"seed"}):
         yield f"dsss fit runs with {option}", options[option]
+
+
+def _reports(data):
+    """Yield the keys of the JSON and the CSV, for each family and preset, but none of the prose."""
+    counts = np.random.default_rng(1).poisson(np.exp(1 + data.x1 / 2))
+    table = data.assign(event=(data.y > data.y.median()).astype(int), count=counts)
+    with tempfile.TemporaryDirectory() as folder:
+        rows, fit = str(Path(folder, "rows.csv")), str(Path(folder, "fit.dsss"))
+        table.to_csv(rows, index=False)
+        for family, response in FAMILIES.items():
+            for preset in FIXED_PRESETS:
+                name = f"{family} {preset}"
+                flags = f"--family {family} --preset {preset} --draws 50 --chains 2 --seed 1"
+                words = ["fit", rows, f"{response} ~ x1 + x2", *flags.split(), "--save", fit]
+                report = json.loads(command([*words, "--format", "json"])[1])
+                yield from _keys(f"{name} json", report)
+                yield from _csv_keys(f"{name} csv", command(["summary", fit, "--format", "csv"])[1])
+                yield f"{name} predict", command(["predict", fit, rows])[1].splitlines()[0]
+                options = {**report["options"].pop("prior"), **report["options"]}
+                for option, value in options.items():
+                    yield f"{name} runs with {option}", value
+
+
+def _csv_keys(name, text):
+    parts = groupby(csv.reader(io.StringIO(text)), bool)
+    facts, *tables = (list(rows) for is_filled, rows in parts if is_filled)
+    for label, *_ in facts[1:]:
+        yield f"{name} {label}", "a fact"
+    for (title, *columns), *_ in tables:
+        for position, column in enumerate(columns, 1):
+            yield f"{name} {title}[{column}]", f"column {position}"
 
 
 def _flags(name, parser):

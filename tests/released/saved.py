@@ -49,19 +49,41 @@ def fits_of_version_2():
         yield family, dsss.fit("count ~ a + b + offset(c / 9)", data, family=family, **BRIEF), data
     own = {"family": "student", "always": "c", "prior": dsss.Prior(student_df=3)}
     yield "student", dsss.fit("y ~ a + b", data, **own, **BRIEF), data
+    yield "terms", dsss.fit("y ~ a + g + poly(b, 2)", data, by="term", **BRIEF), data
+    prior = dsss.Prior(spike_variance="learn")
+    yield "learned_spike", dsss.fit("y ~ a + b + g", data, prior=prior, **BRIEF), data
+    data["won"] = generator.binomial(12, 1 / (1 + np.exp(2 - data.a)))
+    data["lost"] = 12 - data.won
+    own = {"family": "binomial", "preset": "adaptive"}
+    yield "grouped", dsss.fit("cbind(won, lost) ~ a + b + g", data, **own, **BRIEF), data
+    data["k"] = np.resize([1, 1, 2, 2, 2], 90)
+    formula = "y ~ a + I(g == 'west') + factor(k, labels=['one', 'two']) + b.cummax()"
+    yield "expressions", dsss.fit(formula, data, **BRIEF), data
+
+
+def fits_of_version_3():
+    """Yield the same for what version 2 cannot hold."""
+    generator = np.random.default_rng(3)
+    data = pd.DataFrame(generator.normal(2, 1, (200, 3)), columns=list("abc"))
+    data["y"] = 2 * data.a + 0.4 * data.b + generator.normal(0, 2, 200)
+    data["event"] = np.where(data.y > 5, "yes", "no")
+
+    yield "keep", dsss.fit("y ~ a + b + c", data, keep=0.1, **BRIEF), data
+    yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
 
 
 def measure(results, rows):
     """Return the figures of a fit. What the file holds is exact; what is drawn anew is not."""
     rows = pd.DataFrame(rows) if isinstance(rows, dict) else np.array(rows)
-    facts = ("response", "nobs", "dropped", "selected", "delta", "converged")
+    facts = ("response", "nobs", "dropped", "selected", "delta", "converged", "family")
     options = ("deltas", "candidates", "scale", "always", "heredity", "draws", "chains", "seed")
+    options += ("preset", "by", "thresholds", *["keep"] * hasattr(results.options, "keep"))
     found = {
         "facts": {name: (repr(getattr(results, name)), None) for name in facts},
         "options": {name: (repr(getattr(results.options, name)), None) for name in options},
         "prior": {
             name: (repr(getattr(results.options.prior, name)), None)
-            for name in ("inclusion", "slab_scale")
+            for name in ("inclusion", "slab_scale", "spike_variance", "student_df")
         },
         "candidates": cells(results.candidates["model"].map(repr)),
         "path": cells(results.path.drop(columns="model"), 0),
@@ -85,7 +107,7 @@ def measure(results, rows):
     first, second = results.inclusion.index[:2]
     for delta in results:
         posterior = results[delta]
-        family = getattr(results, "family", "gaussian")
+        family = results.family
         # Other families need their rows for this, and a learned spike takes seconds.
         if family == "gaussian" and getattr(posterior, "spike_factor", None) is None:
             value, se = posterior.log_bayes_factor([first, second], [first])
