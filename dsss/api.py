@@ -39,10 +39,11 @@ def fit(
     formula: str,
     data: Any,
     *,
-    family: str = Options.family,
+    family: str | None = Options.family,
     deltas: float | Sequence[float] = Options.deltas,
     max_mse_increase: float = Options.max_mse_increase,
     candidates: int | str = 1,
+    keep: float | None = None,
     scale: str = Options.scale,
     by: str = Options.by,
     thresholds: Mapping[str, float] | None = None,
@@ -77,6 +78,7 @@ def fit(
     family : {"gaussian", "binomial", "poisson", "negative_binomial", "student"}
         The response's distribution. A binomial response is 0/1, True/False, two labels of which
         the later is the event, ``cbind(successes, failures)``, or shares with trials as `weights`.
+        None, as under ``preset="auto"``, is binomial for two values or ``cbind``, else gaussian.
     deltas : float or sequence of float
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float
@@ -85,6 +87,9 @@ def fit(
         How many of the most probable models at each δ are weighed against that limit. 1 is the
         paper's rule, which can keep every column or find nothing. "search" looks for the smallest
         model within the limit, and refits it without the cut at ±δ.
+    keep : float, optional
+        A δ, which is added to `deltas`. The selected model holds every term whose probability at
+        it is 0.5 or more, however little that term adds to the fit.
     scale : {"standard", "response", "none"}
         The units of δ: 1/√30 of the response's s.d. per s.d. of a column; the response's own
         units per s.d. of a column; or the coefficient's own units.
@@ -121,10 +126,12 @@ def fit(
         The number of threads; -1 uses all cores, -2 all but one.
     progress : bool or "auto"
         Whether to show a progress bar. "auto" shows one for long fits in terminals and notebooks.
-    preset : {"paper", "adaptive"}
+    preset : {"paper", "adaptive", "auto"}
         "adaptive" is for tables with factors or many correlated columns. It changes four defaults,
         to ``by="term"``, ``candidates="search"``, ``prior=Prior(spike_variance="learn")`` and
-        ``deltas=(1.5, 0.8, 0.5, 0.25, 0.1, 0)``. An option that you pass wins, a `prior` whole.
+        ``deltas=(1.5, 0.8, 0.5, 0.25, 0.1, 0)``. "auto" is the current advice, and may change
+        between releases: it adds ``keep=0.25`` (or the smallest positive δ that you pass) and
+        ``family=None``. An option that you pass wins, a `prior` whole.
     **unknown
         Refused, with the name of the nearest option.
 
@@ -262,7 +269,7 @@ def fit_moments(
     if options.pop("weights", None) is not None:
         raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
     checked = Options.from_keywords(options)
-    if checked.family != "gaussian":
+    if checked.family not in (None, "gaussian"):
         raise DSSSError(
             f"fit_moments cannot fit family={checked.family!r}, whose likelihood needs the rows "
             "themselves. Pass them to dsss.fit or dsss.fit_arrays."

@@ -44,6 +44,13 @@ def deltas(name: str, given: Any) -> tuple[float, ...]:
     return (*positive, 0.0)
 
 
+def optional_delta(name: str, value: Any) -> float | None:
+    """Return one δ, or None."""
+    if value is not None and (not is_number(value) or not 0 <= value < math.inf):
+        raise DSSSError(f"{name} must be one delta of 0 or more, such as 0.25; got {value!r:.60}.")
+    return None if value is None else float(value)
+
+
 def thresholds(name: str, given: Any) -> dict[str, float] | None:
     """Return positive numbers by name, or None for none."""
     if given is None:

@@ -18,6 +18,7 @@ from dsss.data.observed import Observed
 from dsss.data.rows import Rows
 from dsss.errors import DSSSError, DSSSWarning, listing, warn
 from dsss.formula.design import Design
+from dsss.model.families.nonnormal import NonNormal
 from dsss.model.prepare import prepare
 from dsss.model.problem import Problem
 from dsss.options import Options
@@ -105,7 +106,7 @@ def compare(
         warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
 
     if linear := [method.label for method in chosen if not method.suits(task)]:
-        warn(f"Linear only, so not run with family={checked.family!r}: {listing(linear, 20)}.")
+        warn(f"Linear only, so not run with family={design.family!r}: {listing(linear, 20)}.")
 
     records, working = {}, []
     for method in chosen:
@@ -224,8 +225,10 @@ def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
         linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
         if rows.offset is not None:
             linear += rows.offset
-        errors = family.residuals(rows.y, linear, None) if family.ratio_name else rows.y - linear
-        return float(np.average(errors**2, weights=_relative_weights(rows)))
+        squares = (rows.y - linear) ** 2
+        if family.ratio_name and isinstance(family, NonNormal):
+            squares = family.losses(rows.y, linear, np.ones(1))
+        return float(np.average(squares, weights=_relative_weights(rows)))
     slopes = selection.coefficients * problem.coefficient_scale
     fixed = problem.fixed_coefficients(slopes, np.arange(len(slopes)))
     fitted = rows.X[:, problem.candidates] @ slopes + _fixed_columns(problem, rows.X) @ fixed

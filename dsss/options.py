@@ -18,15 +18,18 @@ MAX_CHAINS = 256
 MAX_CANDIDATES = 1000
 
 # What each preset puts in place of the defaults.
+_ADAPTIVE = {
+    "deltas": (1.5, 0.8, 0.5, 0.25, 0.1, 0.0),
+    "candidates": "search",
+    "by": "term",
+    "prior": Prior(spike_variance="learn"),
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
-    "adaptive": {
-        "deltas": (1.5, 0.8, 0.5, 0.25, 0.1, 0.0),
-        "candidates": "search",
-        "by": "term",
-        "prior": Prior(spike_variance="learn"),
-    },
+    "adaptive": _ADAPTIVE,
+    "auto": {**_ADAPTIVE, "keep": 0.25, "family": None},
 }
+FAMILY_NAMES = ("gaussian", "binomial", "poisson", "negative_binomial", "student")
 
 # Names from other packages, too far from ours for a spelling suggestion.
 _SYNONYMS = {
@@ -103,11 +106,14 @@ class Options:
         Distinct, descending, and ending in 0.
     seed : int
         The entropy that was used. Passing it as `seed` repeats the fit.
+    family : str or None
+        None until it has been read from the response. A fit's options always name it.
     """
 
     preset: str = _choice(
         tuple(PRESETS),
-        "adaptive: whole terms, the search, a learned spike and larger deltas; other flags win",
+        "adaptive: whole terms, the search, a learned spike and larger deltas; auto, which we "
+        "advise: also --keep 0.25 and a family read from the response; other flags win",
     )
     deltas: tuple[float, ...] = _option(
         (0.8, 0.5, 0.05, 0.01, 0.001, 0.0),
@@ -127,14 +133,22 @@ class Options:
         "models at each delta to weigh against that limit, or search for the smallest within it",
         "whole or search",
     )
+    keep: float | None = _option(
+        None,
+        checks.optional_delta,
+        "select every term whose probability of reaching this delta is 0.5 or more",
+        "number",
+    )
     scale: str = _choice(
         ("standard", "response", "none"),
         "the units of delta: 0.18 s.d. of the response per s.d. of a column, the response's units "
         "per s.d. of a column, or the coefficient's own",
     )
-    family: str = _choice(
-        ("gaussian", "binomial", "poisson", "negative_binomial", "student"),
+    family: str | None = _option(
+        FAMILY_NAMES[0],
+        lambda name, value: None if value is None else checks.choice(name, value, FAMILY_NAMES),
         "the response's distribution: normal noise, yes/no, counts, spread counts, or heavy tails",
+        FAMILY_NAMES,
     )
     by: str = _choice(("column", "term"), "term: a factor, spline or interaction is one unit")
     thresholds: dict[str, float] | None = _option(
@@ -206,6 +220,14 @@ class Options:
     def __post_init__(self) -> None:
         for name, declared in DECLARED.items():
             object.__setattr__(self, name, declared.check(name, getattr(self, name)))
+        if self.keep is not None:
+            object.__setattr__(self, "deltas", checks.deltas("deltas", (*self.deltas, self.keep)))
+
+    @property
+    def overridden(self) -> list[str]:
+        """The options that differ from what the preset sets."""
+        own = PRESETS[self.preset].items()
+        return [name for name, value in own if value not in (None, getattr(self, name))]
 
     def stream(
         self, purpose: Stream, delta: float, model: Sequence[int] = ()
@@ -224,4 +246,8 @@ DECLARED: dict[str, Declaration] = {
 def with_preset(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Add to `keywords` those options of their preset that they do not set."""
     name = DECLARED["preset"].check("preset", keywords.get("preset", Options.preset))
-    return {**PRESETS[name], **keywords}
+    preset = PRESETS[name]
+    if "keep" in preset and "deltas" in keywords:
+        positive = checks.deltas("deltas", keywords["deltas"])[:-1]
+        preset = preset | {"keep": min(positive, default=0.0)}
+    return {**preset, **keywords}

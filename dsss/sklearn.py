@@ -34,6 +34,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         deltas: float | Sequence[float] = Options.deltas,
         max_mse_increase: float = Options.max_mse_increase,
         candidates: int | str = 1,
+        keep: float | None = None,
         scale: str = Options.scale,
         thresholds: Mapping[str, float] | None = None,
         prior: Prior | None = None,
@@ -74,7 +75,8 @@ class _Selector(SelectorMixin, BaseEstimator):
         """Return the parameters under the names that `dsss.fit` has for them."""
         given = self.get_params()
         options = {name: value for name, value in given.items() if name in DECLARED}
-        for name, default in (("deltas", Options.deltas), ("candidates", 1), ("prior", None)):
+        defaults = {"deltas": Options.deltas, "candidates": 1, "keep": None, "prior": None}
+        for name, default in defaults.items():
             if type(options[name]) is type(default) and options[name] == default:
                 del options[name]
         return options | {"seed": given["random_state"], "missing": "raise", "progress": False}
@@ -97,7 +99,7 @@ class DSSSRegressor(RegressorMixin, _Selector):
 
     Parameters
     ----------
-    deltas, max_mse_increase, candidates, scale, thresholds, sampler, draws, tol, chains
+    deltas, max_mse_increase, candidates, keep, scale, thresholds, sampler, draws, tol, chains
         As in `dsss.fit`.
     prior : Prior, optional
         By default ``dsss.Prior()``.
@@ -109,9 +111,9 @@ class DSSSRegressor(RegressorMixin, _Selector):
         The `seed` of `dsss.fit`.
     n_jobs : int, optional
         The number of threads. None means one, and -1 all cores.
-    preset : {"paper", "adaptive"}
-        As in `dsss.fit`. It replaces `deltas`, `candidates` and `prior` while they have their
-        default values.
+    preset : {"paper", "adaptive", "auto"}
+        As in `dsss.fit`. It replaces `deltas`, `candidates`, `keep` and `prior` while they have
+        their default values.
 
     Attributes
     ----------

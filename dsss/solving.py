@@ -17,6 +17,7 @@ from dsss.results.record import FitRecord
 
 def solve(problem: Problem, options: Options, observed: Observed | None = None) -> Results:
     """Sample at each δ, select a model, and warn of what cannot wait for the summary."""
+    options = replace(options, family=problem.family.name)
     if problem.family.has_normal_noise:
         path = trace_path(problem, options)
     else:

@@ -12,6 +12,7 @@ import pandas as pd
 from dsss.data.matrices import Columns, read_matrix, read_response
 from dsss.data.moments import Moments, chunks
 from dsss.data.observed import Observed, scan_runs
+from dsss.data.response_kind import ResponseKind
 from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
 from dsss.data.sparse import SparseRows
@@ -32,7 +33,7 @@ def observe_arrays(
     always: str | Iterable[Any] | None = None,
     weights: Any = None,
     missing: str = "drop",
-    family: str = "gaussian",
+    family: str | None = "gaussian",
 ) -> Observed:
     """Prepare numeric columns that are used as they are.
 
@@ -52,8 +53,8 @@ def observe_arrays(
         A precision weight for each row.
     missing : {"drop", "raise"}
         What to do about a row with NaN.
-    family : str
-        The name of the response's distribution.
+    family : str or None
+        The name of the response's distribution. None reads it from the response.
 
     Returns
     -------
@@ -65,7 +66,15 @@ def observe_arrays(
     matrix, own_names = read_matrix(X)
     count, width = matrix.shape
     check_size(count, width)
+    is_labelled = False
+    if family is None:
+        kind = ResponseKind.of_array(y)
+        family, is_labelled = kind.family, kind.has_numbers_as_labels
     response, outcome = read_response(y, X, count, family)
+    if is_labelled and outcome.levels is None:
+        levels = tuple(sorted(kind.values))
+        outcome = outcome._replace(width=2, levels=levels)
+        response = np.where(np.isnan(response), np.nan, response == levels[-1])
     design = Design.for_arrays(_names(names, own_names, width), outcome.name, bool(intercept))
     fixed = always_positions(always, design.columns)
     design = replace(design, always=fixed, outcome=outcome, family=family)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from dsss.data.response_kind import ResponseKind
 from dsss.data.rows import Rows, read_weights, select_rows
 from dsss.formula.design import Design
 from dsss.formula.limits import check_cells, within_limits
@@ -21,7 +22,7 @@ def build_design(
     weights: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
-    family: str = "gaussian",
+    family: str | None = "gaussian",
 ) -> tuple[Design, Rows]:
     """Apply a formula to a table.
 
@@ -39,8 +40,8 @@ def build_design(
         What to do about a row that lacks a value the formula uses.
     namespace : mapping, optional
         The caller's variables, for their own functions and constants.
-    family : str
-        The name of the response's distribution.
+    family : str or None
+        The name of the response's distribution. None reads it from the response.
 
     Returns
     -------
@@ -48,9 +49,11 @@ def build_design(
         The description that can be applied to new rows, and the training numbers.
     """
     table = Table(data)
-    return apply_plan(
-        make_plan(formula, table, always, weights, namespace, family), table, weights, missing
+    plan = make_plan(formula, table, always, weights, namespace)
+    plan = (
+        plan._replace(family=family) if family else ResponseKind.of_table(plan, table).apply(plan)
     )
+    return apply_plan(plan, table, weights, missing)
 
 
 def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[Design, Rows]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 
 from dsss.data.build import apply_plan, build_design
 from dsss.data.observed import Observed, T
+from dsss.data.response_kind import ResponseKind
 from dsss.data.sizes import gram_bytes
 from dsss.data.streaming.partitions import Partitions
-from dsss.data.streaming.passes import ChunkSource, stream_design, table_columns
+from dsss.data.streaming.passes import ChunkSource, detached, stream_design, table_columns
 from dsss.data.streaming.revisit import Revisit
 from dsss.data.streaming.states import NotStreamable
 from dsss.formula.plan import Plan, make_plan
+from dsss.formula.tree import columns_in
 from dsss.memory import memory_limit, refuse_if_too_big
 from dsss.reading import TableFile
 from dsss.tables.frames import is_dask_frame
@@ -34,7 +36,7 @@ def observe_data(
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
     progress: bool | str = "auto",
-    family: str = "gaussian",
+    family: str | None = "gaussian",
 ) -> Observed:
     """Prepare a table, a file or a Dask DataFrame, as `dsss.fit` describes the arguments."""
     if isinstance(data, str | os.PathLike):
@@ -42,21 +44,21 @@ def observe_data(
     if isinstance(data, TableFile):
         data.show_progress(progress)
         names = data.columns_for(formula, always, weights)
-        plan = make_plan(
-            formula,
-            _Header(names, _Chunks(data).is_numeric, data.layout),
-            always,
-            weights,
-            namespace,
-            family,
-        )
-        return _from_file(plan, data, weights, missing)
+        header = _Header(names, _Chunks(data).is_numeric, data.layout)
+        plan = make_plan(formula, header, always, weights, namespace)
+        if family:
+            return _from_file(plan._replace(family=family), data, weights, missing)
+        kind = ResponseKind.of_chunks(plan, data.chunks(columns_in(plan.response)))
+        return _from_file(kind.apply(plan), data, weights, missing)
     if is_dask_frame(data):
         parts = Partitions(data)
-        plan = make_plan(
-            formula, _Header(data.columns, parts.is_numeric), always, weights, namespace, family
-        )
-        return _streamed(plan, parts, weights, missing)
+        header = _Header(data.columns, parts.is_numeric)
+        plan = make_plan(formula, header, always, weights, namespace)
+        if family:
+            return _streamed(plan._replace(family=family), parts, weights, missing)
+        columns, survey = [*{*columns_in(plan.response)}], partial(_kind_of, detached(plan))
+        kind = parts.gather(columns, survey, ResponseKind.merge, ResponseKind())
+        return _streamed(kind.apply(plan), parts, weights, missing)
     design, rows = build_design(
         formula,
         data,
@@ -67,6 +69,10 @@ def observe_data(
         family=family,
     )
     return Observed.of_rows(design, rows)
+
+
+def _kind_of(plan: Plan, partition: pd.DataFrame) -> ResponseKind:
+    return ResponseKind.of_table(plan, Table(partition))
 
 
 def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Observed:

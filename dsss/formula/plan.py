@@ -16,7 +16,7 @@ from dsss.formula.limits import shortened, within_limits
 from dsss.formula.outcome import learn_outcome
 from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
 from dsss.formula.tokens import tokenize
-from dsss.formula.tree import Node, builtin_called, columns_in
+from dsss.formula.tree import Node, builtin_called, call, columns_in
 from dsss.formula.windows import Windows
 from dsss.tables.table import Frame, Table
 
@@ -40,6 +40,7 @@ class Plan(NamedTuple):
     intercept: bool
     reader: ExpressionReader
     family: str = "gaussian"
+    labelled: bool = False  # whether the response's numbers are labels of classes
     windowed: Mapping[Node, Node] = {}  # expressions with their windows marked
 
     def columns(self) -> list[str]:
@@ -57,6 +58,8 @@ class Plan(NamedTuple):
             found.append(Expression(name(node), node.args[1], "offset"))
         factors = dict.fromkeys(chain(*self.terms))
         found += [Expression(name(node), node, "predictor") for node in factors]
+        if self.labelled and builtin_called(self.response) not in ("C", "relevel"):
+            found[0] = found[0]._replace(node=call("C", self.response))
         return [each._replace(node=self.windowed.get(each.node, each.node)) for each in found]
 
     def trees(self) -> list[Node]:
@@ -70,12 +73,11 @@ def make_plan(
     always: str | None,
     weights: Any,
     namespace: Mapping[str, Any] | None,
-    family: str = "gaussian",
 ) -> Plan:
     """Expand a formula against a table's columns and the caller's variables."""
     reader = ExpressionReader(table, {} if namespace is None else namespace)
     with within_limits():
-        return plan_design(formula, reader, always, weight_column(weights))._replace(family=family)
+        return plan_design(formula, reader, always, weight_column(weights))
 
 
 def weight_column(weights: Any) -> str | None:

@@ -1,6 +1,6 @@
 """The least-squares fit of the models next to one, which steers the search's last steps."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Neighbours:
         The blocks that each block needs.
     samples : iterable of Sample
         The posteriors, whose likelier blocks may be swapped in.
+    required : set of int
+        The blocks that may not leave.
     """
 
     def __init__(
@@ -37,8 +39,9 @@ class Neighbours:
         blocks: Blocks,
         parents: Sequence[Sequence[int]] | None,
         samples: Iterable[Sample],
+        required: Set[int] = frozenset(),
     ) -> None:
-        self._data, self._blocks = likelihood, blocks
+        self._data, self._blocks, self._required = likelihood, blocks, required
         self._parents = parents or [()] * len(blocks)
         peak = np.max([each.inclusion for each in samples], axis=0)
         ranking = np.argsort(-peak, kind="stable")[: np.count_nonzero(peak >= _PLAUSIBLE)]
@@ -92,7 +95,10 @@ class Neighbours:
     def _step(
         self, model: Model, products: np.ndarray, places: dict[int, np.ndarray]
     ) -> tuple[Model, Model]:
-        """Return the best model one swap away, or `model` itself, and the best with one fewer."""
+        """Return the best model one swap away, or `model` itself, and the best with one fewer.
+
+        The latter is empty if none may leave.
+        """
         inside = np.concatenate([places[block] for block in model])
         root = np.linalg.inv(np.linalg.cholesky(products[np.ix_(inside, inside)]))
         along = root @ products[inside]
@@ -100,7 +106,7 @@ class Neighbours:
         df = self._data.df - len(inside)
         swaps, drops = [(left[-1, -1] / df - _GAIN * products[-1, -1] / df, model)], []
         needed = {parent for block in model for parent in self._parents[block]}
-        for member in set(model) - needed:
+        for member in set(model) - needed - self._required:
             rest, own = set(model) - {member}, np.searchsorted(inside, places[member])
             # What the member alone explains of every column, which comes back once it is gone.
             spread = np.linalg.qr(root[:, own]).R
@@ -120,4 +126,4 @@ class Neighbours:
                 spare = df + len(own) - len(at)
                 if spare >= self._data.df / 2 and (cross[-1] - gain) / spare < swaps[0][0]:
                     swaps.append(((cross[-1] - gain) / spare, tuple(sorted({*rest, outsider}))))
-        return min(swaps)[1], min(drops)[1]
+        return min(swaps)[1], min(drops, default=(0, ()))[1]

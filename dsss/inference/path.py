@@ -15,7 +15,7 @@ from dsss.inference.families.sampler import FamilySampler
 from dsss.inference.neighbours import Model, Neighbours
 from dsss.inference.sample import Sample
 from dsss.inference.search import Nested, Search, search_limit, visit_shares
-from dsss.inference.selection import Contender, borderline, choose
+from dsss.inference.selection import Contender, borderline, choose, required_blocks
 from dsss.inference.target import Target
 from dsss.inference.uncut import mean_noise_variance
 from dsss.model.cuts import block_priors
@@ -76,18 +76,22 @@ def trace_path(
     samples = runner.posteriors()
     if isinstance(options.candidates, str):
         return _searched_path(runner, samples, problem, options)
-    picks = {
-        (delta, model): float(posterior.model_probability[place])
-        for delta, posterior in samples.items()
-        for place, model in enumerate(posterior.models[: options.candidates])
-    }
+    required = runner.required(samples)
+    picks: dict[Pick, float] = {}
+    for delta, posterior in samples.items():
+        models = list(posterior.models[: options.candidates])
+        # At a larger δ, the truncation would overstate the blocks that are added.
+        if options.keep is not None and delta <= options.keep:
+            models += [tuple(sorted(required.union(model))) for model in models]
+        shares = visit_shares(posterior)
+        picks |= {(delta, model): shares.get(model, 0.0) for model in models}
     refits = runner.refits(list(picks))
-    contenders = _weigh(picks, refits, samples[0.0])
+    contenders = _weigh(picks, refits, samples[0.0], required)
     if options.draws is None and (close := borderline(contenders, options.max_mse_increase)):
         doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
         average, closer = runner.look_closer(samples[0.0], doubtful)
         refits |= closer
-        contenders = _weigh(picks, refits, average)
+        contenders = _weigh(picks, refits, average, required)
     chosen = choose(contenders, options.max_mse_increase)
     return DeltaPath(samples, contenders, chosen, refits[chosen.delta, chosen.model])
 
@@ -108,7 +112,8 @@ def _searched_path(
         limit = search_limit(options.max_mse_increase, samples[0.0], increase(()))
         offers = runner.search(samples, lambda m: increase(m) < limit).offers(samples, rankings)
         picks = {(d, m): shares[d].get(m, 0.0) for d, models in offers.items() for m in models}
-        return _weigh(picks, {pick: uncut(pick[1]) for pick in picks}, average), limit
+        losses = {pick: uncut(pick[1]) for pick in picks}
+        return _weigh(picks, losses, average, runner.required(samples)), limit
 
     contenders, limit = search(samples[0.0])
     if options.draws is None and borderline(contenders, limit):
@@ -119,16 +124,19 @@ def _searched_path(
 
 
 def _weigh(
-    picks: Mapping[Pick, float], refits: Mapping[Pick, Sample | _Loss], average: Sample
+    picks: Mapping[Pick, float],
+    refits: Mapping[Pick, Sample | _Loss],
+    average: Sample,
+    required: set[int],
 ) -> tuple[Contender, ...]:
     contenders = []
     for (delta, model), probability in picks.items():
         refit = refits[delta, model]
         ratio = refit.loss / average.loss
         error = ratio * math.hypot(_loss_error(refit), _loss_error(average))
-        settled = refit.rhat <= RHAT_LIMIT
+        settled, eligible = bool(refit.rhat <= RHAT_LIMIT), required.issubset(model)
         contenders.append(
-            Contender(delta, model, probability, refit.loss, ratio - 1, error, bool(settled))
+            Contender(delta, model, probability, refit.loss, ratio - 1, error, settled, eligible)
         )
     return tuple(contenders)
 
@@ -228,7 +236,15 @@ class _Runner:
     def search(self, samples: Mapping[float, Sample], is_within: Callable[[Model], bool]) -> Search:
         """Return a search for the smallest model that `is_within` the limit."""
         parts = self._likelihood, self._blocks, self._model_prior.parents, samples.values()
-        return Search(self._blocks, is_within, Neighbours(*parts))
+        required = self.required(samples)
+        neighbours = Neighbours(*parts, required)
+        return Search(self._blocks, is_within, neighbours, required, self._options.keep)
+
+    def required(self, samples: Mapping[float, Sample]) -> set[int]:
+        """Return the blocks that `keep` puts in the selected model."""
+        if self._options.keep is None:
+            return set()
+        return required_blocks(samples[self._options.keep].inclusion, self._model_prior.parents)
 
     def uncut_loss(self, model: Model) -> _Loss:
         """Return the mean loss of one model alone, with no cut."""

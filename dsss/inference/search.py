@@ -1,7 +1,7 @@
 """The models that candidates="search" weighs, and the limit that it holds them to."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from itertools import islice
 from typing import NamedTuple
 
@@ -80,6 +80,8 @@ class Search:
         Whether a model's increase is below the limit.
     neighbours : Neighbours or None
         Steers the steps from the smallest model that the posteriors offer. None takes none.
+    required, keep
+        The blocks that the selected model must hold, and the δ that offers them as a model.
     """
 
     def __init__(
@@ -87,8 +89,12 @@ class Search:
         blocks: Blocks,
         is_within: Callable[[Model], bool],
         neighbours: Neighbours | None = None,
+        required: Set[int] = frozenset(),
+        keep: float | None = None,
     ) -> None:
-        self._blocks, self._is_within, self._neighbours = blocks, is_within, neighbours
+        self._blocks, self._neighbours = blocks, neighbours
+        self._is_within = lambda model: required <= set(model) and is_within(model)
+        self._least, self._keep = tuple(sorted(required)), keep
         self._weighed: set[Model] = set()
         self._smallest = len(blocks)  # no larger model can be selected, if any is within the limit
 
@@ -96,6 +102,8 @@ class Search:
         self, samples: Mapping[float, Sample], rankings: Mapping[float, Nested]
     ) -> dict[float, list[Model]]:
         """Return the models weighed at each δ: the most probable, then the nested ones by size."""
+        if self._keep is not None:
+            self._weigh(self._least)
         for nested in rankings.values():
             self._climb(nested)
         probable = {delta: each.models[:MOST_PROBABLE] for delta, each in samples.items()}
@@ -110,6 +118,8 @@ class Search:
             delta: [*probable[delta], *(nested.first(k) for k in nested.sizes if k in sizes)]
             for delta, nested in rankings.items()
         }
+        if self._keep is not None:
+            offered[self._keep].append(self._least)
         self._refine(offered)
         return {
             delta: [model for model in dict.fromkeys(models) if model in self._weighed]

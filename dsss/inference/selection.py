@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 # A difference of fewer standard errors than this may be Monte Carlo noise.
 NOISE_MARGIN = 3.0
 
@@ -26,6 +28,8 @@ class Contender:
         `loss` over that of all models at δ = 0, less 1, and its Monte Carlo error.
     settled : bool
         Whether the chains of that fit agree.
+    eligible : bool
+        Whether it holds every block that `keep` requires.
     """
 
     delta: float
@@ -35,6 +39,18 @@ class Contender:
     increase: float
     increase_se: float
     settled: bool = True
+    eligible: bool = True
+
+
+def required_blocks(inclusion: np.ndarray, parents: Sequence[Sequence[int]] | None) -> set[int]:
+    """Return the blocks whose probability is at least a half, with those that they need."""
+    required: set[int] = set()
+    waiting = np.flatnonzero(inclusion >= 0.5).tolist()
+    while waiting:
+        if (block := waiting.pop()) not in required:
+            required.add(block)
+            waiting += parents[block] if parents else ()
+    return required
 
 
 def choose(contenders: Sequence[Contender], limit: float) -> Contender:
@@ -42,6 +58,7 @@ def choose(contenders: Sequence[Contender], limit: float) -> Contender:
 
     Of two models of one size, the smaller increase wins. One model at several δ takes the largest.
     """
+    contenders = [each for each in contenders if each.eligible]
     within = [each for each in contenders if each.increase < limit]
     if within:
         best = min(within, key=lambda each: (len(each.model), each.increase))
@@ -63,6 +80,7 @@ def borderline(contenders: Sequence[Contender], limit: float) -> list[Contender]
     def is_close(contender: Contender) -> bool:
         return abs(contender.increase - limit) < NOISE_MARGIN * contender.increase_se
 
+    contenders = [each for each in contenders if each.eligible]
     safe = [each for each in contenders if each.increase < limit and not is_close(each)]
     close = list(filter(is_close, contenders))
     if not safe:

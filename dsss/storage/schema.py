@@ -1,8 +1,8 @@
 """What a saved fit holds, key by key.
 
 The keys are the format. To rename an attribute, keep its key and write ``key=("new", codec)``.
-A new key is ``added(codec, default)``. To remove or reinterpret one, raise `VERSION` and add a step
-to `MIGRATIONS`.
+A new key is ``added(codec, default, version)``. To remove or reinterpret one, raise `VERSION` and
+add a step to `MIGRATIONS`.
 """
 
 import math
@@ -36,6 +36,7 @@ from dsss.storage.codecs import (
     TREE,
     WHOLE,
     Added,
+    Arrays,
     Codec,
     added,
     array,
@@ -46,10 +47,11 @@ from dsss.storage.codecs import (
 )
 
 FORMAT = "dsss results"
-VERSION = 2
+VERSION = 3
 # MIGRATIONS[v] turns a document of version v into one of version v + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: lambda document: document,  # version 2 only adds keys
+    2: lambda document: document,  # and so does version 3
 }
 
 _FLOATS, _TEXTS = array("<f8"), sequence(TEXT)
@@ -207,17 +209,33 @@ _PRIOR = record(
     support=TEXT,
     student_df=added(NUMBER, Prior.student_df),
 )
+
+
+def _write_preset(name: str, place: str, arrays: Arrays) -> Any:
+    if name not in ("paper", "adaptive"):  # which are all that version 2 knows
+        arrays.version = max(arrays.version, 3)
+    return TEXT.write(name, place, arrays)
+
+
 # An option is a plain value that `Options` checks, unless it is listed here.
-_OPTION_CODECS = {"prior": _PRIOR, "always": optional(_ALWAYS), "seed": WHOLE}
+_OPTION_CODECS = {
+    "preset": Codec(_write_preset, TEXT.read),
+    "prior": _PRIOR,
+    "always": optional(_ALWAYS),
+    "seed": WHOLE,
+}
 _FIRST_OPTIONS = (
     *("deltas", "max_mse_increase", "candidates", "scale", "prior", "always", "heredity"),
     *("missing", "sampler", "draws", "tol", "chains", "seed", "n_jobs", "progress"),
 )
+_SECOND_OPTIONS = ("preset", "family", "by", "thresholds")
 
 
 def _option(name: str) -> Codec | Added:
     codec = _OPTION_CODECS.get(name, _PLAIN_OR_DICT)
-    return codec if name in _FIRST_OPTIONS else added(codec, getattr(Options, name))
+    if name in _FIRST_OPTIONS:
+        return codec
+    return added(codec, getattr(Options, name), version=2 if name in _SECOND_OPTIONS else 3)
 
 
 OPTIONS = record(Options, **{name: _option(name) for name in DECLARED})
@@ -258,6 +276,7 @@ _CONTENDER = record(
     increase=NUMBER,
     increase_se=NUMBER,
     settled=FLAG,
+    eligible=added(FLAG, True, version=3),
 )
 PATH = record(
     DeltaPath,

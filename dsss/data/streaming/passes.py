@@ -78,7 +78,7 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
         )
     columns, functions = table_columns(plan, weights), plan.reader.functions
     expressions = plan.expressions()
-    plan = _detached(plan)
+    plan = detached(plan)
     factors: dict[int, Factor] = {}
     learned: dict[Node, Node] = {}
     rows = None
@@ -112,7 +112,7 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                 raise no_rows_left(rows, {}, rows)
 
 
-def _detached(plan: Plan) -> Plan:
+def detached(plan: Plan) -> Plan:
     """Drop the plan's hold on the table and the caller's variables, so that it can be sent."""
     reader = ExpressionReader(Table(pd.DataFrame()), {})
     reader.names, reader.functions = plan.reader.names, plan.reader.functions

@@ -49,14 +49,19 @@ class Batch:
         return {}
 
     def best_fit(self, shape: float) -> float:
-        """Return what `Responses.fit_parts` would be at this shape if the deviance were 0."""
+        """Return what `Responses.fit_parts` would be at this shape if the loss were 0."""
         if shape not in self._best_fits:
             own = self.take(slice(-self.normal)) if self.normal else self
             eta = self.family.start(own.y, 0.5)  # any finite one will do
-            deviance = replace(self.family, shape=shape).deviances(own.y, eta, own.weights).sum()
+            loss = replace(self.family, shape=shape).losses(own.y, eta, own.weights).sum()
             fit = own.responses.fit_parts(eta[None], np.array([shape]))[0]
-            self._best_fits[shape] = fit + deviance / 2
+            self._best_fits[shape] = fit + loss / 2
         return self._best_fits[shape]
+
+    def least_loss(self) -> float:
+        """Return the loss of a perfect fit to each row, from which deviances are measured."""
+        rows = self.y, self.family.start(self.y, 0.5), self.weights
+        return float(np.sum(self.family.losses(*rows) - self.family.deviances(*rows)))
 
     def take(self, span: slice | np.ndarray) -> "Batch":
         """Return some of the family's rows."""

@@ -24,7 +24,7 @@ class Pilot(NamedTuple):
 
     `widest` has every column, unless the rows are too few for that to be a guide. `empty` has the
     fixed columns, and `null` only the intercept, if any. `longest` bounds the length of a row's
-    fixed coordinates, and of its others.
+    fixed coordinates, and of its others. `least_loss` is that of a perfect fit to each row.
     """
 
     widest: Climb
@@ -32,6 +32,7 @@ class Pilot(NamedTuple):
     null: Climb
     notes: tuple[str, ...]
     longest: tuple[float, float]
+    least_loss: float
 
 
 class _Survey(NamedTuple):
@@ -44,6 +45,7 @@ class _Survey(NamedTuple):
     reach: np.ndarray
     found: list[Reading]
     longest: float = np.inf
+    least_loss: float = 0.0
 
 
 def run_pilot(
@@ -77,7 +79,8 @@ def run_pilot(
     if source.family.name != "student" and not empty.is_done:
         raise _separated(problem, separating)
     notes = (*_separation_note(problem, separating), *_dispersion_note(problem, source, widest))
-    return Pilot(widest, empty, null, notes, (float(np.linalg.norm(survey.reach)), survey.longest))
+    longest = float(np.linalg.norm(survey.reach)), survey.longest
+    return Pilot(widest, empty, null, notes, longest, survey.least_loss)
 
 
 def _survey(probes: Sequence[Probe], fixed: int, rows: Rows, batch: Batch) -> _Survey:
@@ -93,7 +96,7 @@ def _survey(probes: Sequence[Probe], fixed: int, rows: Rows, batch: Batch) -> _S
             side[1] = X.max(axis=1, where=where, initial=-np.inf)
     longest = float(np.einsum("ji,ji->i", batch.Z[fixed:], batch.Z[fixed:]).max() ** 0.5)
     reach = np.abs(batch.Z[:fixed]).max(axis=1)
-    return _Survey(ranges, reach, readings.read(probes, batch), longest)
+    return _Survey(ranges, reach, readings.read(probes, batch), longest, batch.least_loss())
 
 
 def _merge(first: _Survey, second: _Survey) -> _Survey:
@@ -102,6 +105,7 @@ def _merge(first: _Survey, second: _Survey) -> _Survey:
         np.maximum(first.reach, second.reach),
         readings.merge(first.found, second.found),
         max(first.longest, second.longest),
+        first.least_loss + second.least_loss,
     )
 
 

@@ -92,6 +92,7 @@ class FamilySampler:
             Probe(at, theta[None], np.array([shape]), reference=shape) for at, theta in points
         ]
         left, null, empty = (float(each.deviance[0]) for each in source.read(probes))
+        left, null = left - pilot.least_loss, null - pilot.least_loss
         family = replace(
             source.family,
             shape=shape + 2 * float(np.log(source.coordinates.unit)),

@@ -32,8 +32,12 @@ class Binomial(NonNormal):
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit."""
         best = special.xlogy(y, y) + special.xlogy(1 - y, 1 - y)
+        return self.losses(y, linear, weights) + 2 * weights * best
+
+    def losses(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the deviance of each row's single trials, which no grouping of rows changes."""
         reached = y * special.log_expit(linear) + (1 - y) * special.log_expit(-linear)
-        return 2 * weights * (best - reached)
+        return -2 * weights * reached
 
     def prediction_bounds(
         self, noise_sd: np.ndarray, alpha: float

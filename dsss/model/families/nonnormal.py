@@ -40,6 +40,10 @@ class NonNormal(Family):
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return each row's deviance."""
 
+    def losses(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return what each row adds to the loss that the selection rule weighs."""
+        return self.deviances(y, linear, weights)
+
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
         """Yield nothing: the advice on these families needs a fit."""
         return iter(())

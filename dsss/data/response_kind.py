@@ -1,0 +1,84 @@
+"""Reading the family from the response, where the caller has passed none."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsss.data.sparse import is_sparse
+from dsss.data.streaming.levels import undeclared
+from dsss.errors import DSSSError
+from dsss.formula.evaluation import Evaluator
+from dsss.formula.limits import within_limits
+from dsss.formula.plan import Plan, read_table
+from dsss.tables.frames import as_series
+from dsss.tables.table import Table, plain
+
+
+class ResponseKind(NamedTuple):
+    """Up to three of a response's distinct values, and how many columns it has."""
+
+    values: frozenset[Any] = frozenset()
+    width: int = 1
+
+    @classmethod
+    def of(cls, values: Any) -> "ResponseKind":
+        """Describe a column, or a matrix of them. Missing values do not count."""
+        if values.ndim > 1 and values.shape[1] != 1:
+            return cls(width=values.shape[1])
+        distinct = pd.Series(values.ravel()).dropna().unique()
+        return cls(frozenset(map(plain, distinct[:3])))
+
+    @classmethod
+    def of_table(cls, plan: Plan, table: Table) -> "ResponseKind":
+        """Describe a formula's left side on some rows."""
+        with within_limits():
+            plan, frame, _ = read_table(plan._replace(terms=[], offsets=[]), table)
+            frame = frame.take(~frame.incomplete())
+            if not len(frame):
+                return cls()
+            name, node, _ = plan.expressions()[0]
+            evaluator = Evaluator(name, frame, plan.reader.functions)
+            try:
+                return cls.of(evaluator.values(evaluator.learn(undeclared(node))))
+            except DSSSError:  # the fit reports it, unless it drops the rows at fault
+                return cls()
+
+    @classmethod
+    def of_array(cls, y: Any) -> "ResponseKind":
+        """Describe the y of `fit_arrays`, which refuses whatever cannot be read here."""
+        y = as_series(y)
+        try:
+            return cls() if is_sparse(y) else cls.of(np.ma.filled(np.ma.asarray(y, object), np.nan))
+        except (ValueError, TypeError):
+            return cls()
+
+    @classmethod
+    def of_chunks(cls, plan: Plan, chunks: Iterable[pd.DataFrame]) -> "ResponseKind":
+        """Describe the left side on as many chunks as it takes to tell its family."""
+        kind = cls()
+        for chunk in chunks:
+            kind = kind.merge(cls.of_table(plan, Table(chunk)))
+            if len(kind.values) > 2 or kind.width > 1:
+                break
+        return kind
+
+    def merge(self, other: "ResponseKind") -> "ResponseKind":
+        """Describe both sets of rows together."""
+        return ResponseKind(self.values | other.values, max(self.width, other.width))
+
+    @property
+    def family(self) -> str:
+        """Binomial for two values, or for successes and failures; else the linear model."""
+        return "binomial" if len(self.values) == 2 or self.width == 2 else "gaussian"
+
+    @property
+    def has_numbers_as_labels(self) -> bool:
+        """Whether it is two numbers other than 0 and 1, of which the larger is the event."""
+        are_numbers = all(isinstance(value, int | float) for value in self.values)
+        return len(self.values) == 2 and are_numbers and self.values != {0, 1}
+
+    def apply(self, plan: Plan) -> Plan:
+        """Return the plan with this response's family."""
+        return plan._replace(family=self.family, labelled=self.has_numbers_as_labels)
