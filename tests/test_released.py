@@ -2,6 +2,12 @@
 
 `released/record.py` wrote the expected values, with the release itself. If a test here fails, mend
 the code: the records stay for good.
+
+| folder in released/ or saved/ | written by |
+|---|---|
+| 0.1.0 | the release 731f20e |
+| 7af5893 | that release, which also calls itself 0.1.0 |
+| version2, version3 | the code that brought in that format, before its release |
 """
 
 import argparse
@@ -12,7 +18,7 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
-from released import examples, figures, interface, saved
+from released import examples, figures, interface, record, saved
 
 import dsss
 
@@ -34,9 +40,14 @@ def each(pattern):
     return pytest.mark.parametrize("path", paths, ids=names)
 
 
+@pytest.fixture(scope="module")
+def facts():
+    return interface.describe()
+
+
 @each("released/*/interface.json")
-def test_the_released_interface_is_whole(path):
-    assert interface.breaks(read(path), interface.describe()) == []
+def test_the_released_interface_is_whole(path, facts):
+    assert interface.breaks(read(path), facts) == []
 
 
 def test_planted_changes_to_the_interface_are_caught_and_additions_are_not(monkeypatch):
@@ -58,7 +69,7 @@ def test_planted_changes_to_the_interface_are_caught_and_additions_are_not(monke
         return add(self, *(name.replace("--keep", "--copy") for name in names), **settings)
 
     monkeypatch.setattr(flags, "add_argument", add_renamed)
-    lines = interface.breaks(read(FIRST / "interface.json"), interface.describe())
+    lines = interface.breaks(read(FIRST / "interface.json"), interface.describe(reports=False))
     assert {line.partition(":")[0] for line in lines} == {
         "dsss.load requires",
         "Results.conf_int(alpha)",
@@ -99,6 +110,9 @@ def test_a_released_file_opens_whole(path, tmp_path):
     found = saved.measure(results, expected["rows"])
     assert figures.differences(expected["figures"], found) == []
 
+    if record.format_version(path) < 3:
+        assert results.options.keep is None
+
     summary = results.summary(top=None)
     assert all(name in summary.as_text() for name in results.inclusion.index)
     assert all([summary.as_html(), summary.as_latex(), summary.as_csv()])
@@ -109,6 +123,23 @@ def test_a_released_file_opens_whole(path, tmp_path):
     results.save(tmp_path / "again.dsss")
     again = dsss.load(tmp_path / "again.dsss")
     assert again.inclusion.equals(results.inclusion) and again.params.equals(results.params)
+
+
+@pytest.mark.parametrize(
+    ("options", "version"),
+    [
+        ({}, 1),
+        ({"preset": "adaptive"}, 2),
+        ({"keep": 0.5}, 3),
+        ({"preset": "auto"}, 3),
+        ({"preset": "auto", "keep": None}, 3),
+    ],
+)
+def test_a_fit_is_saved_in_the_oldest_version_that_holds_it(options, version, ozone, tmp_path):
+    results, path = dsss.fit("y ~ x6 + x7", ozone, **options, **saved.BRIEF), tmp_path / "fit.dsss"
+    results.save(path)
+    assert record.format_version(path) == version
+    assert dsss.load(path).options == results.options
 
 
 def test_a_planted_misreading_of_a_file_is_caught(monkeypatch):
