@@ -47,6 +47,7 @@ class Results(ResultsView):
         top: int | None = None,
         data: Any = None,
         weights: Any = None,
+        term: str | None = None,
     ) -> "Axes":
         """Draw one view of the fit. This needs the "plot" extra.
 
@@ -55,22 +56,31 @@ class Results(ResultsView):
         kind : str
             "inclusion" across δ; the "path" of MSE increase against model size; the most probable
             "models"; the "coefficients" with the ±δ band; the chains' "trace"; the "prior"; the
-            "credible_sets"; or the "residuals" against the fit, beside their quantile plot.
+            "credible_sets"; the "residuals" against the fit, beside their quantile plot; or one
+            term's "effect" on the mean response, with the other terms at their means.
         ax : Axes, optional
             Where to draw; a new figure by default.
         delta : float, optional
-            The δ to show, for the kinds that show one.
+            The δ to show, for the kinds that show one. By default it is `keep`, if that is set;
+            after a search, the largest δ that every selected term probably reaches; and otherwise
+            the selected δ. With a δ, "effect" averages over models. Without, it draws the selected
+            model, or the average at δ = 0 if that model lacks the term.
         top : int, optional
-            The most columns, models or sets to show.
+            The most columns, models, sets or curves to show.
         data, weights : optional
-            For "residuals": the rows and their weights, as in `residuals`.
+            For "residuals" and "effect": the rows and their weights, as in `residuals`. "effect"
+            needs no response.
+        term : str, optional
+            For "effect": a term such as "bs(age, df=4)", or columns of the table such as "age" or
+            "age:sex". The first number runs along the axis. There is a curve for each level of
+            the others, or for their 10th, 50th and 90th percentiles.
 
         Returns
         -------
         Axes
             What was drawn on; of two panels, the left.
         """
-        return plot(self, kind, ax=ax, delta=delta, top=top, data=data, weights=weights)
+        return plot(self, kind, ax=ax, delta=delta, top=top, data=data, weights=weights, term=term)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.

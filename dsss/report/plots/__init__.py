@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 from dsss.checks import is_whole
 from dsss.errors import DSSSError, listing, suggestion
 from dsss.extras import require
-from dsss.report.plots import coefficients, credible, maps, path, prior, residuals, trace
-from dsss.results.view import residuals_of
+from dsss.report.plots import coefficients, credible, effect, maps, path, prior, residuals, trace
+from dsss.results.curves import find_curves
+from dsss.results.view import record_of, residuals_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,8 @@ _KINDS = {
     "prior": (prior.draw, 0),
     "credible_sets": (credible.draw, 8),
 }
+_WITH_ROWS = ("residuals", "effect")
+_MOST_CURVES = 8
 
 
 def plot(
@@ -34,6 +37,7 @@ def plot(
     top: int | None = None,
     data: Any = None,
     weights: Any = None,
+    term: str | None = None,
 ) -> "Axes":
     """Draw one view of a fit.
 
@@ -46,29 +50,38 @@ def plot(
     ax : Axes, optional
         Where to draw. By default, a new figure of a fitting size.
     delta : float, optional
-        One of the fit's δ values; the selected one by default. "inclusion" sorts by it, and
-        "path" fades the models of the others. "credible_sets" defaults to the summary's δ for them.
+        One of the fit's δ values, as in `Results.plot`. "inclusion" sorts by it, and "path" fades
+        the models of the others. "credible_sets" defaults to the summary's δ for them.
     top : int, optional
         The most columns to show in "inclusion" and "coefficients" (20) and in "trace" (4), the
-        most models in "models" (15), or the most sets in "credible_sets" (8).
+        most models in "models" (15), sets in "credible_sets" (8), or curves in "effect" (8).
     data, weights : optional
-        The rows for "residuals", and their weights.
+        The rows for "residuals" and "effect", and their weights.
+    term : str, optional
+        What "effect" draws.
 
     Returns
     -------
     Axes
         Those drawn on.
     """
-    kinds = [*_KINDS, "residuals"]
+    kinds = [*_KINDS, *_WITH_ROWS]
     if not isinstance(kind, str) or kind not in kinds:
         raise DSSSError(
             f"kind must be one of {listing(kinds, len(kinds))}; got {kind!r}."
             + suggestion(kind, kinds)
         )
-    if kind == "residuals" and data is None:
-        raise DSSSError("A fit keeps no rows, so pass them: plot('residuals', data=...).")
-    if kind != "residuals" and (data is not None or weights is not None):
-        raise DSSSError(f"Only the 'residuals' plot takes data and weights, not {kind!r}.")
+    if kind == "effect" and term is None:
+        terms = listing(list(record_of(results).problem.design.terms))
+        raise DSSSError(f"Name a term, as in plot('effect', term=..., data=...): one of {terms}.")
+    if kind != "effect" and term is not None:
+        raise DSSSError(f"Only the 'effect' plot takes a term, not {kind!r}.")
+    if kind in _WITH_ROWS and data is None:
+        raise DSSSError(f"A fit keeps no rows, so pass them: plot({kind!r}, data=...).")
+    if kind not in _WITH_ROWS and (data is not None or weights is not None):
+        raise DSSSError(
+            f"Only the 'residuals' plot and the 'effect' plot take data and weights, not {kind!r}."
+        )
     if top is not None and (not is_whole(top) or top < 1):
         raise DSSSError(f"top must be a positive whole number; got {top!r}.")
     delta = None if delta is None else results[delta].delta
@@ -81,5 +94,8 @@ def plot(
         if delta not in (None, results.delta):
             raise DSSSError("The residuals are those of the selected model, so leave delta out.")
         return residuals.draw(results, ax, residuals_of(results, data, weights))
+    if kind == "effect":
+        most = _MOST_CURVES if top is None else int(top)
+        return effect.draw(results, ax, find_curves(results, term, data, weights, delta, most))
     draw, usual = _KINDS[kind]
     return draw(results, ax, delta, usual if top is None else int(top))

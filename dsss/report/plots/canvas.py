@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from dsss.results.view import ResultsView
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
+# Okabe and Ito's colours, which colour-blind readers tell apart.
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00")
 # Users' names must never be read as mathematics or as TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -53,10 +55,10 @@ def column_labels(results: "ResultsView", columns: Sequence[int] | np.ndarray) -
 
 
 def effect_labels(results: "ResultsView", blocks: Sequence[int] | np.ndarray) -> list[str]:
-    """Return the same, marking the terms for which a size is drawn, and not a coefficient."""
+    """Return the same, marking the terms for which a spread is drawn, and not a coefficient."""
     problem = record_of(results).problem
     return [
-        f"{label} (size)" if lone_column(problem, block) is None else label
+        f"{label} (spread)" if lone_column(problem, block) is None else label
         for block, label in zip(blocks, column_labels(results, blocks), strict=True)
     ]
 
@@ -110,15 +112,28 @@ def leading_columns(
     ]
 
 
-def delta_units(results: "ResultsView") -> str:
-    """Say in what units δ is measured."""
-    problem = record_of(results).problem
-    if (ratio := problem.family.ratio_name) and problem.scale != "none":
-        unit = f"{problem.response_scale:.2f} × " if problem.scale == "standard" else ""
-        return f"{unit}log {ratio} per column s.d."
-    spread = "response s.d." if problem.family.has_normal_noise else "robust response s.d."
-    return {
-        "standard": f"{spread}/√30 per column s.d.",
-        "response": "response units per column s.d.",
-        "none": "the data's units",
-    }[problem.scale]
+def has_own_delta(results: "ResultsView") -> bool:
+    """Tell whether the selected model was chosen as a probable one at `results.delta`.
+
+    After a search, or with `keep`, that δ says nothing of how large the model's effects are.
+    """
+    return results.options.candidates != "search" and results.options.keep is None
+
+
+def usual_delta(results: "ResultsView") -> float:
+    """Return the δ to draw at: the model's own, `keep`, or the largest that all of it reaches."""
+    if has_own_delta(results):
+        return results.delta
+    if results.options.keep is not None:
+        return results.options.keep
+    path = record_of(results).path
+    model = list(path.chosen.model)
+    reached = (d for d, each in path.samples.items() if (each.inclusion[model] >= 0.5).all())
+    return max(reached, default=0.0) if model else 0.0
+
+
+def effect_name(results: "ResultsView") -> str:
+    """Say what an axis of effects measures."""
+    if ratio := record_of(results).problem.family.ratio_name:
+        return ratio.capitalize()
+    return f"Change in {short_names([results.response])[0]}"

@@ -1,4 +1,4 @@
-"""Credible intervals in the units of δ, against the band of effects too small to matter."""
+"""Credible intervals, as ratios or in the data's units, against what is too small to matter."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsss.inference.sample import Sample
-from dsss.model.cuts import lone_column
+from dsss.model.cuts import lone_column, size_unit
 from dsss.model.problem import Problem
-from dsss.report.plots import canvas
+from dsss.report.plots import canvas, units
 from dsss.results.sizes import effect_draws
 from dsss.results.view import record_of
 
@@ -21,52 +21,89 @@ _BAND, _OWN_BAND = "#dddddd", "#f6e3b4"
 
 
 def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
-    """Draw the average over models at one δ, and the selected model if that δ is its own."""
-    delta = results.delta if delta is None else delta
+    """Draw the average over models at one δ, and the selected model unless it has another δ."""
+    delta = canvas.usual_delta(results) if delta is None else delta
     problem, path = record_of(results).problem, record_of(results).path
     sample = path.samples[delta]
     shown = canvas.leading_columns(results, delta, sample.inclusion, top)
-    ax = canvas.axes_for(ax, 1.15 * len(shown) + 2)
+    ax = canvas.axes_for(ax, 1.15 * len(shown) + 4)
+    if problem.family.ratio_name:
+        ax.set_xscale("log")
     label = canvas.delta_labels(results)[delta]
+    labels, scales = _rows(results, shown)
 
     rows = np.arange(len(shown))
-    model = path.chosen.model if delta == results.delta else ()
+    is_elsewhere = canvas.has_own_delta(results) and delta != results.delta
+    model = () if is_elsewhere else path.chosen.model
     selected = np.isin(shown, model)
-    unit = problem.delta_scale
-    averaged = _summaries(problem, sample, shown)
+    averaged = units.on_axis(problem, _summaries(problem, sample, shown) * scales[:, None])
     _intervals(ax, averaged, rows - 0.16 * selected, canvas.BLUE, "average over models")
-    if selected.any():
-        refitted = _summaries(problem, path.refit, shown[selected], model)
-        _intervals(ax, refitted, rows[selected] + 0.16, canvas.ORANGE, "selected model")
-    ax.axvline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
+    is_small = sample.inclusion[shown] < 0.5
+    doubt = "probably too small to matter" if delta else "probably no effect"
+    for marked, name, face in (
+        (selected & ~is_small, "selected model", canvas.ORANGE),
+        (selected & is_small, f"selected, though {doubt}", "white"),
+    ):
+        if marked.any():
+            refitted = _summaries(problem, path.refit, shown[marked], model) * scales[marked, None]
+            ends = units.on_axis(problem, refitted)
+            _intervals(ax, ends, rows[marked] + 0.16, canvas.ORANGE, name, face)
+    ax.axvline(float(units.on_axis(problem, 0)), color=canvas.GREY, linewidth=0.6, zorder=1)
     # Where every mean is all but 0, the axis would otherwise magnify them into effects.
     noise_variance = sample.loss if problem.family.has_normal_noise else 1
     squares = problem.likelihood.squares[problem.blocks.leads[shown]]
-    error = np.sqrt(noise_variance / squares.max()) / unit
-    ax.update_datalim([(-2 * error, 0), (2 * error, 0)])
-    ax.autoscale(axis="x")
+    error = np.sqrt(noise_variance / squares.max()) * problem.response_scale
+    ax.update_datalim([(end, 0) for end in units.on_axis(problem, np.array([-2, 2]) * error)])
+    ax.use_sticky_edges = False
     if delta > 0:
-        ax.use_sticky_edges = False
-        _bands(ax, problem, shown, delta, f"±δ = ±{label}")
+        _bands(ax, problem, shown, scales, delta)
+    ax.autoscale(axis="x")
+    if problem.family.ratio_name:
+        ticks = units.ratio_ticks(*ax.get_xlim())
+        ax.set_xticks(ticks, [f"{tick:.6g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
 
-    canvas.label_rows(ax, canvas.effect_labels(results, shown))
-    canvas.label_right(ax, [f"{p:.2f}" for p in sample.inclusion[shown]], "Inclusion")
+    canvas.label_rows(ax, labels)
+    meaning = "Probability of reaching δ" if delta else "Probability of any effect"
+    canvas.label_right(ax, [f"{p:.2f}" for p in sample.inclusion[shown]], meaning)
     total = len(problem.blocks)
     part = f" ({len(shown):,} of {total:,} {problem.blocks.noun}s)" if len(shown) < total else ""
-    has_sizes = any(lone_column(problem, block) is None for block in shown)
-    ax.set(
-        title=f"Means and 95% intervals at δ = {label}{part}",
-        xlabel=f"Coefficient, in {canvas.delta_units(results)}"
-        + "\nA size is the s.d. of what a term adds, so it has no sign" * has_sizes,
-    )
-    canvas.legend_below(ax, 4, lines=1 + has_sizes)
+    ax.set_title(f"Effects and 95% intervals at δ = {label}{part}")
+    has_levels = any(factor.levels for factor in problem.design.factors)
+    lines = [canvas.effect_name(results)]
+    lines[0] += ", per unit" if problem.scale == "none" else ", per s.d. of a number"
+    lines[0] += " or against the reference level" * has_levels
+    if any(lone_column(problem, block) is None for block in shown):
+        lines.append("A spread is the s.d. of what a term adds, so it has no direction")
+    ax.set_xlabel("\n".join(lines), **canvas.LITERAL)
+    canvas.legend_below(ax, 2, lines=len(lines))
     return ax
+
+
+def _rows(results: "ResultsView", shown: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return each row's label, and what takes its effect to a change in the linear predictor.
+
+    A level is set against its reference, and a number moves by one standard deviation.
+    """
+    problem = record_of(results).problem
+    design, names = problem.design, canvas.short_names(problem.names)
+    labels, scales = canvas.effect_labels(results, shown), []
+    for row, block in enumerate(shown):
+        scale, column = problem.response_scale, lone_column(problem, block)
+        if column is not None:
+            labels[row], recipe = names[column], design.recipes[problem.candidates[column]]
+            if all(design.factors[p.factor].levels and isinstance(p.pick, int) for p in recipe):
+                scale = size_unit(problem, block)
+            elif problem.scale != "none":
+                labels[row] += f", per {units.number(scale / size_unit(problem, block))}"
+        scales.append(scale)
+    return labels, np.array(scales)
 
 
 def _summaries(
     problem: Problem, sample: Sample, blocks: np.ndarray, model: Sequence[int] | None = None
 ) -> np.ndarray:
-    """Return for each block its mean and the ends of its interval, in the units of δ."""
+    """Return for each block its mean and the ends of its interval, on the scale of the fit."""
     sampled = range(len(problem.blocks)) if model is None else model
     # A coefficient's mean uses every sweep. That of a size is not the size of the means.
     means = dict(zip(sampled, problem.blocks.sizes(sample.coefficients, sampled), strict=True))
@@ -75,26 +112,33 @@ def _summaries(
         draws = effect_draws(problem, sample, block, model)
         mean = draws.mean() if lone_column(problem, block) is None else means[block]
         rows.append([mean, *np.quantile(draws, [0.025, 0.975])])
-    return np.array(rows) / problem.delta_scale
+    return np.array(rows)
 
 
 def _intervals(
-    ax: "Axes", summaries: np.ndarray, heights: np.ndarray, colour: str, label: str
+    ax: "Axes",
+    summaries: np.ndarray,
+    heights: np.ndarray,
+    colour: str,
+    label: str,
+    face: str | None = None,
 ) -> None:
     means, bounds = summaries[:, 0], summaries[:, 1:]
     ax.hlines(heights, *bounds.T, color=colour)
     ax.plot(bounds, heights, "|", markersize=5, color=colour)
-    ax.plot(means, heights, "o", markersize=4, color=colour, label=label)
+    ax.plot(means, heights, "o", markersize=5, color=colour, mfc=face or colour, label=label)
 
 
-def _bands(ax: "Axes", problem: Problem, shown: np.ndarray, delta: float, label: str) -> None:
-    """Shade what is too small to matter: one band for δ, and one for each threshold."""
+def _bands(
+    ax: "Axes", problem: Problem, shown: np.ndarray, scales: np.ndarray, delta: float
+) -> None:
+    """Shade in each row what is too small to matter, by δ or by a threshold of its own."""
     has_own = np.isin(shown, list(problem.blocks.cuts))
-    if not has_own.any():
-        ax.axvspan(-delta, delta, color=_BAND, zorder=0, label=label)
-        return
-    cuts = problem.blocks.cuts_at(delta * problem.delta_scale)[shown] / problem.delta_scale
-    for rows, colour, name in (~has_own, _BAND, label), (has_own, _OWN_BAND, "its threshold"):
+    cuts = problem.blocks.cuts_at(delta * problem.delta_scale)[shown] * scales
+    low, high = units.on_axis(problem, np.array([-cuts, cuts]))
+    step = "unit" if problem.scale == "none" else "s.d."
+    label = f"too small to matter: {units.band_text(problem, delta)} per {step}"
+    for rows, colour, name in (~has_own, _BAND, label), (has_own, _OWN_BAND, "below its threshold"):
         if rows.any():
-            heights, cut = np.flatnonzero(rows), cuts[rows]
-            ax.barh(heights, 2 * cut, 1, -cut, color=colour, zorder=0, label=name)
+            heights, widths = np.flatnonzero(rows), (high - low)[rows]
+            ax.barh(heights, widths, 1, low[rows], color=colour, zorder=0, label=name)

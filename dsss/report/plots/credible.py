@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
     from dsss.results.view import ResultsView
 
-# Okabe and Ito's colours, which colour-blind readers tell apart; five against four markers.
-_COLOURS = (canvas.BLUE, canvas.ORANGE, "#009e73", "#cc79a7", "#e69f00")
-_MARKERS = "osD^"
+_MARKERS = "osD^"  # four, against five colours
 _MOST_NAMED = 40
 
 
@@ -24,7 +22,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     """Draw every block's inclusion at one δ, by default that of the summary's sets."""
     record = record_of(results)
     if delta is None:
-        delta, _ = sets_to_show(record) or (results.delta, None)
+        delta, _ = sets_to_show(record) or (canvas.usual_delta(results), None)
     sample = record.path.samples[delta]
     sets = credible_sets(record.problem, sample)
     shown = sorted(sets, key=lambda each: len(each.members) == 1)[:top]
@@ -35,7 +33,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     ax = canvas.axes_for(ax, 6 + 0.8 * len(shown) + longest / 3.5)
 
     ax.scatter(range(count), sample.inclusion, 10, "#b0b0b0", linewidths=0, rasterized=count > 2000)
-    for each, colour, marker in zip(shown, cycle(_COLOURS), cycle(_MARKERS)):
+    for each, colour, marker in zip(shown, cycle(canvas.COLOURS), cycle(_MARKERS)):
         members, others = list(each.members), len(each.members) - 1
         label = f"{each.probability:.3f}: {names[members[0]]}"
         if others:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsss.model.cuts import own_thresholds
 from dsss.report import figures
-from dsss.report.plots import canvas
+from dsss.report.plots import canvas, units
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -24,12 +24,12 @@ def draw_inclusion(
     results: "ResultsView", ax: "Axes | None", delta: float | None, top: int
 ) -> "Axes":
     """Draw the inclusion probabilities of the leading columns at every δ."""
-    delta = results.delta if delta is None else delta
+    delta = canvas.usual_delta(results) if delta is None else delta
     deltas = canvas.delta_labels(results)
     values = results.inclusion.to_numpy()
     peak = values.max(axis=1)
     shown = canvas.leading_columns(results, delta, peak, top)
-    ax = canvas.axes_for(ax, len(shown))
+    ax = canvas.axes_for(ax, len(shown) + 1.5)
     mesh = _grid(ax, values[shown], cmap="Blues", vmin=0, vmax=1)
     own = own_thresholds(record_of(results).problem)
     names = zip(shown, canvas.column_labels(results, shown), strict=True)
@@ -45,14 +45,9 @@ def draw_inclusion(
             )
     else:
         ax.figure.colorbar(mesh, ax=ax)
-    place = list(deltas).index(results.delta)
-    ax.get_xticklabels()[place].set(color=canvas.ORANGE, fontweight="bold")
-    for row in np.flatnonzero(np.isin(shown, record_of(results).path.chosen.model)):
-        x, y = place + 0.48 * np.array([-1, 1, 1, -1]), row + 0.44 * np.array([-1, -1, 1, 1])
-        ax.fill(x, y, fill=False, edgecolor=canvas.ORANGE, linewidth=1.5)
-
-    remark = "boxed: the selected model" if results.selected else "the selected model is empty"
-    lines = [f"δ ({remark})"]
+    lines = [f"δ ({_box_selected(results, ax, shown)})"]
+    if is_numbered:
+        _translate_deltas(results, ax)
     if not own.keys().isdisjoint(shown):
         lines.append("A threshold (≥) takes the place of every δ above 0")
     if len(hidden := np.delete(peak, shown)):
@@ -60,13 +55,50 @@ def draw_inclusion(
         lines.append(
             f"Not shown: {len(hidden):,} more {canvas.noun(results)}s, none above {ceiling:.2f}"
         )
-    ax.set(title="Inclusion probability", xlabel="\n".join(lines))
+    ax.set(title="Probability that the effect is at least δ in size", xlabel="\n".join(lines))
     return ax
+
+
+def _box_selected(results: "ResultsView", ax: "Axes", shown: np.ndarray) -> str:
+    """Box the selected rows, at one δ only if the model belongs to it. Return what that means."""
+    deltas, keep = list(results), results.options.keep
+    left, right = 0, len(deltas) - 1
+    if canvas.has_own_delta(results):
+        left = right = deltas.index(results.delta)
+        ax.get_xticklabels()[left].set(color=canvas.ORANGE, fontweight="bold")
+    for row in np.flatnonzero(np.isin(shown, record_of(results).path.chosen.model)):
+        x = np.array([left, right, right, left]) + 0.48 * np.array([-1, 1, 1, -1])
+        y = row + 0.44 * np.array([-1, -1, 1, 1])
+        ax.fill(x, y, fill=False, edgecolor=canvas.ORANGE, linewidth=1.5)
+        ax.get_yticklabels()[row].set(color=canvas.ORANGE, fontweight="bold")
+    if not results.selected:
+        return "the selected model is empty"
+    if keep is None:
+        return "boxed: the selected model"
+    ax.get_xticklabels()[deltas.index(keep)].set(fontweight="bold")
+    label = canvas.delta_labels(results)[keep]
+    return f"boxed: the selected model, which keeps all that probably reach {label}"
+
+
+def _translate_deltas(results: "ResultsView", ax: "Axes") -> None:
+    """Give each δ above the grid, as a ratio or in the response's units."""
+    problem = record_of(results).problem
+    labels = []
+    for delta in results:
+        cut = units.linear_cut(problem, delta)
+        text = units.band_text(problem, delta) if delta else "any"
+        labels.append(text.rpartition(" ")[2] if problem.family.ratio_name or not cut else text[1:])
+    above = ax.secondary_xaxis("top")
+    above.set_xticks(range(len(labels)), labels, fontsize="small", color=canvas.GREY)
+    step = "unit" if problem.scale == "none" else "s.d."
+    title = f"{canvas.effect_name(results)} per {step} of a predictor, either way"
+    above.set_xlabel(title, fontsize="small", color=canvas.GREY, **canvas.LITERAL)
+    above.tick_params(length=0)
 
 
 def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw which columns the most probable models at one δ hold."""
-    delta = results.delta if delta is None else delta
+    delta = canvas.usual_delta(results) if delta is None else delta
     sample = record_of(results).path.samples[delta]
     models, probabilities = sample.models[:top], sample.model_probability[:top]
     holds = np.zeros((len(sample.inclusion), len(models)))
@@ -100,7 +132,7 @@ def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, 
             label.set(color=canvas.ORANGE, fontweight="bold")
     above = ax.secondary_xaxis("top")
     above.set_xticks(places, [str(len(models[place])) for place in places], fontsize="small")
-    above.set_xlabel("Model size", fontsize="small")
+    above.set_xlabel(f"{canvas.noun(results).title()}s in the model", fontsize="small")
     above.tick_params(length=0)
 
     remark = "; orange: the selected model" if is_selected.any() else ""

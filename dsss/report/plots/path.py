@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from dsss.results.view import ResultsView
 
 _MARKERS = "osD^vP"
+_FEWEST_TICKS = 4
 _WIDEST_LINEAR = 60  # in columns
+_STEPS = [m * 10.0**k for k in range(40) for m in (1, 2, 5)]  # round percentages
 
 
 def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
@@ -31,12 +33,23 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     chosen = len(results.selected) + shift, 100 * results.mse_increase
     ax.plot(*chosen, "o", markersize=14, fillstyle="none", color=canvas.ORANGE, label="selected")
 
+    if (keep := results.options.keep) is not None:
+        contenders = record_of(results).path.contenders
+        fewest = min(len(each.model) for each in contenders if each.eligible)
+        if fewest > table["size"].min():
+            label = f"too few to keep all that reach δ = {canvas.delta_labels(results)[keep]}"
+            ax.axvspan(-1, fewest - 0.5, color="#f0f0f0", zorder=0, label=label)
+
     # A model that misses a strong effect would flatten all that lie near the limit.
-    linear = 10 ** np.ceil(np.log10(max(limit, 1)))
+    linear = max(limit, 1)
     note = ""
-    if 100 * table["mse_increase"].max() > 5 * linear:
-        ax.set_yscale("symlog", linthresh=linear)
+    if 100 * table["mse_increase"].max() > 10 * linear:
+        linear = min(step for step in _STEPS if step >= linear)
+        ax.set_yscale("symlog", linthresh=linear, linscale=0.7)
         ax.yaxis.set_minor_locator(ticker.NullLocator())
+        above = [step for step in _STEPS if step >= linear and step <= ax.dataLim.y1 * 2.5]
+        ticks = [-linear, -linear / 2, 0, linear / 2, *above[:: -(-len(above) // 9)]]
+        ax.yaxis.set_major_locator(ticker.FixedLocator(ticks))
         note = f"\n(log scale above {linear:g}%)"
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:z,.10g}%".replace("-", "−"))
     smallest, largest = table["size"].min(), table["size"].max()
@@ -46,7 +59,10 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.xaxis.set_major_formatter("{x:,.0f}")
         largest *= 1.2
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        if largest - smallest < _FEWEST_TICKS - 1:
+            smallest = max(smallest - 1, 0)
+            largest = max(largest, smallest + _FEWEST_TICKS - 1)
     ax.set_xlim(smallest - 0.7, largest + 0.7)
     ax.margins(y=0.08)
     ax.set(
@@ -54,7 +70,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         xlabel=f"{canvas.noun(results).title()}s in the model",
         ylabel=f"{record_of(results).problem.family.loss_label} increase ± 2 s.e.{note}",
     )
-    canvas.legend_below(ax, 4)
+    canvas.legend_below(ax, 3 if is_search else 4)
     return ax
 
 
@@ -88,11 +104,11 @@ def _draw_search(results: "ResultsView", ax: "Axes", delta: float | None) -> flo
     ax.plot(x, y, "o", alpha=0.45, label=f"{len(models):,} models searched", **style)
     if delta is not None:
         own = table[table["delta"] == delta]
-        label = f"offered at δ = {canvas.delta_labels(results)[delta]}"
+        label = f"found at δ = {canvas.delta_labels(results)[delta]}"
         ax.plot(own["size"], 100 * own["mse_increase"], "x", color="black", label=label)
     best = models.sort_values(["size", "mse_increase"]).drop_duplicates("size")
     x, y = best["size"].to_numpy(), 100 * best["mse_increase"].to_numpy()
     error = 200 * best["mse_increase_se"].to_numpy()
     ax.vlines(x, y - error, y + error, linewidth=1, color=canvas.BLUE)
-    ax.plot(x, y, "o-", markersize=5, linewidth=1, color=canvas.BLUE, label="best of its size")
+    ax.plot(x, y, "o-", markersize=5, linewidth=1, color=canvas.BLUE, label="best at each count")
     return 0.0

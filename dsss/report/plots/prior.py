@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from dsss.prior import Densities
-from dsss.report.plots import canvas
+from dsss.report.plots import canvas, units
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -19,11 +19,12 @@ _POINTS = 300
 
 def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw a coefficient's prior density when it is out of the model, and when it is in."""
-    delta = results.delta if delta is None else delta
-    unit = record_of(results).problem.delta_scale
-    prior = results.options.prior.densities(delta * unit)
+    delta = canvas.usual_delta(results) if delta is None else delta
+    problem = record_of(results).problem
+    prior = results.options.prior.densities(delta * problem.delta_scale)
+    unit, cut = 1 / problem.response_scale, units.linear_cut(problem, delta)
     ax, noun = canvas.axes_for(ax), canvas.noun(results)
-    reach = 5 * max(np.sqrt(prior.slab_scale) / unit, delta)
+    reach = 5 * max(np.sqrt(prior.slab_scale) / unit, cut)
 
     def mirrored(x: np.ndarray, density: np.ndarray, colour: str, label: str) -> None:
         for sign, name in ((1, label), (-1, None)):
@@ -33,8 +34,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     if delta == 0:
         x = np.linspace(0, reach, _POINTS)
     else:
-        x = np.geomspace(delta, reach, _POINTS)
-        x = x if prior.slab_cut else np.r_[np.linspace(0, delta, _POINTS), x]
+        x = np.geomspace(cut, reach, _POINTS)
+        x = x if prior.slab_cut else np.r_[np.linspace(0, cut, _POINTS), x]
     slab = unit * _slab_density(unit * x, prior)
     mirrored(x, slab, canvas.BLUE, f"slab: the {noun} is in")
 
@@ -54,22 +55,29 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         learned = f" (at the mean f, {factor:.2g})" if prior.learns_spike else ""
         mirrored(x, spike, canvas.ORANGE, f"spike: the {noun} is out{learned}")
         for sign, name in ((1, "±δ"), (-1, None)):
-            ax.axvline(sign * delta, color=canvas.GREY, linestyle=":", label=name)
+            ax.axvline(sign * cut, color=canvas.GREY, linestyle=":", label=name)
         # The spike can be thousands of times narrower and taller than the slab.
-        ax.set_xscale("symlog", linthresh=delta)
+        ax.set_xscale("symlog", linthresh=cut)
         ax.set_yscale("log")
         ax.set_ylim(max(slab[-1], 1e-4 * slab.max()) / 2, 2 * max(spike.max(), slab.max()))
-        decades = np.arange(np.log10(reach / delta))
-        ticks = delta * 10 ** decades[:: -(-len(decades) // 4)]
+        decades = np.arange(np.log10(reach / cut))
+        ticks = cut * 10 ** decades[:: -(-len(decades) // 4)]
         ax.set_xticks([], minor=True)
         ticks = np.r_[-ticks[::-1], 0, ticks]
-        ax.set_xticks(ticks, [f"{tick:.3g}".replace("-", "−") for tick in ticks])
+        ax.set_xticks(ticks, [units.number(tick) for tick in units.on_axis(problem, ticks)])
+    ratio = problem.family.ratio_name
+    if ratio and not delta:
+        ticks = units.ratio_ticks(*units.on_axis(problem, np.array([-reach, reach])))
+        ax.set_xticks(np.log(ticks), [units.number(tick) for tick in ticks])
     ax.set_xlim(-reach, reach)
-    note = " (log scale beyond ±δ)" if delta else ""
+    step = "unit" if problem.scale == "none" else "s.d."
+    note = " (axis compressed beyond ±δ)" if delta else ""
+    ax.set_xlabel(
+        f"{canvas.effect_name(results)} per {step} of a predictor{note}", **canvas.LITERAL
+    )
     ax.set(
         title=f"Prior at δ = {canvas.delta_labels(results)[delta]}{_scope(results, delta)}",
-        xlabel=f"Coefficient, in {canvas.delta_units(results)}{note}",
-        ylabel="Density",
+        ylabel=f"Density of the log {ratio}" if ratio else "Density",
     )
     canvas.legend_below(ax, 3)
     return ax

@@ -20,17 +20,19 @@ _MOST_NAMED_CHAINS = 10
 
 def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: int) -> "Axes":
     """Draw the noise s.d., the model's size and the leading coefficients, in the data's units."""
-    delta = results.delta if delta is None else delta
+    delta = canvas.usual_delta(results) if delta is None else delta
     problem, sample = record_of(results).problem, record_of(results).path.samples[delta]
     draws = sample.draws
     shown = np.argsort(-sample.inclusion, kind="stable")[:top]
     spreads = {"noise s.d.": np.sqrt(draws.scalars["noise_variance"]) * problem.response_scale}
-    if problem.family.name == "student":
-        spreads = {"noise scale": spreads["noise s.d."]}
-    elif problem.family.ratio_name:
+    if problem.family.ratio_name:
         spreads = (
-            {"log r": np.log(draws.scalars["dispersion"])} if "dispersion" in draws.scalars else {}
+            {"log dispersion": np.log(draws.scalars["dispersion"])}
+            if "dispersion" in draws.scalars
+            else {}
         )
+    elif not problem.family.has_normal_noise:
+        spreads = {"noise scale": spreads["noise s.d."]}
     if "spike_factor" in draws.scalars:
         spreads["spike's f"] = draws.scalars["spike_factor"]
     strips = [
@@ -52,8 +54,13 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.axhline(row + 0.5, color=canvas.GREY, linewidth=0.5)
         ranges.append(f"{high:z.4g}\n\n\n{low:z.4g}" if high > low else f"{low:z.4g}")
 
-    canvas.label_rows(ax, [*spreads, "model size", *canvas.effect_labels(results, shown)])
-    canvas.label_right(ax, ranges, "Range, in the data's units")
+    canvas.label_rows(
+        ax,
+        [*spreads, f"{canvas.noun(results)}s in the model", *canvas.effect_labels(results, shown)],
+    )
+    ratio = problem.family.ratio_name
+    unit = f"with effects as log {ratio}s" if ratio else "in the data's units"
+    canvas.label_right(ax, ranges, f"Range, {unit}")
     ax.margins(x=0)
     state = "converged" if sample.converged else "NOT converged"
     ax.set(
