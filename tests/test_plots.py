@@ -274,7 +274,7 @@ def test_an_interaction_has_a_curve_for_each_level(linear, table):
         assert x[-1] == table.z[table.g == level].max()
         assert y[-1] == pytest.approx(linear.predict(table.assign(z=x[-1], g=level)).mean())
     ax.figure.draw_without_rendering()  # a level is no valid mathtext
-    assert "2 in all" in linear.plot("effect", term="z:g", data=table, top=1).get_xlabel()
+    assert "2 more groups" in linear.plot("effect", term="z:g", data=table, top=1).get_xlabel()
 
 
 def test_levels_average_over_their_interactions_by_weight(linear, table):
@@ -343,3 +343,12 @@ def test_bad_effects_are_refused(linear, table):
     with pytest.raises(DSSSError, match="depends on the other rows"):
         quietly("y ~ z.shift(1) + x", table).plot("effect", term="z", data=table)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("event", "binomial")])
+def test_a_column_of_zeros_and_ones_moves_by_one(response, family, table):
+    results = quietly(f"{response} ~ z + flag", table.astype({"flag": int}), family=family)
+    ax = results.plot("coefficients")
+    drawn, slope = line(ax, "average").get_xdata(), results[0].params["flag"]
+    expected = np.exp(slope) if family == "binomial" else slope
+    assert drawn[rows_of(ax).index("flag")] == pytest.approx(expected)

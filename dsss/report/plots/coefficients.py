@@ -69,7 +69,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     total = len(problem.blocks)
     part = f" ({len(shown):,} of {total:,} {problem.blocks.noun}s)" if len(shown) < total else ""
     ax.set_title(f"Effects and 95% intervals at δ = {label}{part}")
-    has_levels = any(factor.levels for factor in problem.design.factors)
+    has_levels = any(_is_indicator(problem, j) for j in problem.blocks.columns(shown))
     lines = [canvas.effect_name(results)]
     lines[0] += ", per unit" if problem.scale == "none" else ", per s.d. of a number"
     lines[0] += " or against the reference level" * has_levels
@@ -86,18 +86,32 @@ def _rows(results: "ResultsView", shown: np.ndarray) -> tuple[list[str], np.ndar
     A level is set against its reference, and a number moves by one standard deviation.
     """
     problem = record_of(results).problem
-    design, names = problem.design, canvas.short_names(problem.names)
+    names = canvas.short_names(problem.names)
     labels, scales = canvas.effect_labels(results, shown), []
     for row, block in enumerate(shown):
         scale, column = problem.response_scale, lone_column(problem, block)
         if column is not None:
-            labels[row], recipe = names[column], design.recipes[problem.candidates[column]]
-            if all(design.factors[p.factor].levels and isinstance(p.pick, int) for p in recipe):
+            labels[row] = names[column]
+            if _is_indicator(problem, column):
                 scale = size_unit(problem, block)
             elif problem.scale != "none":
                 labels[row] += f", per {units.number(scale / size_unit(problem, block))}"
         scales.append(scale)
     return labels, np.array(scales)
+
+
+def _is_indicator(problem: Problem, column: int) -> bool:
+    """Tell whether a candidate column is all 0 and 1, as far as a fit without its rows can."""
+    design = problem.design
+    recipe = design.recipes[problem.candidates[column]]
+    if all(design.factors[part.factor].levels and isinstance(part.pick, int) for part in recipe):
+        return True
+    if not design.intercept or problem.fixed:
+        return False
+    # Its slope on the intercept alone is its mean m, and 0s and 1s have the variance m(1 − m).
+    mean = problem.conditional.slopes[0, column]
+    sd = problem.response_scale / problem.coefficient_scale[column]
+    return bool(np.isclose(sd**2, mean * (1 - mean), rtol=1e-6, atol=0))
 
 
 def _summaries(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^vPX"
 _DASHES = ("-", "--", ":")
+_MOST_SLANTED = 15
 _MOST_RUG = 1000
 _LETTERS_ACROSS = 85  # what fits under the axis without turning the labels
 
@@ -50,6 +51,8 @@ def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes
             ax.locator_params(axis="x", integer=True)
     else:
         turn: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        if len(labels) > _MOST_SLANTED:
+            turn = {"rotation": 90, "fontsize": "small"}
         ax.set_xticks(range(len(labels)), labels, **turn if is_turned else {}, **canvas.LITERAL)
         ax.set_xlim(-0.5, len(labels) - 0.5)
     ax.grid(axis="y", color="#e8e8e8")
@@ -89,13 +92,15 @@ def _explain(results: "ResultsView", ax: "Axes", effect: TermCurves) -> None:
         lines.append(f"(with {' and '.join(held)} held at the mean)")
     for hidden, what in (effect.hidden_levels, "levels"), (effect.hidden_curves, "groups"):
         if hidden:
-            lines.append(f"Not shown: the rarest {what}, {hidden:,} in all")
+            lines.append(f"Not shown: {hidden:,} more {what}, none with more rows than these")
     ax.set_xlabel("\n".join(lines), **canvas.LITERAL)
 
     (response,) = canvas.short_names([results.response])
     label = f"Mean of {response}"
     if problem.family.mean(np.array([np.inf]))[0] == 1:
         label = f"Probability of {response}"
-        if levels := problem.design.outcome.levels:
+        if problem.design.outcome.width == 2 and not problem.design.outcome.levels:
+            label = "Probability of a success"
+        elif levels := problem.design.outcome.levels:
             label += f" = {canvas.short_names([_text(levels[-1])])[0]}"
     ax.set_ylabel(label, **canvas.LITERAL)

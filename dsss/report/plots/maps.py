@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_NUMBERED = 12  # with more δ values, numbers no longer fit in the cells
 _MOST_MODEL_ROWS = 30
 _MOST_TICKS = 30
+_FEWEST_PLACES = 8  # so that a lone model does not fill the plot
 
 
 def draw_inclusion(
@@ -122,7 +123,7 @@ def draw_models(results: "ResultsView", ax: "Axes | None", delta: float | None, 
         empty = f"(no {canvas.noun(results)}s)"
         ax.text(0.5, 0.5, empty, transform=ax.transAxes, ha="center", va="center")
     canvas.label_rows(ax, canvas.column_labels(results, shown))
-    ax.set_xlim(-0.5, len(models) - 0.5)
+    ax.set_xlim(-0.5, max(len(models), _FEWEST_PLACES) - 0.5)
 
     places = range(0, len(models), -(-len(models) // _MOST_TICKS))
     labels = [figures.probability(probabilities[place]).text for place in places]
