@@ -148,5 +148,6 @@ def test_ten_candidates_find_a_small_model_within_the_limit(name, request):
     assert len(results.candidates) == 60
     (row,) = (line for line in str(results.summary()).splitlines() if line.startswith(">"))
     posterior = results[results.delta].models(10).set_index("model").probability.to_dict()
-    assert f"{posterior[tuple(results.selected)]:.3f}" in row
+    assert row.endswith(", ".join(results.selected))
+    assert f",{posterior[tuple(results.selected)]}," in results.summary().as_csv()
     assert not any("candidates=" in note for note in results.notes)

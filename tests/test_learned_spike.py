@@ -140,7 +140,7 @@ def test_learning_frees_the_effects_that_spikes_absorb(wide, learned):
     fixed = dsss.fit("y ~ .", wide, deltas=1.5, draws=100, seed=1, n_jobs=1)
     assert fixed[1.5].inclusion[["x0", "x1"]].max() < 0.2
     assert any("Prior(spike_variance='learn')" in note for note in fixed.notes)
-    assert "Learned spike" not in str(fixed.summary())
+    assert "learned spike" not in str(fixed.summary())
     assert learned[1.5].inclusion[["x0", "x1"]].min() > 0.9
     assert not any("Prior(spike_variance" in note for note in learned.notes)
 
@@ -150,9 +150,10 @@ def test_every_view_shows_f(learned):
     np.testing.assert_array_equal(learned[1.5].draws["spike_factor"], drawn)
     assert learned[1.5].spike_factor == pytest.approx(drawn.mean())
     assert learned[0].spike_factor is None and "spike_factor" not in learned[0].draws
-    table = str(learned.summary()).partition("Learned spike f, at delta")[2].split()[:8]
-    low, high = (f"{each:.3f}" for each in np.quantile(drawn, [0.025, 0.975]))
-    assert table == ["1.5", "-" * 78, "mean", f"{drawn.mean():.3f}", "2.5%", low, "97.5%", high]
+    assert f"learned spike {drawn.mean():.3f}" in " ".join(str(learned.summary()).split())
+    table = learned.summary().as_csv().partition('"Learned spike f, at delta",')[2].split()[:4]
+    low, high = np.quantile(drawn, [0.025, 0.975])
+    assert table == ["1.5", f'"mean",{drawn.mean()}', f'"2.5%",{low}', f'"97.5%",{high}']
     posteriors = loads(json.render(learned, [], 1))["posteriors"]
     assert [each["spike_factor"] for each in posteriors] == [learned[1.5].spike_factor, None]
     pyplot = pytest.importorskip("matplotlib.pyplot")

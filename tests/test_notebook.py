@@ -68,7 +68,7 @@ def test_a_fit_shows_a_bar_clears_it_and_displays_its_summary(kernel):
     assert max(map(int, re.findall(r"Sampling: +(\d+)%\|", errors))) > 0
     assert left_on_screen(errors) == "" and "\x1b" not in errors
     (summary,) = displays
-    assert "<table" in summary["text/html"] and "Selected delta" in summary["text/plain"]
+    assert "<table" in summary["text/html"] and "Selected for" in summary["text/plain"]
 
 
 def test_a_long_fit_gets_a_bar_unasked_and_stops_at_the_button(kernel):

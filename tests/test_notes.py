@@ -15,11 +15,11 @@ def fit(formula, data, **options):
     return dsss.fit(formula, data, **{"seed": 1, "tol": 0.03, "chains": 2} | options)
 
 
-def assert_speaks(results, *words):
-    """One note of the printed summary has all the words, in at most two lines."""
+def assert_speaks(results, *words, lines=2):
+    """One note of the printed summary has all the words, in at most so many lines."""
     notes = re.split(r"^\[\d+\] ", str(results.summary()), flags=re.M)[1:]
     (note,) = (note for note in notes if all(word in " ".join(note.split()) for word in words))
-    assert len(note.splitlines()) <= 2
+    assert len(note.splitlines()) <= lines
 
 
 def normal_table(rows, effects):
@@ -75,7 +75,31 @@ def test_no_model_within_the_limit(sdm):
 def test_sure_effects_that_explain_little(a, kept, named):
     results = fit("y ~ .", normal_table(50_000, [a, 0.12, 0]))
     assert results.selected == kept
-    assert_speaks(results, "Left out", named, "candidates='search'")
+    assert_speaks(results, "Left out", named, "keep=0.5 ", "preset='auto'", lines=3)
+    assert fit("y ~ .", normal_table(50_000, [a, 0.12, 0]), keep=0.5).selected == ["a", "b"]
+
+
+@pytest.mark.parametrize("preset", ["paper", "adaptive", "auto"])
+def test_every_sure_term_left_out_is_named_with_the_delta_that_it_reaches(preset):
+    data = normal_table(50_000, [1, 0.1, 0.035, 0.035, 0.035, 0.035, 0.035, 0])
+    results = fit("y ~ .", data, preset=preset)
+    (note,) = (note for note in results.notes if note.startswith("Left out"))
+    sure = results.inclusion[results.inclusion[0] >= 0.95].drop(results.selected)
+    assert len(sure) >= 5
+    for name, row in sure.iterrows():
+        delta = row.index[row >= 0.95].max()
+        assert re.search(rf"'{name}'[^(]*\(sure\w* (at )?delta {delta:g} ", note)
+    keep = float(re.search(r"keep=([\d.]*\d)", note)[1])
+    assert set(sure.index) <= set(fit("y ~ .", data, preset=preset, keep=keep).selected)
+
+
+def test_a_note_on_counts_speaks_of_no_variance():
+    generator = np.random.default_rng(0)
+    data = pd.DataFrame(generator.normal(size=(40, 30))).add_prefix("x")
+    data["y"] = generator.poisson(np.exp(1 + 0.1 * data.sum(axis=1)))
+    results = fit("y ~ .", data, family="poisson", preset="adaptive", deltas=1.5, draws=100)
+    (note,) = (note for note in results.notes if "together carry" in note)
+    assert "variance" not in note and "noise" not in note
 
 
 def test_a_mistyped_response():
@@ -93,7 +117,7 @@ def test_a_coefficient_pressed_against_its_cut_is_marked():
         "y ~ .", data, deltas=0.8, prior=dsss.Prior(inclusion=0.99), max_mse_increase=0.02
     )
     assert results.params["b"] > 0.205 + results.bse["b"]
-    assert_speaks(results, "Pressed against the cut", "'b'", "candidates='search'")
+    assert_speaks(results, "overstated", "'b'", "candidates='search'")
     summary = results.summary()
     assert re.findall(r"^(\w+) +[\d.]+!", summary.as_text(), re.M) == ["b"]
     assert summary.as_html().count(">!</span>") == summary.as_latex().count(r"\rlap{!}") == 1
@@ -114,7 +138,7 @@ def test_a_searched_model_is_not_shown_as_improbable(crime):
     results = fit("y ~ .", crime, candidates="search", deltas=1.5)
     lines = [" ".join(line.split()) for line in str(results.summary()).splitlines()]
     (selected,) = (line for line in lines if line.startswith(">"))
-    assert selected.startswith(f"> search {len(results.selected)} {results.mse_increase:.1%} ")
+    assert selected.startswith(f"> selected {results.mse_increase:.1%} ")
     assert f'">",{results.delta},{len(results.selected)},' in results.summary().as_csv()
 
 
@@ -128,7 +152,7 @@ def test_delta_and_thresholds_are_stated_in_words():
     assert_speaks(
         results, "a term with no threshold", f"adds to y has an s.d. of at least {size:.3}"
     )
-    assert "olumn" not in str(results.summary())
+    assert "olumn" not in " ".join(results.notes)
 
     data["y"] = data.y > 0
     odds = fit(
@@ -143,16 +167,22 @@ def test_an_effect_past_its_threshold_is_not_dropped_in_silence():
     results = fit("y ~ .", data, thresholds={"b": 0.05, "c": 0.05}, candidates="search", deltas=0.5)
     assert results.selected == ["a"] and results[0.5].median_model == ["a", "b"]
     assert_speaks(results, "each of 'b', 'c' counts")
-    assert_speaks(results, "Past its threshold, yet left out: 'b'.", "max_mse_increase=0.01 ")
+    assert_speaks(results, "'b' (surely past the threshold)", "keep=0.5 ", lines=3)
     stricter = fit("y ~ .", data, candidates="search", deltas=0.5, max_mse_increase=0.01)
     assert stricter.selected == ["a", "b"] and len(stricter.notes) == 1
     searched = fit("y ~ .", data, candidates="search", deltas=0.25)
-    assert_speaks(searched, "certain at delta 0.25, yet left out: 'b'.")
+    assert_speaks(searched, "'b' (surely delta 0.25 or more)", lines=3)
 
 
 def test_neighbouring_deltas_that_agree_are_folded():
     results = fit("y ~ .", normal_table(200, [1, 1, 0]))
-    assert str(results.summary()).count("a, b") == 1
-    assert "0.8 to 0 " in str(results.summary())
-    assert str(results.summary(top=None)).count("a, b") == 6
+    assert str(results.summary()).count("a, b") == 2  # the answer, and one row
+    assert "0 to 0.8 " in str(results.summary())
+    assert str(results.summary(top=None)).count("a, b") == 7
     assert results.summary().as_csv().count("a, b") == 6
+
+
+def test_a_toss_up_at_keep_is_named():
+    results = dsss.fit("y ~ .", dsss.datasets.load("pima"), preset="auto", seed=1)
+    assert results.inclusion.loc["age", 0.25] == pytest.approx(0.5, abs=0.025)
+    assert_speaks(results, "toss-up: the probability of 'age' at delta 0.25", "another seed")

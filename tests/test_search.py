@@ -95,7 +95,7 @@ def test_weak_but_sure_effects_tighten_the_limit(tmp_path):
     least_squares, (left,), *_ = np.linalg.lstsq(table[["a", "b"]].assign(one=1), table.y)
     np.testing.assert_allclose(results.params[["a", "b"]], least_squares[:2], atol=5e-4)
     empty_increase = table.y.var() * len(table) / left - 1
-    assert f"(limit {empty_increase / 5:.1%})" in str(results.summary())
+    assert f"(limit {empty_increase / 5:.1%})" in results.summary().as_csv()
 
     results.save(tmp_path / "fit.dsss")
     assert str(dsss.load(tmp_path / "fit.dsss").summary()) == str(results.summary())
@@ -106,7 +106,7 @@ def test_weak_but_sure_effects_tighten_the_limit(tmp_path):
 
 def test_noise_alone_keeps_the_limit_and_selects_nothing():
     results = dsss.fit("y ~ .", weak_effects(0, 0, 500), **SEARCH)
-    assert results.selected == [] and "(limit 5.0%)" in str(results.summary())
+    assert results.selected == [] and "(limit 5.0%)" in results.summary().as_csv()
 
 
 def test_every_model_searched_respects_heredity():

@@ -51,7 +51,7 @@ def test_old_code_pages_take_the_bar_the_summary_and_the_help(ozone, monkeypatch
         statuses = [main(words) for words in (FIT, ["--help"], ["fit", "--help"], ["datasets"])]
     shown = console.buffer.getvalue().decode(encoding)
     assert statuses == [0] * 4
-    assert "Sampling" in shown and shown.count("Selected delta") >= 2 and "--output" in shown
+    assert "Sampling" in shown and shown.count("Selected for") >= 2 and "--output" in shown
     assert "\\u" not in shown
 
 

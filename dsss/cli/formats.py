@@ -10,6 +10,7 @@ from dsss.errors import DSSSError
 from dsss.fitted import Results
 from dsss.report import csv, json, latex, page, text
 from dsss.report.summary import build_report
+from dsss.report.table import Facts, ReportTable
 from dsss.results.residuals import Residuals
 
 _BY_SUFFIX = {".html": "html", ".htm": "html", ".tex": "latex", ".csv": "csv", ".json": "json"}
@@ -44,7 +45,8 @@ def render(results: Results, form: str, top: int | None, residuals: Residuals | 
     report = build_report(results, top)
     report = replace(
         report,
-        tables=[replace(t, remarks=list(map(with_flags, t.remarks))) for t in report.tables],
+        parts=[_reworded(part, results.response) for part in report.parts],
+        exported=[_reworded(part, results.response) for part in report.exported],
         notes=[with_flags(note, [results.response]) for note in report.notes],
     )
     if form == "json":
@@ -58,3 +60,9 @@ def render(results: Results, form: str, top: int | None, residuals: Residuals | 
     else:
         content = _RENDERERS[form](report)
     return content.removesuffix("\n") + "\n"
+
+
+def _reworded(part: Facts | ReportTable, response: str) -> Facts | ReportTable:
+    if isinstance(part, Facts):
+        return part
+    return replace(part, remarks=[with_flags(remark, [response]) for remark in part.remarks])

@@ -21,6 +21,11 @@ def row_notes(missing: int, weightless: int) -> Iterator[str]:
             yield f"{count:,} {rows} with {cause} {were} dropped."
 
 
+def counts_rows(note: str) -> bool:
+    """Tell whether a note is one of `row_notes`. Saved fits keep only the notes' text."""
+    return note[:1].isdigit() and note.endswith(" dropped.")
+
+
 def column_notes(
     design: Design, scaling: Scaling, projection: Projection, by_term: bool = False
 ) -> Iterator[str]:

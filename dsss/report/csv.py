@@ -4,18 +4,20 @@ import csv
 import io
 import unicodedata
 
-from dsss.report.table import Cell, Report, visible
+from dsss.report.table import Cell, Facts, Report, visible
 
 
 def render(report: Report) -> str:
     """Return the parts of `report` one under another, with an empty line between them."""
     rows = [[Cell(report.title)]]
-    for label, cell in report.facts:
-        rows.append([Cell(label), cell, *([Cell(cell.mark)] if cell.mark else [])])
-    for table in report.tables:
-        # Marks and folds would turn numbers into text, so they and their legend are left out.
-        rows += [[], list(table.header), *map(list, table.unfolded or table.rows)]
-        rows += [[Cell(remark)] for remark in table.remarks]
+    for part in report.exported:
+        if isinstance(part, Facts):
+            for label, cell in part.items:
+                rows.append([Cell(label), cell, *([Cell(cell.mark)] if cell.mark else [])])
+            continue
+        # Marks and folds would turn numbers into text, so they are left out.
+        rows += [[], list(part.header), *map(list, part.unfolded or part.rows)]
+        rows += [[Cell(remark)] for remark in part.remarks]
     if report.notes:
         rows += [[], [Cell("Notes")], *([Cell(note)] for note in report.notes)]
 
@@ -34,4 +36,4 @@ def inert(text: str) -> str:
 
 
 def _field(cell: Cell) -> float | str:
-    return inert(cell.text) if cell.value is None else cell.value
+    return inert(cell.key or cell.text) if cell.value is None else cell.value

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterator, Sequence
 
-from dsss.report.table import Cell, Report, ReportTable, visible
+from dsss.report.table import Cell, Facts, Report, ReportTable, visible
 
 # These classes stop a notebook from typesetting names with dollar signs as mathematics.
 _CLASSES = "dsss-summary tex2jax_ignore mathjax_ignore"
@@ -13,16 +13,9 @@ _NUMBER = 'style="text-align:right;white-space:nowrap;padding-left:1em"'
 
 def render(report: Report) -> str:
     """Return `report` as one ``div`` that needs no style sheet."""
-    lines = [f'<div class="{_CLASSES}">', "<table>", f"<caption>{escape(report.title)}</caption>"]
-    facts = [
-        f'<th scope="row" {_TEXT}>{escape(label)}:</th>'
-        f"<td {_TEXT}>{escape(f'{cell.text} {cell.mark}'.rstrip())}</td>"
-        for label, cell in report.facts
-    ]
-    lines += [f"<tr>{a}{b}</tr>" for a, b in zip(facts[::2], facts[1::2], strict=True)]
-    lines.append("</table>")
-    for table in report.tables:
-        lines += table_lines(table)
+    lines = [f'<div class="{_CLASSES}">', f"<p>{escape(report.title)}</p>", *answer_lines(report)]
+    for part in report.parts:
+        lines += _fact_lines(part) if isinstance(part, Facts) else table_lines(part)
     if report.notes:
         notes = (f"<li>{escape(note)}</li>" for note in report.notes)
         lines += ["<p>Notes:</p>", "<ol>", *notes, "</ol>"]
@@ -32,6 +25,24 @@ def render(report: Report) -> str:
 def escape(text: str) -> str:
     """Return `text` fit to stand in an element or a quoted attribute."""
     return html.escape(visible(text))
+
+
+def answer_lines(report: Report) -> list[str]:
+    """Return the markup of the answer, whose first paragraph stands out."""
+    first, *rest = map(escape, report.answer)
+    return [f"<p><strong>{first}</strong></p>", *(f"<p>{paragraph}</p>" for paragraph in rest)]
+
+
+def _fact_lines(facts: Facts) -> Iterator[str]:
+    yield '<table style="margin-top:1em">'
+    for pair in facts.pairs():
+        entries = (
+            f'<th scope="row" {_TEXT}>{escape(label)}:</th>'
+            f"<td {_TEXT}>{escape(f'{cell.text} {cell.mark}'.rstrip())}</td>"
+            for label, cell in pair
+        )
+        yield f"<tr>{''.join(entries)}</tr>"
+    yield "</table>"
 
 
 def table_lines(table: ReportTable) -> Iterator[str]:
@@ -44,6 +55,8 @@ def table_lines(table: ReportTable) -> Iterator[str]:
         entries = []
         for index, cell in enumerate(cells):
             content = escape(cell.text)
+            if cell.is_indented:
+                content = f'<div style="padding-left:1.2em">{content}</div>'
             if marked[index]:  # the same room with or without a mark keeps the digits in line
                 mark = escape(cell.mark)
                 content += f'<span style="display:inline-block;width:1ch">{mark}</span>'

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dsss.report.export import effect_records
+from dsss.results.averaged import likely_effects
 from dsss.results.pressed import pressed_blocks
 from dsss.results.view import record_of
 
@@ -39,6 +41,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "coefficients": _records(
             "column", mean=results.params, sd=results.bse, **results.conf_int()
         ),
+        "effects": list(effect_records(likely_effects(record))),
         "path": results.path.reset_index().to_dict("records"),
         "candidates": results.candidates.to_dict("records"),
         "diagnostics": results.diagnostics.reset_index().to_dict("records"),
@@ -52,7 +55,6 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
 def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, Any]]:
     errors, terms = results.inclusion_se, results.term_inclusion
     is_linear = not record_of(results).problem.family.ratio_name
-    has_dispersion = results.family == "negative_binomial"
     learns_spike = results.options.prior.spike_variance == "learn"
     return [
         {
@@ -66,7 +68,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "models": posterior.models(models).to_dict("records"),
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
             "sigma2": posterior.sigma2 if is_linear else None,
-            **({"dispersion": posterior.dispersion} if has_dispersion else {}),
+            **({"dispersion": posterior.dispersion} if posterior.dispersion else {}),
             **({"spike_factor": posterior.spike_factor} if learns_spike else {}),
         }
         for posterior in map(results.__getitem__, results)

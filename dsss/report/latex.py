@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import zip_longest
 
 from dsss.report.layout import Panel, blocks, wrap
-from dsss.report.table import Cell, Report, visible
+from dsss.report.table import Cell, Facts, Report, visible
 
 _LINES_PER_TABULAR = 50  # a tabular cannot cross a page
 _FACT_WIDTH = 24
@@ -50,26 +50,30 @@ def render(report: Report) -> str:
         r"\begingroup\footnotesize\setlength{\parindent}{0pt}\setlength{\tabcolsep}{3pt}",
         rf"\centerline{{\textbf{{{_escape(report.title)}}}}}\nopagebreak\smallskip",
     ]
-    facts = [
-        list(
-            zip_longest([f"{label}:"], wrap(f"{cell.text} {cell.mark}", _FACT_WIDTH), fillvalue="")
-        )
-        for label, cell in report.facts
-    ]
-    rows = [
-        " & ".join(map(_escape, left + right)) + r" \\"
-        for pair in zip(facts[::2], facts[1::2], strict=True)
-        for left, right in zip_longest(*pair, fillvalue=("", ""))
-    ]
-    lines += _tabular("lrlr", rows)
-    for table in report.tables:
-        for block in blocks(table):
+    lines += [_escape(paragraph) + r"\par\smallskip" for paragraph in report.answer]
+    for part in report.parts:
+        if isinstance(part, Facts):
+            lines += _facts(part)
+            continue
+        for block in blocks(part):
             lines += _block(block)
-        if table.caption:
-            lines.append(_escape(table.caption) + r"\par\medskip")
+        if part.caption:
+            lines.append(_escape(part.caption) + r"\par\medskip")
     for number, note in enumerate(report.notes, start=1):
         lines.append(_escape(f"[{number}] {note}") + r"\par")
     return "\n".join([*lines, r"\endgroup", ""])
+
+
+def _facts(facts: Facts) -> list[str]:
+    rows = []
+    for pair in facts.pairs():
+        sides = (
+            zip_longest([f"{label}:"], wrap(f"{cell.text} {cell.mark}", _FACT_WIDTH), fillvalue="")
+            for label, cell in pair
+        )
+        for line in zip_longest(*sides, fillvalue=("", "")):
+            rows.append(" & ".join(_escape(text) for side in line for text in side) + r" \\")
+    return _tabular("lrlr", rows)
 
 
 def _escape(text: str) -> str:
@@ -87,6 +91,7 @@ def _character(char: str) -> str:
 
 def _entry(cell: Cell) -> str:
     text = _escape(cell.text) if cell.value is None else _escape(cell.text.replace("-", "−"))
+    text = r"\quad " * cell.is_indented + text
     return rf"{text}\rlap{{{_escape(cell.mark)}}}" if cell.mark else text
 
 

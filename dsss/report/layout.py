@@ -10,7 +10,8 @@ from dsss.report.table import Cell, ReportTable, visible
 
 WIDTH = 78
 GAP = 2
-_ROOM_FOR_NAMES = 24
+_ROOM_FOR_NAMES = 22
+_INDENT = "  "
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ def blocks(table: ReportTable) -> Iterator[Panel]:
     """Split `table` by columns, repeating the names in each block and wrapping the long ones."""
     columns = list(zip(table.header, *table.rows, strict=True))
     widths = [
-        max(wcwidth.width(visible(cell.text)) for cell in column) + mark_width(column)
+        max(wcwidth.width(_INDENT * cell.is_indented + visible(cell.text)) for cell in column)
+        + mark_width(column)
         for column in columns
     ]
     room = WIDTH - min(widths[table.names], _ROOM_FOR_NAMES)
@@ -62,17 +64,19 @@ def mark_width(column: Sequence[Cell]) -> int:
 
 def _lines(row: list[Cell], names: int, width: int) -> list[list[Cell]]:
     columns = [[cell] for cell in row]
-    columns[names] = [Cell(text) for text in _wrap_cell(row[names], width)]
+    indent = _INDENT * row[names].is_indented
+    texts = _wrap_cell(row[names], width - len(indent), _INDENT * (names == 0))
+    columns[names] = [Cell(indent + text, is_indented=bool(indent)) for text in texts]
     return [list(line) for line in zip_longest(*columns, fillvalue=Cell(""))]
 
 
-def _wrap_cell(cell: Cell, width: int) -> list[str]:
+def _wrap_cell(cell: Cell, width: int, hanging: str) -> list[str]:
     lines: list[str] = []
     for phrase in map(visible, cell.phrases or (cell.text,)):
         if lines and wcwidth.width(f"{lines[-1]} {phrase}") <= width:
             lines[-1] += f" {phrase}"
-        elif wcwidth.width(phrase) <= width:
-            lines.append(phrase)
+        elif wcwidth.width(line := hanging * bool(lines) + phrase) <= width:
+            lines.append(line)
         else:
-            lines += wrap(phrase, width, rest="  ")
+            lines += wrap(phrase, width, hanging * bool(lines), _INDENT)
     return lines

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from dsss.errors import warn
 from dsss.extras import require
-from dsss.report.html import escape, table_lines
+from dsss.report.html import answer_lines, escape, table_lines
 from dsss.report.plots import plot
 from dsss.report.plots.residuals import draw as draw_residuals
-from dsss.report.table import Report
+from dsss.report.table import Facts, Report
 from dsss.results.credible import sets_to_show
 from dsss.results.residuals import Residuals
 from dsss.results.view import record_of
@@ -25,8 +25,8 @@ _CAPTIONS = {
     "credible_sets": "Correlated {noun}s that share the credit for one effect.",
     "path": "What each model's size costs in fit.",
     "coefficients": "The coefficients, against the band of effects too small to matter.",
-    "residuals": "The selected model's residuals, which should show no pattern, and on the right "
-    "lie near the line.",
+    "residuals": "The selected model's residuals, which should show no pattern, and {check} "
+    "near the line.",
     "models": "The most probable models at the selected δ.",
     "trace": "The chains, which should overlap and show no drift.",
     "prior": "The prior on one coefficient.",
@@ -74,15 +74,18 @@ def render(results: "ResultsView", report: Report, residuals: Residuals | None =
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>dsss: {formula}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-        f"<h1>{escape(report.title)}</h1>\n<p><code>{formula}</code></p>\n<dl>",
-        *(
-            f"<div><dt>{escape(label)}</dt><dd>{escape(f'{cell.text} {cell.mark}')}</dd></div>"
-            for label, cell in report.facts
-        ),
-        "</dl>",
+        f"<h1>{escape(report.title)}</h1>\n<p><code>{formula}</code></p>",
+        *answer_lines(report),
     ]
-    for table in report.tables:
-        lines += ['<div class="wide">', *table_lines(table), "</div>"]
+    for part in report.parts:
+        if isinstance(part, Facts):
+            entries = (
+                f"<div><dt>{escape(label)}</dt><dd>{escape(f'{cell.text} {cell.mark}')}</dd></div>"
+                for label, cell in part.items
+            )
+            lines += ["<dl>", *entries, "</dl>"]
+        else:
+            lines += ['<div class="wide">', *table_lines(part), "</div>"]
     lines += ["<h2>Notes</h2>\n<ol>", *(f"<li>{escape(note)}</li>" for note in report.notes)]
     lines += ["</ol>\n<h2>Plots</h2>", *_figures(results, residuals)]
     version, seed = metadata.version("dsss"), results.options.seed
@@ -98,8 +101,9 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
         warn(message)
         yield f"<p>{escape(message)}</p>"
         return
+    problem = record_of(results).problem
     for kind, template in _CAPTIONS.items():
-        caption = template.format(noun=record_of(results).problem.blocks.noun)
+        caption = template.format(noun=problem.blocks.noun, check=problem.family.residual_check)
         if kind == "credible_sets" and not sets_to_show(record_of(results)):
             continue
         if kind == "residuals":
@@ -108,8 +112,6 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
                 continue
             if len(residuals.index) < results.nobs:
                 caption += f" These are the first {len(residuals.index):,} rows."
-            if results.family == "binomial":
-                caption = caption.replace("on the right lie", "its calibration, which should lie")
         drawing = io.BytesIO()
         with pyplot.style.context(["default", _SVG]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")

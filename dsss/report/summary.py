@@ -4,14 +4,19 @@ from numbers import Integral
 from typing import Any
 
 from dsss.errors import DSSSError
-from dsss.report import csv, figures, html, latex, text
-from dsss.report.sections.coefficients import coefficient_tables
+from dsss.report import csv, export, figures, html, latex, text
+from dsss.report.sections.answer import answer
+from dsss.report.sections.coefficients import coefficient_table
 from dsss.report.sections.credible import credible_tables
-from dsss.report.sections.facts import constraints, facts, preset
+from dsss.report.sections.diagnostics import diagnostic_table
+from dsss.report.sections.effects import effect_tables
+from dsss.report.sections.facts import facts
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
-from dsss.report.sections.spike import spike_tables
-from dsss.report.table import Report
+from dsss.report.table import Facts, Report, ReportTable
+from dsss.results.averaged import likely_effects
+from dsss.results.notes import write_notes
+from dsss.results.view import record_of
 
 _TITLE = "Disjunct Support Spike-and-Slab Regression"
 
@@ -63,12 +68,13 @@ def summarize(results: Any, top: int | None = 20) -> Summary:
     results : ResultsView
         The fit.
     top : int or None
-        The most design columns that a table or a model lists. None shows all.
+        The most terms or columns that a table or a model lists; a term is never cut in two.
+        None shows all.
 
     Returns
     -------
     Summary
-        Inclusion probabilities, the most probable model at each δ, and the selected model.
+        The selected terms and their effects, then the probabilities and models behind them.
     """
     return Summary(build_report(results, top))
 
@@ -78,13 +84,29 @@ def build_report(results: Any, top: int | None) -> Report:
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise DSSSError(f"top must be a positive whole number, or None to show all; got {top!r}.")
     deltas = figures.thresholds(list(results.path.index))
-    tables = [
+    effects, coefficients = likely_effects(record_of(results)), coefficient_table(results, top)
+    probabilities = [
         inclusion_table(results, deltas, top),
         *term_tables(results, deltas, top),
         *credible_tables(results, deltas, top),
-        *spike_tables(results, deltas),
-        path_table(results, deltas, top),
-        *coefficient_tables(results, top),
     ]
-    head = facts(results, deltas) + preset(results) + constraints(results, top)
-    return Report(_TITLE, head, tables, tuple(results.notes))
+    parts: list[Facts | ReportTable] = [
+        *effect_tables(results, effects, top),
+        Facts(facts(results, top)),
+        *probabilities,
+        path_table(results, deltas, top),
+        *([coefficients] if coefficients.rows else []),
+        diagnostic_table(results, deltas),
+    ]
+    exported: list[Facts | ReportTable] = [
+        Facts(list(export.exported_facts(results, deltas, top))),
+        *probabilities,
+        *export.spike_tables(results, deltas),
+        export.step_table(results, top),
+        coefficients,
+        *export.ratio_tables(results, coefficients),
+        export.averaged_table(effects),
+    ]
+    notes = write_notes(record_of(results))
+    opening = list(answer(results, notes, top))
+    return Report(_TITLE, opening, parts, [note.text for note in notes], exported)

@@ -1,8 +1,9 @@
 """The table model that every renderer reads."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in several scripts
 
@@ -27,6 +28,11 @@ class Cell:
     value: float | None = None  # the number behind `text`, unrounded
     mark: str = ""  # follows the text: a star, or an aside in brackets
     phrases: tuple[str, ...] = ()  # `text` in pieces that a line break should not split
+    key: str = ""  # what the CSV writes for a heading, where that is not `text`
+    is_indented: bool = False  # under the name of the row above
+
+
+Fact = tuple[str, Cell]
 
 
 @dataclass(frozen=True)
@@ -36,21 +42,36 @@ class ReportTable:
     header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
     names: int = 0
-    legend: str = ""  # explains the marks and folds, so it goes wherever they do
     remarks: Sequence[str] = ()
     unfolded: Sequence[Sequence[Cell]] = ()  # for programs, where `rows` is arranged for the eye
 
     @property
     def caption(self) -> str:
-        """The remarks and the legend as one paragraph."""
-        return " ".join([*self.remarks, self.legend]).strip()
+        """The remarks as one paragraph."""
+        return " ".join(self.remarks)
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labelled figures, shown two to a line."""
+
+    items: Sequence[Fact]
+
+    def pairs(self) -> Iterator[list[Fact]]:
+        """Yield the facts of each line; the last may have one."""
+        for pair in zip_longest(self.items[::2], self.items[1::2]):
+            yield [fact for fact in pair if fact]
 
 
 @dataclass(frozen=True)
 class Report:
-    """A title, labelled facts, tables and numbered notes."""
+    """A title, the answer in paragraphs, the `parts` that bear it out, and numbered notes.
+
+    `exported` takes the place of the answer and the parts in a file that programs read.
+    """
 
     title: str
-    facts: Sequence[tuple[str, Cell]]  # shown two to a line, so there is an even number
-    tables: Sequence[ReportTable]
+    answer: Sequence[str]
+    parts: Sequence[Facts | ReportTable]
     notes: Sequence[str]
+    exported: Sequence[Facts | ReportTable]

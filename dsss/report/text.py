@@ -6,7 +6,7 @@ from itertools import zip_longest
 import wcwidth
 
 from dsss.report.layout import GAP, WIDTH, Panel, blocks, mark_width, wrap
-from dsss.report.table import Cell, Report
+from dsss.report.table import Cell, Facts, Report
 
 _GUTTER = 4
 _HALF = (WIDTH - _GUTTER) // 2
@@ -16,15 +16,16 @@ _MOST_SLACK = 6
 def render(report: Report) -> str:
     """Return `report` in lines of at most `WIDTH` terminal cells."""
     lines = [report.title.center(WIDTH), "=" * WIDTH]
-    facts = [_fact(label, cell) for label, cell in report.facts]
-    for pair in zip(facts[::2], facts[1::2], strict=True):
-        for left, right in zip_longest(*pair, fillvalue=""):
-            lines.append(wcwidth.ljust(left, _HALF + _GUTTER) + right)
-    for table in report.tables:
-        for block in blocks(table):
+    for paragraph in report.answer:
+        lines += wrap(paragraph, WIDTH)
+    for part in report.parts:
+        if isinstance(part, Facts):
+            lines += _facts(part)
+            continue
+        for block in blocks(part):
             lines += _block(block)
-        if table.caption:
-            lines += ["-" * WIDTH, *wrap(table.caption, WIDTH)]
+        if part.caption:
+            lines += ["-" * WIDTH, *wrap(part.caption, WIDTH)]
     lines.append("=" * WIDTH)
     if report.notes:
         lines += ["", "Notes:"]
@@ -32,6 +33,13 @@ def render(report: Report) -> str:
         label = f"[{number}] "
         lines += wrap(note, WIDTH, label, " " * len(label))
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _facts(facts: Facts) -> Iterator[str]:
+    yield "=" * WIDTH
+    for pair in facts.pairs():
+        for left, *right in zip_longest(*(_fact(*fact) for fact in pair), fillvalue=""):
+            yield wcwidth.ljust(left, _HALF + _GUTTER) + "".join(right)
 
 
 def _fact(label: str, cell: Cell) -> list[str]:

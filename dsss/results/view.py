@@ -12,6 +12,7 @@ from dsss.checks import is_number
 from dsss.errors import DSSSError, listing
 from dsss.inference.selection import Contender
 from dsss.model.terms import candidate_terms
+from dsss.results.certainty import term_inclusion
 from dsss.results.coefficients import Coefficients
 from dsss.results.goodness import rsquared
 from dsss.results.notes import write_notes
@@ -76,15 +77,8 @@ class ResultsView:
     @property
     def term_inclusion(self) -> pd.DataFrame:
         """Terms × δ: the probability that any column of a term, such as a factor, is relevant."""
-        terms = candidate_terms(self._problem)
-        samples = self._path.samples.values()
-        single = self.inclusion.to_numpy()
-        values = np.column_stack([sample.group_inclusion for sample in samples])
-        # Terms and columns are estimated apart, so Monte Carlo error could break their bounds.
-        for row, columns in zip(values, terms.values(), strict=True):
-            own = single[columns]
-            np.clip(row, own.max(axis=0), own.sum(axis=0), out=row)
-        return pd.DataFrame(values, list(terms), self._deltas())
+        terms = list(candidate_terms(self._problem))
+        return pd.DataFrame(term_inclusion(self._record), terms, self._deltas())
 
     @property
     def path(self) -> pd.DataFrame:

@@ -16,6 +16,8 @@ class Binomial(NonNormal):
 
     name = "binomial"
     ratio_name = "odds ratio"
+    residual_check = "its calibration, which should lie"
+    can_separate = True
 
     def unit(self, spread: float) -> float:
         """Return 1/√30 of the logistic s.d., so that δ means on the latent scale what it does."""

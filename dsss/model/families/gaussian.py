@@ -17,6 +17,13 @@ class Gaussian(Family):
     residual_name = "Residual"
     explained_name = "R-squared"
     has_normal_noise = True
+    spread_name = "noise s.d."
+    variation_name = "the response's variance"
+
+    @property
+    def loss_in_full(self) -> str:
+        """What MSE stands for."""
+        return "mean squared error"
 
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
         """Say that a 0/1 response gets no logistic model."""

@@ -1,12 +1,13 @@
 """Counts with the variance μ + μ²/r, and the log link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from dsss.model.families.poisson import Poisson, count_bounds
+from dsss.model.problem import Problem
 
 
 class NegativeBinomial(Poisson):
@@ -14,6 +15,12 @@ class NegativeBinomial(Poisson):
 
     name = "negative_binomial"
     shape_name = "dispersion"
+    spread_name = "dispersion"
+    variance_rule = "mu + mu^2 / dispersion"
+
+    def spread_draws(self, problem: Problem, scalars: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the draws of r."""
+        return scalars["dispersion"]
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit, given r."""

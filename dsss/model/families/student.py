@@ -28,10 +28,16 @@ class Student(NonNormal):
     name = "student"
     loss_name = "squared scale"
     shape_name = "noise_variance"
+    spread_name = "noise scale"
 
     df: float = 4.0
     median: float = 0.0
     spread: float = 1.0
+
+    @property
+    def label(self) -> str:
+        """The name, with the degrees of freedom."""
+        return f"{self.name}, {self.df:g} df"
 
     @property
     def loss_label(self) -> str:

@@ -47,5 +47,6 @@ def credible_tables(
         remarks.append(
             f"Not shown: {len(hidden):,} more set{'s' * (len(hidden) > 1)}{kind}; {SHOW_ALL}"
         )
-    header = ["size", "prob", "min corr.", f"credible sets at delta {deltas[delta].text}"]
-    yield ReportTable([Cell(label) for label in header], rows, names=3, remarks=remarks)
+    header = ["prob", "min corr.", f"credible sets at delta {deltas[delta].text}"]
+    cells = [Cell("members", key="size"), *map(Cell, header)]
+    yield ReportTable(cells, rows, names=3, remarks=remarks)

@@ -1,65 +1,87 @@
-"""The labelled figures at the head of a summary."""
+"""The labelled figures of a summary."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from dsss.options import PRESETS
 from dsss.report import figures
+from dsss.report.sections.effects import amount, step
 from dsss.report.sections.lists import listed
-from dsss.report.table import Cell
+from dsss.report.table import Cell, Fact
 from dsss.results.view import record_of
 
 
-def facts(results: Any, deltas: dict[float, Cell]) -> list[tuple[str, Cell]]:
-    """Return the figures that head every summary."""
-    options, family = results.options, record_of(results).problem.family
-    noun = record_of(results).problem.blocks.noun
-    chains = f"{options.chains:,} chain{'' if options.chains == 1 else 's'}"
-    state = "converged" if results.converged else "NOT converged"
-    limit = figures.percent(record_of(results).limit).text
-    largest_se = float(np.max(results.inclusion_se.to_numpy(float), initial=0))
-    return [
+def facts(results: Any, top: int | None) -> list[Fact]:
+    """Return what was fitted, how, and how well."""
+    family = record_of(results).problem.family
+    head = [
         ("Dep. Variable", Cell(str(results.response))),
-        ("No. Observations", figures.count(results.nobs, f"({results.dropped:,} dropped)")),
-        (f"Candidate {noun}s", figures.count(len(results.inclusion))),
-        ("Sampler", Cell(f"{chains}, {state}")),
-        (f"Selected {noun}s", figures.count(len(results.selected))),
-        ("Largest R-hat", figures.ratio(results.diagnostics["rhat"].max())),
-        (
-            "Offered at delta" if options.candidates == "search" else "Selected delta",
-            deltas[results.delta],
-        ),
-        ("Largest Monte Carlo s.e.", figures.probability(largest_se)),
-        ("Scale of delta", Cell(options.scale)),
-        (
-            f"{family.loss_label} increase",
-            figures.percent(results.mse_increase, f"(limit {limit})"),
-        ),
-        ("Family", Cell(_family(results))),
-        (family.explained_name, Cell(f"{results.rsquared:z.3f}", results.rsquared)),
+        ("No. Observations", observations(results)),
+        ("Family", family_cell(results)),
+        (family.explained_name, explained(results)),
+        *_spread(results),
     ]
+    chains, settings = [("Sampler", sampler(results))], list(_settings(results))
+    # The sampler goes where it lets the preset start a line.
+    rest = chains + settings if len(head) % 2 else settings + chains
+    return head + rest + constraints(results, top)
 
 
-def _family(results: Any) -> str:
+def observations(results: Any) -> Cell:
+    """Count the rows used and dropped."""
+    return figures.count(results.nobs, f"({results.dropped:,} dropped)")
+
+
+def family_cell(results: Any) -> Cell:
+    """Name the family, with the event of a response that has labels."""
     problem = record_of(results).problem
-    if labels := problem.design.outcome.levels:
-        return f"{problem.family.name}, event {labels[-1]!r}"
-    if problem.family.name == "student":
-        return f"student, {results.options.prior.student_df:g} df"
-    return problem.family.name
+    labels = problem.design.outcome.levels
+    return Cell(problem.family.label + (f", event {labels[-1]!r}" if labels else ""))
 
 
-def preset(results: Any) -> list[tuple[str, Cell]]:
-    """Return the preset and the options that overrode it, unless it is the default."""
-    options = results.options
-    if not (values := PRESETS[options.preset]):
-        return []
-    changed = [name for name, value in values.items() if getattr(options, name) != value]
-    return [("Preset", Cell(options.preset)), ("Overridden", Cell(", ".join(changed) or "nothing"))]
+def explained(results: Any) -> Cell:
+    """Show the share of the deviance that the selected model explains."""
+    return Cell(f"{results.rsquared:z.3f}", results.rsquared)
 
 
-def constraints(results: Any, top: int | None) -> list[tuple[str, Cell]]:
+def sampler(results: Any) -> Cell:
+    """Say whether the chains converged."""
+    chains, state = results.options.chains, "converged" if results.converged else "NOT converged"
+    return Cell(f"{chains:,} chain{'s' * (chains != 1)}, {state}")
+
+
+def spread(results: Any) -> Iterator[Fact]:
+    """Yield the family's measure of spread with its 95% interval, averaged over models."""
+    problem, _, path = record_of(results)
+    draws = problem.family.spread_draws(problem, path.samples[0.0].draws.scalars)
+    if draws is not None:
+        mean, lower, upper = map(figures.brief, [draws.mean(), *np.quantile(draws, [0.025, 0.975])])
+        label = str(problem.family.spread_name).capitalize()
+        yield label, Cell(mean.text, mean.value, f"[{lower.text}, {upper.text}]")
+
+
+def _spread(results: Any) -> Iterator[Fact]:
+    yield from spread(results)
+    if rule := record_of(results).problem.family.variance_rule:
+        yield "Variance", Cell(rule)
+
+
+def _settings(results: Any) -> Iterator[Fact]:
+    record, options = record_of(results), results.options
+    if PRESETS[options.preset]:
+        yield "Preset", Cell(options.preset)
+    if options.keep is not None:
+        meaning = f"{amount(record, options.keep).text} per {step(record)}"
+        yield "Keep", Cell(f"delta {options.keep:g} ({meaning if options.keep else 'any effect'})")
+    if changed := options.overridden:
+        yield "Overridden", Cell(", ".join(changed))
+    if options.scale != "standard":
+        yield "Scale of delta", Cell(options.scale)
+
+
+def constraints(results: Any, top: int | None) -> list[Fact]:
     """Return what restricts the models, if anything does."""
     problem, heredity = record_of(results).problem, results.options.heredity
     fixed = set(problem.fixed)

@@ -7,7 +7,8 @@ import numpy as np
 
 from dsss.model.cuts import own_thresholds
 from dsss.model.terms import candidate_terms
-from dsss.report.sections.lists import SHOW_ALL
+from dsss.report.sections.effects import amount, step
+from dsss.report.sections.lists import SHOW_ALL, whole_terms
 from dsss.report.table import Cell, ReportTable
 from dsss.results.view import record_of
 
@@ -18,30 +19,26 @@ def inclusion_table(results: Any, deltas: dict[float, Cell], top: int | None) ->
     values = inclusion.to_numpy(float)
     peak = values.max(axis=1)
     by_claim = np.lexsort((-peak, ~inclusion.index.isin(results.selected)))
-    shown, hidden = np.split(by_claim, [len(by_claim) if top is None else top])
-    at_selected_delta = values[:, list(deltas).index(results.delta)]
-    models = [set(model) for model in results.path["model"]]
-
     problem = record_of(results).problem
-    thresholds = own_thresholds(problem)
+    shown = exported = list(inclusion.index[by_claim[:top]])
+    if not problem.blocks.are_terms:
+        shown, exported = whole_terms(problem.design, shown, top)
+    thresholds, places = own_thresholds(problem), {x: j for j, x in enumerate(inclusion.index)}
 
-    rows, plain = [], []
-    for row in sorted(shown, key=lambda row: -at_selected_delta[row]):
-        name = inclusion.index[row]
-        cells = (
-            Cell(f"{value:.2f}", float(value), "*" if name in model else "")
-            for value, model in zip(values[row], models, strict=True)
-        )
-        plain.append([Cell(str(name)), *cells])
-        label = f"{name} (>= {thresholds[row]:g})" if row in thresholds else str(name)
-        rows.append([Cell(label), *plain[-1][1:]])
+    def row(j: int, label: str) -> list[Cell]:
+        return [Cell(label), *(Cell(f"{value:.2f}", float(value)) for value in values[j])]
 
-    remarks = [
-        f"The probability that a {problem.blocks.noun}'s effect is at least delta in size (at 0: "
-        "that it has any effect)."
-    ]
-    if problem.blocks.are_terms:
-        remarks.append("A term's size is the s.d. of what it adds to the fit, beyond its parents.")
+    def ordered(names: list[str], key: np.ndarray) -> list[int]:
+        return sorted((places[name] for name in names if name in places), key=key.__getitem__)
+
+    rows = [[Cell(_unit_of_delta(results), is_indented=True), *_amounts(results, deltas)]]
+    for j in ordered(shown, -values.sum(axis=1)):
+        threshold = f" (>= {thresholds[j]:g})" if j in thresholds else ""
+        rows.append(row(j, f"{inclusion.index[j]}{threshold}"))
+    at_selected_delta = values[:, list(deltas).index(results.delta)]
+    plain = [row(j, str(inclusion.index[j])) for j in ordered(exported, -at_selected_delta)]
+
+    remarks = []
     if thresholds:
         remarks.append("A threshold, where one is given, takes the place of every delta above 0.")
     if results.options.prior.support == "full":
@@ -51,16 +48,22 @@ def inclusion_table(results: Any, deltas: dict[float, Cell], top: int | None) ->
             "Under heredity an interaction or power is in only with its parents, so a parent may "
             "be in for its sake."
         )
-    if len(hidden):
-        remarks.append(_not_shown(peak[hidden]))
-    size = "size" if problem.blocks.are_terms else "|coef|"
-    return ReportTable(
-        header=[Cell(f"P({size} >= delta)"), *deltas.values()],
-        rows=rows,
-        legend="* marks the most probable model at that delta.",
-        remarks=remarks,
-        unfolded=plain,
-    )
+    if len(hidden := peak[~inclusion.index.isin(shown)]):
+        remarks.append(_not_shown(hidden))
+    key = f"P({'size' if problem.blocks.are_terms else '|coef|'} >= delta)"
+    header = [Cell("P(effect >= delta)", key=key), *deltas.values()]
+    return ReportTable(header, rows, remarks=remarks, unfolded=plain)
+
+
+def _unit_of_delta(results: Any) -> str:
+    record = record_of(results)
+    measure = record.problem.family.ratio_name or "effect"
+    return f"({measure} per {step(record)})"
+
+
+def _amounts(results: Any, deltas: dict[float, Cell]) -> Iterator[Cell]:
+    for delta in deltas:
+        yield amount(record_of(results), delta) if delta else Cell("any")
 
 
 def term_tables(results: Any, deltas: dict[float, Cell], top: int | None) -> Iterator[ReportTable]:

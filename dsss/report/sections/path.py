@@ -1,103 +1,114 @@
-"""The table of models along δ."""
+"""The table of models along δ, and the rule that selected one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
-from dsss.model.families.base import Family
 from dsss.report import figures
-from dsss.report.sections.lists import model_cell
+from dsss.report.sections.lists import listed, model_cell
 from dsss.report.table import Cell, ReportTable
+from dsss.results.certainty import LIKELY
 from dsss.results.view import record_of
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
+    """A model at one δ: the most probable there, or else the selected one."""
+
     delta: float
     model: tuple[str, ...]
     probability: float
     increase: float
     is_selected: bool
+    is_most_probable: bool = True
 
 
 def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> ReportTable:
     """Return the most probable model at each δ, and the selected one."""
+    problem, selected = record_of(results).problem, tuple(results.selected)
+    is_search = results.options.candidates == "search"
+    every = list(steps(results))
+    # A search selects a model with no cut, which belongs to no δ.
+    along = [step for step in every if step.is_most_probable or not is_search]
 
-    def row(run: Sequence[_Step]) -> list[Cell]:
-        first, last = run[0], run[-1]
-        span = Cell(f"{deltas[first.delta].text} to {deltas[last.delta].text}")
-        return [
-            Cell(">" if first.is_selected else ""),
-            span if len(run) > 1 else deltas[first.delta],
-            figures.count(len(first.model)),
-            figures.probability(first.probability),
-            figures.percent(first.increase),
-            model_cell(first.model, record_of(results).problem.blocks, top),
+    def is_marked(step: Step) -> bool:
+        return step.model == selected if is_search else step.is_selected
+
+    if top is None:
+        runs = [[step] for step in along]
+    else:
+        runs = [list(run) for _, run in groupby(along, lambda step: step.model)]
+    rows = [
+        [
+            Cell(">" * any(map(is_marked, run))),
+            _span([step.delta for step in run], deltas.__getitem__),
+            _span([step.probability for step in run], _chance),
+            _span([step.increase for step in run], figures.percent),
+            model_cell(run[0].model, problem.blocks, top),
         ]
-
-    steps = list(_steps(results))
-    is_search, is_extra = results.options.candidates == "search", len(steps) > len(deltas)
-    # A searched model has no cut, so its probability under one δ's cut would only puzzle.
-    apart = [step for step in steps if step.is_selected and is_search and is_extra]
-    along = [step for step in steps if step not in apart]
-    runs = [[step] for step in along] if top is None else _folded(along)
-    rows = [row(run) for run in runs]
-    for step in apart:
-        mark, _, size, _, *rest = row([step])
-        rows.append([mark, Cell("search"), size, Cell(""), *rest])
-    family = record_of(results).problem.family
-    loss, remarks = family.loss_label, [_rule(results, family)]
-    if apart:
-        remarks.append(
-            f"Delta {deltas[results.delta].text} offered it"
-            + (", but its effects need not be that large." if results.delta else ".")
+        for run in runs
+    ]
+    if not any(map(is_marked, along)):
+        cost, model = (
+            figures.percent(results.mse_increase),
+            model_cell(selected, problem.blocks, top),
         )
-    elif is_extra:
-        remarks.append("The selected model is not the most probable one at its delta.")
-    legend = "A range of deltas has one model, and shows the figures at its first."
-    header = ["", "delta", "size", "prob", f"{loss} incr.", "most probable model"]
-    return ReportTable(
-        [Cell(label) for label in header],
-        rows,
-        names=len(header) - 1,
-        legend=legend if len(runs) < len(along) else "",
-        remarks=remarks,
-        unfolded=[row([step]) for step in steps],
-    )
+        rows.append([Cell(">"), Cell("selected"), Cell(""), cost, model])
+    remarks = list(rule(results, top))
+    if not all(step.is_most_probable for step in along):
+        remarks.append("It is not the most probable model at its delta.")
+    header = [
+        "",
+        "delta",
+        "probability",
+        f"extra {problem.family.loss_name}",
+        "most probable model",
+    ]
+    return ReportTable([Cell(label) for label in header], rows, names=4, remarks=remarks)
 
 
-def _rule(results: Any, family: Family) -> str:
-    loss = family.loss_label
-    spelled = "mean squared error" if loss == "MSE" else family.loss_name
-    meaning = (
-        f"{loss} incr. is the extra {spelled} from keeping only that model, against the average of "
-        "all models at delta 0."
-    )
-    fallback = "if there is none, the one with the least increase."
-    if results.options.candidates != "search":
-        return f"{meaning} The smallest model within the limit is selected (>); {fallback}"
-    return (
-        f"{meaning} The search refitted {results.candidates['model'].nunique():,} models without "
-        f"the cut, and selected (>) the smallest within the limit; {fallback}"
-    )
+def rule(results: Any, top: int | None) -> Iterator[str]:
+    """Say how the selected model was chosen."""
+    record, options = record_of(results), results.options
+    family, blocks = record.problem.family, record.problem.blocks
+    limit = figures.percent(record.limit).text
+    demands = f"adds under {limit} to the {family.loss_in_full} of the average over all models"
+    if options.keep is not None:
+        demands = (
+            f"holds every {blocks.noun} with probability {LIKELY:g} or more at delta "
+            f"{options.keep:g} (keep){' with its parents' * options.heredity}, and {demands}"
+        )
+    is_search = options.candidates == "search"
+    among = "found" if is_search else "weighed"
+    if results.mse_increase < record.limit:
+        where = "" if is_search else f" It is fitted at delta {results.delta:g}."
+        yield f"Selected (>): the smallest model {among} that {demands}.{where}"
+    else:
+        yield f"No model {among} {demands}, so the closest is selected (>)."
+    if options.keep is not None and not options.heredity:
+        likely = set(results[options.keep].median_model)
+        if others := [name for name in results.selected if name not in likely]:
+            yield f"In only for the fit: {listed(others, top).text}."
 
 
-def _steps(results: Any) -> Iterator[_Step]:
+def steps(results: Any) -> Iterator[Step]:
+    """Yield the most probable model at each δ, and after its own δ's, any other selected."""
     selected = tuple(results.selected)
     for delta, step in results.path.iterrows():
         model = tuple(step["model"])
         is_selected = delta == results.delta and model == selected
-        yield _Step(delta, model, step["probability"], step["mse_increase"], is_selected)
+        yield Step(delta, model, step["probability"], step["mse_increase"], is_selected)
         if delta == results.delta and not is_selected:
             weighed = results.candidates[results.candidates["delta"] == delta]
             probabilities = dict(zip(weighed["model"], weighed["probability"], strict=True))
-            yield _Step(delta, selected, probabilities[selected], results.mse_increase, True)
+            yield Step(delta, selected, probabilities[selected], results.mse_increase, True, False)
 
 
-def _folded(steps: Sequence[_Step]) -> list[list[_Step]]:
-    """Join neighbours that have one model. The selected step keeps its figures in sight."""
-    runs: list[list[_Step]] = []
-    for step in steps:
-        if runs and step.model == runs[-1][0].model and not step.is_selected:
-            runs[-1].append(step)
-        else:
-            runs.append([step])
-    return runs
+def _chance(value: float) -> Cell:
+    return Cell("<0.01" if value < 0.005 else f"{value:.2f}", value)
+
+
+def _span(values: Sequence[float], show: Callable[[float], Cell]) -> Cell:
+    """Show the least and the greatest of `values`."""
+    if len(values) == 1:
+        return show(values[0])
+    return Cell(" to ".join(dict.fromkeys(show(each).text for each in (min(values), max(values)))))

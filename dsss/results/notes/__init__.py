@@ -1,16 +1,22 @@
 """What a reader should know about a fit, beyond its tables."""
 
+from dsss.model.notes import counts_rows
 from dsss.results.goodness import empty_increase
 from dsss.results.notes.coding import entangled_parents, split_terms
 from dsss.results.notes.cuts import meaning_of_delta, pressed_against_cuts, thresholds_in_words
 from dsss.results.notes.note import Note
 from dsss.results.notes.priors import crowded_spikes
-from dsss.results.notes.sampling import borderline_increases, near_ties, unconverged
+from dsss.results.notes.sampling import (
+    borderline_increases,
+    borderline_keeps,
+    near_ties,
+    unconverged,
+)
 from dsss.results.notes.selection import (
-    loose_limit,
+    lowered_limit,
     nothing_left_out,
     nothing_within_limit,
-    passed_over,
+    sure_but_left_out,
 )
 from dsss.results.record import FitRecord
 
@@ -24,13 +30,14 @@ def write_notes(record: FitRecord) -> list[Note]:
         *unconverged(problem, options, path),
         *nothing_within_limit(record),
         *nothing_left_out(record),
-        *loose_limit(record, empty_increase(record)),
-        *passed_over(record),
+        *sure_but_left_out(record),
+        *lowered_limit(record, empty_increase(record)),
         *split_terms(record),
         *entangled_parents(record),
         *pressed_against_cuts(record),
         *crowded_spikes(problem, options, path),
         *borderline_increases(record.limit, path, problem.family.loss_name),
+        *borderline_keeps(problem, options, path),
         *near_ties(options, path),
-        *map(Note, problem.notes),
+        *(Note(text, on_data=not counts_rows(text)) for text in problem.notes),
     ]

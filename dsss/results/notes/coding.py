@@ -37,12 +37,13 @@ def split_terms(record: FitRecord) -> Iterator[Note]:
     if missed:
         yield Note(
             f"Taken whole, {listing(missed, 3)} {'is' if len(missed) == 1 else 'are'} clearly "
-            "related to the response, but this coding of the columns hides that. Use by='term'."
+            "related to the response, but this coding of the columns hides that. Use by='term' or "
+            "preset='auto'."
         )
     if split:
         yield Note(
             f"Only part of {listing(split, 3)} is selected, and which part depends on the "
-            "reference level or basis. by='term' selects whole terms."
+            "reference level or basis. Use by='term' or preset='auto'."
         )
 
 

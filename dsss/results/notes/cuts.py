@@ -8,6 +8,7 @@ from dsss.errors import listing
 from dsss.model.cuts import lone_column, own_thresholds
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
+from dsss.results.certainty import change_at
 from dsss.results.notes.note import Note, at
 from dsss.results.pressed import pressed_blocks
 from dsss.results.record import FitRecord
@@ -20,11 +21,12 @@ def meaning_of_delta(record: FitRecord) -> Note:
     problem, options, path = record
     blocks, any_effect = problem.blocks, "At delta 0, any effect counts, however small."
     # When 0 is selected, the largest δ still shows what the table's other columns mean.
-    delta = path.chosen.delta or options.deltas[0]
+    used = options.keep or path.chosen.delta
+    delta = used or options.deltas[0]
     ruled = [block for block in range(len(blocks)) if block not in blocks.cuts]
     if delta == 0 or not ruled:
         return Note(any_effect)
-    change = delta * problem.delta_scale * problem.response_scale
+    change = change_at(record, delta)
     robust = "" if problem.family.has_normal_noise else "robust "
     step = "one unit" if options.scale == "none" else "one standard deviation"
     if ratio := _ratio(problem):
@@ -39,8 +41,7 @@ def meaning_of_delta(record: FitRecord) -> Note:
         rule += "; a lone column, if its coefficient is that large" * (options.scale == "none")
     subject = f"a {blocks.noun}" + " with no threshold" * bool(blocks.cuts)
     return Note(
-        f"At {at([delta])}, {subject} counts if {rule}."
-        + ("" if path.chosen.delta else f" {any_effect}")
+        f"At {at([delta])}, {subject} counts if {rule}." + ("" if used else f" {any_effect}")
     )
 
 
@@ -76,14 +77,14 @@ def _threshold_rule(problem: Problem, blocks: list[int], threshold: float) -> st
 
 def _predictor(problem: Problem) -> str:
     """Name what the coefficients add up to."""
-    ratio = problem.family.ratio_name
-    return f"the log {ratio.split()[0]}" if ratio else problem.design.response
+    ratio_of = problem.family.ratio_of
+    return f"the log {ratio_of}" if ratio_of else problem.design.response
 
 
 def _ratio(problem: Problem) -> str:
     """Return "an odds ratio" or "a rate ratio"; nothing for a linear model."""
     ratio = problem.family.ratio_name
-    return f"{'an' if ratio[0] == 'o' else 'a'} {ratio}" if ratio else ""
+    return f"{'an' if ratio[0] in 'aeiou' else 'a'} {ratio}" if ratio else ""
 
 
 def _exp(change: float) -> str:
@@ -104,6 +105,6 @@ def pressed_against_cuts(record: FitRecord) -> Iterator[Note]:
     """Name the selected effects that their cuts make larger than the data would."""
     if names := record.problem.blocks.named(pressed_blocks(record)):
         yield Note(
-            f"Pressed against the cut, and so overstated (!): {listing(names, 2)}. "
-            "candidates='search' refits without the cut."
+            f"Forced up to delta, and so overstated (!): {listing(names, 2)}. "
+            "With candidates='search' or preset='auto', none is."
         )

@@ -5,10 +5,19 @@ from typing import NamedTuple
 
 
 class Note(NamedTuple):
-    """A remark for the summary. An urgent one is also issued as a warning."""
+    """A remark for the summary. An urgent one is also issued as a warning.
+
+    One `on_data` was issued when the data were read, if at all.
+    """
 
     text: str
     urgent: bool = False
+    on_data: bool = False
+
+    @property
+    def is_caution(self) -> bool:
+        """Whether the summary's opening should point to it."""
+        return self.urgent or self.on_data
 
 
 def at(deltas: Iterable[float]) -> str:

@@ -39,17 +39,19 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
             shares[delta] = share
     if not shares:
         return
-    amount = f"{'up to ' * (len(shares) > 1)}{max(shares.values()):.0%} of the response's variance"
+    family, noun = problem.family, problem.blocks.noun
+    amount = f"{'up to ' * (len(shares) > 1)}{max(shares.values()):.0%} of {family.variation_name}"
     if options.prior.spike_variance == "learn":
+        wanted = f"the {family.spread_name}" if family.spread_name else "predictions"
         yield Note(
-            f"At {at(shares)}, the learned spike lets the columns left out together carry "
-            f"{amount}. That may be many small effects or, with few rows, noise, so take the "
-            "noise variance from results[0]."
+            f"At {at(shares)}, the {noun}s that fall short of delta may together carry {amount}. "
+            f"That may be many small effects or, with few rows, chance, so take {wanted} from "
+            "results[0]."
         )
     else:
         yield Note(
-            f"At {at(shares)}, the prior lets the columns left out together carry {amount}. "
-            "Their small effects can then stand in for real ones, so that too few columns are "
+            f"At {at(shares)}, the prior lets the {noun}s left out together carry {amount}. "
+            "Their small effects can then stand in for real ones, so that too few are "
             "found. Let the data narrow them with Prior(spike_variance='learn'), or rely on a "
             "smaller delta.",
             urgent=path.chosen.delta in shares,

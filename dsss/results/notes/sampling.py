@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsss.errors import listing
 from dsss.inference.chains import RHAT_LIMIT
 from dsss.inference.evidence.ties import rivals_of_first
 from dsss.inference.path import DeltaPath
 from dsss.inference.sample import Sample
-from dsss.inference.selection import borderline
+from dsss.inference.selection import NOISE_MARGIN, borderline
 from dsss.model.problem import Problem
 from dsss.options import Options
+from dsss.results.certainty import LIKELY
 from dsss.results.notes.note import Note, at
 
 
@@ -48,7 +50,7 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
 
 
 def _is_free_to_separate(problem: Problem, options: Options) -> bool:
-    is_wide = problem.family.name == "binomial" and problem.likelihood.holds_rows
+    is_wide = problem.family.can_separate and problem.likelihood.holds_rows
     return is_wide and options.prior.slab_df < 30
 
 
@@ -76,8 +78,23 @@ def borderline_increases(limit: float, path: DeltaPath, loss: str) -> Iterator[N
         )
 
 
+def borderline_keeps(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
+    """Name the blocks that Monte Carlo error could move in or out of those that `keep` holds."""
+    if options.keep is None:
+        return
+    sample = path.samples[options.keep]
+    is_close = abs(sample.inclusion - LIKELY) < NOISE_MARGIN * sample.inclusion_se
+    if names := problem.blocks.named(np.flatnonzero(is_close)):
+        yield Note(
+            f"A toss-up: the probability of {listing(names)} at {at([options.keep])} is within "
+            f"Monte Carlo error of {LIKELY:g}, so another seed may select otherwise."
+        )
+
+
 def near_ties(options: Options, path: DeltaPath) -> Iterator[Note]:
-    """Say where the most probable model is in doubt."""
+    """Say where the most probable model is in doubt, unless a search looked past it."""
+    if options.candidates == "search":
+        return
     if tied := [delta for delta, sample in path.samples.items() if len(rivals_of_first(sample))]:
         shown = path.chosen.delta if path.chosen.delta in tied else tied[0]
         yield Note(

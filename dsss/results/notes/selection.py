@@ -1,15 +1,18 @@
 """Notes on a selected model that may not be the one the user wants."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dsss.errors import listing
-from dsss.inference.search import EMPTY_SHARE
+from dsss.model.terms import candidate_terms
+from dsss.options import PRESETS
+from dsss.results.certainty import LIKELY, SURE, block_inclusion, reached, term_inclusion
 from dsss.results.notes.note import Note, at
 from dsss.results.record import FitRecord
 
-_ALL_BUT_CERTAIN = 0.95
 _DOUBTFUL = 0.8  # generous, since the prior favours the full model once most blocks are in
 
 
@@ -39,50 +42,70 @@ def nothing_left_out(record: FitRecord) -> Iterator[Note]:
         name = listing(problem.blocks.named([int(inclusion.argmin())]))
         yield Note(
             f"Every {problem.blocks.noun} is kept, even {name}, whose probability of any effect is "
-            f"{inclusion.min():.2f}. candidates='search' looks for a smaller model."
+            f"{inclusion.min():.2f}. candidates='search' or preset='auto' looks for fewer."
         )
 
 
-def loose_limit(record: FitRecord, empty_increase: float) -> Iterator[Note]:
-    """Name the sure effects that are left out because all together explain so little."""
-    problem, options, path = record
-    if options.candidates == "search":
-        if record.limit < options.max_mse_increase:
-            yield Note(
-                f"Keeping nothing adds only {empty_increase:.1%} to the "
-                f"{problem.family.loss_name}, so the search lowered the limit from "
-                f"{options.max_mse_increase:.1%} to a fifth of that, {record.limit:.2%}."
-            )
-        return
-    if not EMPTY_SHARE * empty_increase < path.chosen.increase < record.limit:
-        return
-    sure = {
-        delta: np.setdiff1d(np.flatnonzero(each.inclusion >= _ALL_BUT_CERTAIN), path.chosen.model)
-        for delta, each in path.samples.items()
-    }
-    delta = max(sure, key=lambda delta: (len(sure[delta]), delta))
-    if names := problem.blocks.named(sure[delta]):
+def lowered_limit(record: FitRecord, empty_increase: float) -> Iterator[Note]:
+    """Say so if a search tightened the limit, because all effects together explain so little."""
+    problem, options, _ = record
+    if record.limit < options.max_mse_increase:
         yield Note(
-            f"Left out, though all but certain at {at([delta])}: {listing(names, 3)}. The limit is "
-            "loose where so little is explained; candidates='search' tightens it."
+            f"Keeping nothing adds only {empty_increase:.1%} to the "
+            f"{problem.family.loss_name}, so the search lowered the limit from "
+            f"{options.max_mse_increase:.1%} to a fifth of that, {record.limit:.2%}."
         )
 
 
-def passed_over(record: FitRecord) -> Iterator[Note]:
-    """Name the sure effects that a search left out, and those past the user's own thresholds."""
-    problem, options, path = record
-    model, is_search = list(path.chosen.model), options.candidates == "search"
-    delta = path.chosen.delta or options.deltas[0]
-    if is_search:  # its own δ says little, so take the largest that the model's effects reach
-        reached = (d for d, each in path.samples.items() if (each.inclusion[model] >= 0.5).all())
-        delta = next(reached, delta) or delta
-    sure = np.setdiff1d(np.flatnonzero(path.samples[delta].inclusion >= _ALL_BUT_CERTAIN), model)
-    left_out = [j for j in sure.tolist() if is_search or j in problem.blocks.cuts]
-    if delta and left_out:
-        is_own = all(j in problem.blocks.cuts for j in left_out)
-        claim = "Past its threshold" if is_own else f"All but certain at {at([delta])}"
-        lower = max(min(record.limit, path.chosen.increase), record.limit / 10) / 2
-        yield Note(
-            f"{claim}, yet left out: {listing(problem.blocks.named(left_out), 3)}. The selection "
-            f"weighs only fit; max_mse_increase={lower:.1g} keeps more."
-        )
+class _LeftOut(NamedTuple):
+    """A term or column, with its probabilities at each δ and those of its likeliest block."""
+
+    name: str
+    probabilities: np.ndarray
+    best_block: np.ndarray
+    has_threshold: bool
+
+
+def sure_but_left_out(record: FitRecord) -> Iterator[Note]:
+    """Name every term left out that surely has an effect, with the largest δ that it reaches."""
+    if not (found := list(_left_out(record))):
+        return
+    groups: dict[str, list[str]] = defaultdict(list)
+    for each in sorted(found, key=lambda each: -(reached(record, each.probabilities) or 0)):
+        if not (delta := reached(record, each.probabilities)):
+            claim = "sure at delta 0 only"
+        elif each.has_threshold:
+            claim = "surely past the threshold"
+        else:
+            claim = f"surely {at([delta])} or more"
+        groups[claim].append(each.name)
+    named = "; ".join(f"{listing(names, len(names))} ({claim})" for claim, names in groups.items())
+    advice = _how_to_keep(record, found)
+    yield Note(f"Left out, though all but certain to have an effect: {named}. {advice}")
+
+
+def _left_out(record: FitRecord) -> Iterator[_LeftOut]:
+    blocks, chosen = record.problem.blocks, set(record.path.chosen.model)
+    single, terms = block_inclusion(record), candidate_terms(record.problem)
+    is_sure = single.max(axis=1) >= SURE
+    for (name, own), row in zip(terms.items(), term_inclusion(record), strict=True):
+        if not chosen.isdisjoint(own):
+            for j in own:
+                if is_sure[j] and j not in chosen:
+                    yield _LeftOut(blocks.names[j], single[j], single[j], j in blocks.cuts)
+        elif row.max() >= SURE:
+            yield _LeftOut(name, row, single[own].max(axis=0), any(j in blocks.cuts for j in own))
+
+
+def _how_to_keep(record: FitRecord, found: list[_LeftOut]) -> str:
+    each, them = ("It", "it") if len(found) == 1 else ("Each", "them")
+    weakest = np.min([one.best_block for one in found], axis=0)
+    delta = reached(record, weakest) or reached(record, weakest, LIKELY)
+    if delta is None:
+        return "Select whole terms with by='term' or preset='auto'."
+    if (keep := record.options.keep) is not None:
+        return f"{each} is probably below delta {keep:g}; keep={delta:g} would select {them}."
+    advice = f"The selection weighs only fit; keep={delta:g} would select {them}."
+    if delta >= PRESETS["auto"]["keep"]:
+        advice += " preset='auto' keeps such effects."
+    return advice
