@@ -1,4 +1,4 @@
-"""The adaptive preset beside the paper's: F1 on simulated tables, and error on real ones."""
+"""The presets side by side: F1 on simulated tables, and error on real ones."""
 
 import warnings
 
@@ -18,7 +18,7 @@ from studies.selections import run, scored
 from studies.simulations import HIGH, LOW
 from studies.tables import SETTING, recorded
 
-PRESETS = ("paper", "adaptive")
+PRESETS = ("paper", "adaptive", "auto")
 CHEAP, DEAR = 100, 10  # tables in a setting of the low design, and of the high one
 FOLDS = 5
 # The rivals that have the best F1 of any in some setting of simulations.csv, by their names there.
@@ -36,7 +36,7 @@ _RIVALS = {
 
 
 def simulated() -> dict[str, pd.DataFrame]:
-    """Return mean F1 in each setting, for both presets and the best rival."""
+    """Return mean F1 in each setting, for each preset and the best rival."""
     return {"presets_simulated.csv": pd.DataFrame([_setting(each) for each in LOW + HIGH]).round(3)}
 
 
@@ -57,6 +57,7 @@ def _setting(setting: Setting) -> dict:
         "rival_name": rival,
         "se_vs_paper": (f1["adaptive"] - f1["paper"]).sem(),
         "se_vs_rival": (f1["adaptive"] - f1["rival"]).sem(),
+        "auto_se_vs_adaptive": (f1["auto"] - f1["adaptive"]).sem(),
         **{f"{name}_converged": runs[name]["converged"].mean() for name in PRESETS},
     }
 
