@@ -46,10 +46,10 @@ def report(browser, ozone, tmp_path_factory):
 
 def test_names_stay_text_beside_their_numbers(browser, report):
     rows = browser.execute_script(
-        "return [...document.querySelector('table').tBodies[0].rows]"
+        "return [...document.querySelectorAll('table')[1].tBodies[0].rows]"
         ".map(row => [...row.cells].map(cell => cell.innerText))"
     )
-    at_zero = {row[0]: float(row[-1].strip("* ")) for row in rows}
+    at_zero = {row[0]: float(row[-1]) for row in rows[1:]}
     assert set(NAMES.values()) < set(at_zero)
     assert at_zero == pytest.approx(report[0].inclusion.to_dict(), abs=0.0051)
     assert browser.title == "dsss: y ~ ."

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 _CAPTIONS = {
     "inclusion": "How probable it is that each {noun} matters, as the threshold δ falls.",
     "credible_sets": "Correlated {noun}s that share the credit for one effect.",
-    "path": "What each model's size costs in fit.",
-    "coefficients": "The coefficients, against the band of effects too small to matter.",
+    "path": "What leaving {noun}s out costs in fit.",
+    "coefficients": "The effects, against the band of effects too small to matter.",
     "residuals": "The selected model's residuals, which should show no pattern, and {check} "
     "near the line.",
-    "models": "The most probable models at the selected δ.",
+    "models": "The most probable models at one δ.",
     "trace": "The chains, which should overlap and show no drift.",
     "prior": "The prior on one coefficient.",
 }

@@ -7,7 +7,7 @@ from dsss.report import figures
 from dsss.report.sections.lists import SHOW_ALL, is_too_wide
 from dsss.report.table import Cell, ReportTable
 from dsss.results.averaged import Effect, Evidence, TermEffects
-from dsss.results.certainty import SURE, change_at
+from dsss.results.certainty import LIKELY, SURE, change_at
 from dsss.results.record import FitRecord
 from dsss.results.view import record_of
 
@@ -31,7 +31,8 @@ def effect_tables(
     elif any(is_too_wide(len(term.effects), top) for term in shown):
         remarks.append(f"Long lists of levels are not shown; {SHOW_ALL}")
     measure = record.problem.family.ratio_name or "effect"
-    title = "Likely terms" if record.path.chosen.model else "Leading terms"
+    are_likely = all(term.evidence.probability >= LIKELY for term in shown if term.evidence)
+    title = "Likely terms" if are_likely else "Leading terms"
     header = [title, measure, "[0.025", "0.975]", "P(any)", f"sure, per {step(record)}"]
     yield ReportTable([Cell(label) for label in header], rows, remarks=remarks)
 
