@@ -12,7 +12,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 
 .PHONY: demo test lint docs bench vignettes studies sdm install
 
-# Fit the crime and ozone data and print the summaries.
+# Fit the Pima and ozone data and print the summaries.
 demo: install
 	$(BIN)/python vignettes/demo.py
 

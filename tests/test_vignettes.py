@@ -67,13 +67,13 @@ def test_other_draws_are_no_fault(name, words):
 @pytest.mark.parametrize(
     ("name", "pattern", "wrong"),
     [
-        ("README", r"^(x8 +)0\.\d\d", r"\g<1>0.55"),
-        ("README", r"^(x7 +)0\.3\d{3}", r"\g<1>0.3700"),
-        ("README", r"9\.\d%", "11.5%"),
-        ("README", r"178 \(", "177 ("),
-        ("README", r"x6, x7, x8", "x6, x7, x9"),
+        ("README", r"^(bp +)0\.\d\d", r"\g<1>0.15"),
+        ("README", r"^(glu +)1\.03\d", r"\g<1>1.045"),
+        ("README", r"1[23]\.\d%", "17.5%"),
+        ("README", r"532 \(", "531 ("),
+        ("README", r"glu, bmi, ped", "glu, bmi, bp"),
         ("README", r"Posterior means", "Posterior modes"),
-        ("README", r"^x5 .*\n", ""),
+        ("README", r"^skin .*\n", ""),
         ("bayes_factors", r"(against adding x4: )68", r"\g<1>69"),
     ],
 )

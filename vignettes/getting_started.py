@@ -22,17 +22,19 @@ print(results.summary())
 # %% [markdown]
 # ## Read the summary
 #
-# 1. **The header** says whether the chains converged, and which δ was selected.
-# 2. **The probabilities** are that each effect is at least δ in size. Read along a row.
+# 1. **The answer** names the selected terms. The default rule keeps all 15 here, though the
+#    evidence on many is diffuse; the next section finds a smaller model.
+# 2. **The effects** are averaged over all models, in the data's units. Only Ineq is sure alone.
+# 3. **The probabilities** are that each effect is at least δ in size. Read along a row.
 #    Ineq stays near 1, so its effect is large. U2 falls from about a half at δ = 0 to 0.3 at 0.8:
 #    it may have an effect, but probably not a large one.
-# 3. **The credible sets** group columns that stand in for each other. Po1 and Po2 are police
+# 4. **The credible sets** group columns that stand in for each other. Po1 and Po2 are police
 #    spending in two successive years: neither is certain, but one of them surely matters.
-# 4. **The most probable model** at each δ comes with the mean squared error (MSE) that you add by
+# 5. **The most probable model** at each δ comes with the mean squared error (MSE) that you add by
 #    keeping only its columns. `>` marks the smallest of these within the limit of 5%. No model has
 #    more than a few percent of the posterior, so none of them is "the" model.
-# 5. **The selected model's** coefficients are in the data's units.
-# 6. **The notes** put δ in the response's units, and say what needs your attention.
+# 6. **The selected model's** coefficients take that model as given.
+# 7. **The diagnostics and notes** say whether the chains agree, and what needs your attention.
 #
 # The MSE increase compares posterior means of the noise variance on the rows that were fitted. It
 # can be negative, and it is not a held-out error; [the crime vignette](crime.md) measures that.
@@ -47,7 +49,8 @@ results.plot("inclusion")
 #
 # The default rule sees one model at each δ, and here it jumps from 4 columns to all 15. The
 # [adaptive preset](../docs/presets.md) searches, as the note suggests, and finds six columns within
-# the limit.
+# the limit. `preset="auto"`, our advice for a new analysis, searches too, and also keeps every term
+# that probably matters.
 
 # %%
 adaptive = dsss.fit("y ~ .", crime, preset="adaptive", seed=2)
