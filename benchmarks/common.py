@@ -13,11 +13,11 @@ import pandas as pd
 import dsss
 from dsss.data.arrays import observe_arrays
 from dsss.data.sources import observe_data
-from dsss.inference.target import Target
-from dsss.model.model_prior import ModelPrior
+from dsss.kernels.target import Target
+from dsss.model.options import Options
 from dsss.model.prepare import prepare
 from dsss.model.problem import Problem
-from dsss.options import Options
+from dsss.priors.model_prior import ModelPrior
 
 warnings.simplefilter("ignore", dsss.DSSSWarning)
 

@@ -14,8 +14,8 @@ import pandas as pd
 import dsss
 from benchmarks.common import DATA, as_file, bundled_problem, report, target_at
 from benchmarks.peers import has_r_package, run_r
-from dsss.inference.chains import Effort, sample
 from dsss.model.problem import Problem
+from dsss.sampling.threads import Effort, sample
 
 RUNS, RUNS_A_TURN = 40, 4
 DRAWS = 10_000

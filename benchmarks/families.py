@@ -17,12 +17,12 @@ from benchmarks.peers import has_r_package, run_r
 from benchmarks.scaling import in_new_process, peak_bytes
 from benchmarks.streaming import BLOCK, COLUMNS, LONG, SHORT, write_parquet
 from dsss.data.sources import observe_data
-from dsss.inference.chains import Effort
-from dsss.inference.families.sampler import FamilySampler
-from dsss.inference.target import Target
-from dsss.model.model_prior import ModelPrior
+from dsss.kernels.target import Target
+from dsss.model.options import Options
 from dsss.model.prepare import prepare
-from dsss.options import Options
+from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.surrogates.sampler import FamilySampler
+from dsss.sampling.threads import Effort
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "reference"
 SEEDS = 50

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 import dsss
 from benchmarks.common import array_problem, median_seconds, report, simulated, target_at
 from benchmarks.one_fit import peak_bytes
-from dsss.inference.run import Sizes, new_chain
 from dsss.kernels.chain import Flag
 from dsss.kernels.tally import Tally
+from dsss.sampling.run import Sizes, new_chain
 
 
 def sweeper(rows: int, columns: int, sweeps: int) -> Callable[[], None]:

@@ -6,8 +6,11 @@ Start with `fit`::
     print(dsss.fit("y ~ .", crime, seed=1).summary())
 """
 
+import sys
 from importlib import import_module, metadata, util
 from typing import TYPE_CHECKING, Any
+
+from dsss._util.aliases import ALIASES, AliasFinder
 
 if util.find_spec("dsss.kernels.chain") is None:
     raise ImportError(
@@ -18,14 +21,16 @@ if util.find_spec("dsss.kernels.chain") is None:
 
 if TYPE_CHECKING:
     from dsss import datasets
+    from dsss._util.errors import DSSSError, DSSSWarning
     from dsss.api import fit, fit_arrays, fit_moments, load
-    from dsss.comparison import compare
-    from dsss.errors import DSSSError, DSSSWarning
-    from dsss.fitted import Results
-    from dsss.prior import Prior
+    from dsss.api.results import Results
+    from dsss.baselines.comparison import compare
+    from dsss.datasets.simulation import simulate
+    from dsss.priors.prior import Prior
     from dsss.reading import read_table
     from dsss.results.posterior import Posterior
-    from dsss.simulation import simulate
+
+sys.meta_path.append(AliasFinder())
 
 __version__ = metadata.version("dsss")
 
@@ -49,23 +54,23 @@ __all__ = [
 # Names load on first use, so that the command is running, and can take Ctrl-C, before pandas is.
 _MODULES = ("datasets", "sklearn")
 _HOMES = {
-    "DSSSError": "errors",
-    "DSSSWarning": "errors",
+    "DSSSError": "_util.errors",
+    "DSSSWarning": "_util.errors",
     "Posterior": "results.posterior",
-    "Prior": "prior",
-    "Results": "fitted",
-    "compare": "comparison",
+    "Prior": "priors.prior",
+    "Results": "api.results",
+    "compare": "baselines.comparison",
     "fit": "api",
     "fit_arrays": "api",
     "fit_moments": "api",
     "load": "api",
     "read_table": "reading",
-    "simulate": "simulation",
+    "simulate": "datasets.simulation",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if name in _MODULES or f"dsss.{name}" in ALIASES:
         return import_module(f"dsss.{name}")
     if name in _HOMES:
         return getattr(import_module(f"dsss.{_HOMES[name]}"), name)

@@ -6,7 +6,7 @@ from problems import problem_from_arrays
 
 from dsss import datasets
 from dsss.baselines.task import Task
-from dsss.options import Options
+from dsss.model.options import Options
 
 # Files by a word of their names. Those of the kernels need only the group kernel-test.
 KERNELS = ("geweke", "normal", "ball", "diagnostics", "shrinkage_rivals", "fit_reference")

@@ -3,8 +3,8 @@
 from dsss.data.arrays import observe_arrays
 from dsss.data.observed import Observed
 from dsss.data.sources import observe_data
+from dsss.model.options import Options
 from dsss.model.prepare import prepare
-from dsss.options import Options
 
 
 def problem_from_arrays(X, y, scale="standard", missing="drop", **keywords):

@@ -9,9 +9,9 @@ import pytest
 from scipy import special, stats
 
 import dsss
-from dsss.inference.evidence.marginal import Marginal
+from dsss.evidence.marginal import Marginal
 from dsss.model.likelihood import Likelihood
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 from dsss.results.view import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")

@@ -12,12 +12,12 @@ import pytest
 from scipy import special, stats
 
 import dsss
-from dsss import progress
-from dsss.inference.chains import RHAT_LIMIT, Effort, sample, sweep_cap
-from dsss.inference.target import Target
+from dsss._util import progress
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
-from dsss.prior import Prior
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Prior
+from dsss.sampling.threads import RHAT_LIMIT, Effort, sample, sweep_cap
 
 POOLED = ModelPrior()
 posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals and terminals.")
@@ -223,7 +223,7 @@ def test_a_model_with_more_columns_than_rows(width):
 
 @pytest.mark.parametrize("shape", [(20, 20_000), (2000, 2000)], ids=["chains", "cross products"])
 def test_a_problem_too_big_for_memory_is_refused_before_it_is_taken(monkeypatch, shape):
-    monkeypatch.setattr("dsss.memory.memory_limit", lambda: 1e8)
+    monkeypatch.setattr("dsss._util.memory.memory_limit", lambda: 1e8)
     X = np.random.default_rng(1).random(shape)
     tracemalloc.start()
     try:
@@ -250,5 +250,5 @@ def test_a_chain_is_freed_from_columns_that_cancel_at_the_cut(monkeypatch):
     options = {"delta": 1.5, "prior": Prior(spike_variance=1e-4), "draws": 200}
     for seed in range(4):
         assert run(data, seed=seed, **options).inclusion.round(6).tolist() == [1, 0, 0, 0, 0]
-    monkeypatch.setattr("dsss.inference.run.freed_start", lambda target, position: None)
+    monkeypatch.setattr("dsss.sampling.run.freed_start", lambda target, position: None)
     assert any(run(data, seed=seed, **options).inclusion[1:].sum() > 0.4 for seed in range(4))

@@ -6,11 +6,11 @@ import numpy as np
 from test_geweke import LIMIT
 
 import dsss
-from dsss.inference.chains import Effort, sample
-from dsss.inference.target import Target
 from dsss.kernels.dependence import find_clusters
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
+from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.threads import Effort, sample
 
 ROWS = 400
 

@@ -10,7 +10,7 @@ from dsss import comparison
 from dsss.baselines import dsss_default
 from dsss.baselines.methods import NAMES
 from dsss.data.build import build_design
-from dsss.options import Options
+from dsss.model.options import Options
 
 pytest.importorskip("sklearn")
 
@@ -109,7 +109,7 @@ def test_a_fold_that_cannot_be_fit_keeps_the_selections(data):
 
 def test_failures_and_warnings_name_their_method(data, monkeypatch):
     def broken(task):
-        dsss.errors.warn("Take care.")
+        dsss._util.errors.warn("Take care.")
         raise np.linalg.LinAlgError("singular")
 
     monkeypatch.setattr(dsss_default, "select", broken)

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from dsss.inference import diagnostics
-from dsss.inference.estimates import collect, estimate
-from dsss.inference.run import new_chain
-from dsss.inference.target import Target
 from dsss.kernels.chain import Flag
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
-from dsss.prior import Prior
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Prior
+from dsss.sampling import diagnostics
+from dsss.sampling.estimates import collect, estimate
+from dsss.sampling.run import new_chain
 
 WIDTH = 14
 GROUPS = np.arange(WIDTH) // 2

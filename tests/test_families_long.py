@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import dsss
 from dsss.data import sources
-from dsss.inference.families import long, loose, sampler, source
+from dsss.sampling.surrogates import long, loose, sampler, source
 
 
 def simulated(family, rows=4000):

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import dsss
-from dsss.inference.families import loose, source
+from dsss.sampling.surrogates import loose, source
 
 REFERENCE = Path(__file__).parent / "reference"
 CASES = [

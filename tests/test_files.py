@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from dsss import DSSSError
-from dsss.files import atomic_write
+from dsss._util.files import atomic_write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions, links and pipes")
 

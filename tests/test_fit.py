@@ -118,7 +118,7 @@ def test_arrays_give_the_fit_of_the_formula(crime):
     assert ((by_arrays.inclusion - by_formula.inclusion).abs() <= 4 * errors).all(axis=None)
 
 
-def test_formula_sees_the_callers_names(crime):
+def test_formula_sees_thecallers_names(crime):
     def bend(x):
         return x**2
 

@@ -11,16 +11,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsss.inference.chains import Effort, sample
-from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.jumps import Jumps
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.shared_rows import SharedRows
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
-from dsss.prior import Densities
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Densities
+from dsss.sampling.threads import Effort, sample
 
 REPLICATES = 4_000
 LIMIT = 4.7  # standard errors; about 1,000 comparisons share a false alarm rate of 1 in 400
@@ -125,11 +125,11 @@ def draw_prior(generator, densities, prior):
         ]
     )
     slab_sd, spike_sd = np.sqrt(slab)[:, None], np.sqrt(densities.spike_variance)
-    tails = stats.norm.sf(densities.slab_cut / slab_sd) * generator.random(included.shape)
+    tails = stats.norm.sf(densities.slab_bound / slab_sd) * generator.random(included.shape)
     slabs = slab_sd * stats.norm.isf(tails) * generator.choice([-1, 1], included.shape)
     spikes = 0
     if spike_sd:
-        bound = densities.spike_cut / spike_sd
+        bound = densities.spike_bound / spike_sd
         spikes = spike_sd * stats.truncnorm(-bound, bound).rvs(included.shape, generator)
     return np.where(included, slabs, spikes), included, noise, slab
 
@@ -192,8 +192,8 @@ def scores(case, told=None, extra_df=0):
         estimates.append([*sums[0, :-1], sums[2, -1] + tally.origin[-1], *sums[1, :-1]])
 
     after = [np.array(each) for each in zip(*positions, strict=True)]
-    assert (np.abs(after[0][after[1]]) >= told.densities.slab_cut).all()
-    assert (np.abs(after[0][~after[1]]) <= told.densities.spike_cut).all()
+    assert (np.abs(after[0][after[1]]) >= told.densities.slab_bound).all()
+    assert (np.abs(after[0][~after[1]]) <= told.densities.spike_bound).all()
     chance, noise_mean, share = np.split(np.array(estimates), [WIDTH, WIDTH + 1], axis=1)
     errors = [chance - included, chance - share, noise_mean - noise[:, None]]
     errors.append((chance - share) * np.abs(y @ X))
@@ -246,7 +246,7 @@ def test_samplers_agree_where_cuts_block_compensated_moves():
     narrow = replace(DISJUNCT, slab_scale=0.1)
     compensated = run(likelihood, narrow, "compensated", 1)
     slabs = compensated.draws.coefficients[compensated.draws.included]
-    assert np.median(np.abs(slabs)) < 1.5 * DISJUNCT.slab_cut
+    assert np.median(np.abs(slabs)) < 1.5 * DISJUNCT.slab_bound
     assert_agree(compensated, run(likelihood, narrow, "gibbs", 2))
 
 

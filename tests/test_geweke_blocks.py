@@ -13,8 +13,8 @@ from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
-from dsss.prior import Densities
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Densities
 
 REPLICATES = 4_000
 WIDTHS = (1, 6, 2, 1, 3)
@@ -98,9 +98,9 @@ def draw_prior(generator, case):
     parts = []
     for included, each in zip(models.T, case.blocks.densities, strict=True):
         law, uniform = stats.chi2(each.width), generator.random(REPLICATES)
-        slabs, spikes = slab * law.isf(uniform * law.sf(each.slab_cut**2 / slab)), 0
+        slabs, spikes = slab * law.isf(uniform * law.sf(each.slab_bound**2 / slab)), 0
         if variance := each.spike_variance:
-            spikes = variance * law.ppf(uniform * law.cdf(each.spike_cut**2 / variance))
+            spikes = variance * law.ppf(uniform * law.cdf(each.spike_bound**2 / variance))
         direction = generator.standard_normal((REPLICATES, each.width))
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         parts.append(direction * np.sqrt(np.where(included, slabs, spikes))[:, None])
@@ -159,8 +159,8 @@ def scores(case, told=None):
     lengths, models = np.sqrt(by_block(after[0] ** 2)), after[1][:, told.blocks.leads]
     assert (after[1] == models.repeat(WIDTHS, axis=1)).all()
     for length, is_in, each in zip(lengths.T, models.T, told.blocks.densities, strict=True):
-        assert (length[is_in] >= each.slab_cut * (1 - 1e-9)).all()
-        assert (length[~is_in] <= each.spike_cut * (1 + 1e-9)).all()
+        assert (length[is_in] >= each.slab_bound * (1 - 1e-9)).all()
+        assert (length[~is_in] <= each.spike_bound * (1 + 1e-9)).all()
     assert np.mean(after[0] != beta) > 0.3
     estimate, share = np.array(estimates).swapaxes(0, 1)
     errors = [estimate - included[:, told.blocks.leads], estimate - share]

@@ -14,23 +14,23 @@ from scipy import special
 from test_geweke import DISJUNCT, FULL, LIMIT, PINNED, POINT_MASS, correlated_columns, largest_score
 from test_geweke_spike import COLUMN, HEREDITY, POOLED, TERMS, WIDTH, draw_prior
 
-from dsss.inference.families import readings
-from dsss.inference.families.columns import Batch
-from dsss.inference.families.corrected import corrected, on_stand_in
-from dsss.inference.families.readings import Probe, Reading
-from dsss.inference.families.shapes import ShapePosterior, ShapePrior
-from dsss.inference.families.source import Held
-from dsss.inference.families.stand_in import StandIn
-from dsss.inference.families.surrogates import Surrogate
-from dsss.inference.families.weighed import Proposal
-from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.corrected_chain import CorrectedChain
 from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.blocks import BlockPriors
-from dsss.model.model_prior import ModelPrior
 from dsss.model.response import FAMILIES
+from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.surrogates import readings
+from dsss.sampling.surrogates.columns import Batch
+from dsss.sampling.surrogates.corrected import corrected, on_stand_in
+from dsss.sampling.surrogates.readings import Probe, Reading
+from dsss.sampling.surrogates.shapes import ShapePosterior, ShapePrior
+from dsss.sampling.surrogates.source import Held
+from dsss.sampling.surrogates.stand_in import StandIn
+from dsss.sampling.surrogates.surrogates import Surrogate
+from dsss.sampling.surrogates.weighed import Proposal
 
 REPLICATES = 1_800
 FIRST_COUNT = 6

@@ -11,26 +11,26 @@ import pytest
 from scipy import stats
 from test_geweke import HYPERPRIORS, LIMIT, correlated_columns, largest_score
 
-from dsss.inference.rotation import rotated
-from dsss.inference.target import Target
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.odds import odds_on_leads, pack_odds
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
-from dsss.prior import Densities
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Densities
+from dsss.sampling.rotation import rotated
 
 REPLICATES = 3_000
 WIDTH = 6
 
 COLUMN = Densities(0.6, 0.6, 0.25, **HYPERPRIORS, learns_spike=True)
 FIXED = replace(COLUMN, learns_spike=False)
-FULL = replace(COLUMN, slab_cut=0, spike_cut=np.inf)
+FULL = replace(COLUMN, slab_bound=0, spike_bound=np.inf)
 TERMS = (
     Densities(1.3, 1.3, 0.5, **HYPERPRIORS, width=3, learns_spike=True),
     COLUMN,
-    replace(COLUMN, slab_cut=1, spike_cut=1, spike_variance=0.1),
+    replace(COLUMN, slab_bound=1, spike_bound=1, spike_variance=0.1),
     COLUMN,
 )
 POOLED = ModelPrior((1.5, 3))
@@ -86,8 +86,8 @@ def draw_prior(generator, case, factor_shape=1):
         spike = factor**2 * each.spike_variance
         squares = np.where(
             is_in,
-            slab * law.isf(share * law.sf(each.slab_cut**2 / slab)),
-            spike * law.ppf(share * law.cdf(each.spike_cut**2 / spike)),
+            slab * law.isf(share * law.sf(each.slab_bound**2 / slab)),
+            spike * law.ppf(share * law.cdf(each.spike_bound**2 / spike)),
         )
         way = generator.standard_normal((REPLICATES, each.width))
         blocks.append(way * np.sqrt(squares / (way**2).sum(axis=1))[:, None])
@@ -149,7 +149,7 @@ def scores(case, factor_shape=1, spread_error=1):
 
     after = [np.array(each) for each in zip(*positions, strict=True)]
     lengths = np.sqrt(np.add.reduceat(after[0] ** 2, kinds.leads, axis=1))
-    cuts = np.array([(each.slab_cut, each.spike_cut) for each in case.densities]).T
+    cuts = np.array([(each.slab_bound, each.spike_bound) for each in case.densities]).T
     assert np.where(after[1][:, kinds.leads], lengths >= cuts[0], lengths <= cuts[1]).all()
     assert np.mean(after[4] != factor) > 0.9 or not target.densities.learns_spike
     chance, share = np.swapaxes(estimates, 0, 1)

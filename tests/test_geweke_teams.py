@@ -17,16 +17,16 @@ from test_geweke import (
 )
 
 import dsss
-from dsss.inference.chains import Effort, sample
-from dsss.inference.target import Target
-from dsss.inference.team import form_teams
 from dsss.kernels.chain import Chain, Flag, run_together
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
+from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.replicas import form_teams
+from dsss.sampling.threads import Effort, sample
 
-PATH = [POINT_MASS, DISJUNCT, replace(DISJUNCT, slab_cut=1, spike_cut=1, spike_variance=0.4)]
+PATH = [POINT_MASS, DISJUNCT, replace(DISJUNCT, slab_bound=1, spike_bound=1, spike_variance=0.4)]
 BATCHES, BATCH = 50, 1_000
 
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from dsss.interrupts import deferred_interrupt
+from dsss._util.interrupts import deferred_interrupt
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
 
@@ -51,8 +51,8 @@ def test_ctrl_c_stops_every_thread():
 EVERY_MOMENT = """
 import faulthandler, gc, itertools, signal, sys, threading, numpy as np, dsss
 from tqdm import tqdm
-from dsss import progress
-from dsss.inference import chains
+from dsss._util import progress
+from dsss.sampling import threads as chains
 
 FILES = ("threading.py", "concurrent", "tqdm", "chains.py", "interrupts.py")
 

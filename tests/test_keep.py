@@ -8,7 +8,7 @@ from scipy import special
 
 import dsss
 from dsss.cli import main
-from dsss.inference.selection import required_blocks
+from dsss.selection.rule import required_blocks
 
 QUICK = {"seed": 1, "tol": 0.03}
 

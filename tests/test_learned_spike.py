@@ -12,18 +12,18 @@ from scipy import special, stats
 
 import dsss
 from dsss.cli import main
-from dsss.inference.chains import Effort, sample
-from dsss.inference.estimates import estimate
-from dsss.inference.evidence.integral import Estimate
-from dsss.inference.evidence.learned import average_over_factor
-from dsss.inference.target import Target
+from dsss.evidence.integral import Estimate
+from dsss.evidence.learned import average_over_factor
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.odds import pack_odds
 from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.model.model_prior import ModelPrior
+from dsss.priors.model_prior import ModelPrior
 from dsss.report import json
 from dsss.results.view import record_of
+from dsss.sampling.estimates import estimate
+from dsss.sampling.threads import Effort, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 

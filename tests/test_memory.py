@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import dsss
-from dsss import memory
+from dsss._util import memory
 
 GB = 10**9
 UNLIMITED = 9223372036854771712  # as cgroups 1 writes it

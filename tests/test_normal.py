@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 from dsss.kernels.coordinate import slab_evidence
 from dsss.kernels.draws import truncated
 from dsss.kernels.draws.normal import log_inside, log_outside, log_tail
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 DRAWS = 20_000
 SMALLEST_P = 1e-5  # about 100 distribution tests share a false alarm rate of 1 in 1,000
@@ -147,9 +147,9 @@ def log_evidence(densities, slab, h, q):
     def log_weight(integral, variance, cut):
         return integral(h, q + 1 / variance, cut) - integral(0, 1 / variance, cut)
 
-    found = log_weight(log_integral_outside, slab, densities.slab_cut)
+    found = log_weight(log_integral_outside, slab, densities.slab_bound)
     if densities.spike_variance:
-        found -= log_weight(log_integral_inside, densities.spike_variance, densities.spike_cut)
+        found -= log_weight(log_integral_inside, densities.spike_variance, densities.spike_bound)
     return found
 
 
@@ -166,7 +166,7 @@ PIECES = {
 def test_slab_evidence(case):
     """From no data, through the table's range, to cuts hundreds of standard deviations out."""
     densities = Densities(*PIECES[case], 1, 1, 1, 100)
-    cut = densities.slab_cut
+    cut = densities.slab_bound
     for slab, q in product([0.02, 100, 1e8], [0, 0.3, 12, 55, 900, 1e5]):
         for centre, errors in product([0, cut], [-7, -5.9, -2.2, 0, 0.4, 3, 5.9, 6.5, 15]):
             h = centre * q + errors * np.sqrt(q)

@@ -6,7 +6,7 @@ import pytest
 
 import dsss
 from dsss.cli.arguments import flag, parse
-from dsss.options import DECLARED, Options
+from dsss.model.options import DECLARED, Options
 
 # The estimator has no formula, and follows scikit-learn's conventions for the rest of these.
 NOT_IN_ESTIMATOR = {"family", "by", "heredity", "missing", "seed", "progress"}

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import dsss
 from dsss.data import new_rows
-from dsss.model.quantiles import NoisyBounds, mean_bounds
+from dsss.families.quantiles import NoisyBounds, mean_bounds
 
 QUICK = {"deltas": 0.5, "draws": 1024, "seed": 1, "n_jobs": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")

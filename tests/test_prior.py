@@ -11,7 +11,7 @@ import pytest
 from scipy import integrate, stats
 
 from dsss import DSSSError
-from dsss.prior import Densities, Prior
+from dsss.priors.prior import Densities, Prior
 
 EXACT = json.loads((Path(__file__).parent / "reference" / "exact.json").read_text())
 REFERENCE = {float(delta): variance for delta, variance in EXACT["spike_variance"].items()}
@@ -21,7 +21,7 @@ REFERENCE = {float(delta): variance for delta, variance in EXACT["spike_variance
 def test_default_spike_variance(delta, variance):
     found = Prior().densities(delta)
     assert found.spike_variance == pytest.approx(variance, rel=1e-8, abs=0)
-    assert (found.slab_cut, found.spike_cut) == (delta, delta)
+    assert (found.slab_bound, found.spike_bound) == (delta, delta)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_densities_meet_at_delta(delta, df, scale):
 @pytest.mark.parametrize("delta", [1e-12, 0.5, 40])
 def test_full_support_meets_the_t_density(delta, df):
     found = Prior(slab_df=df, support="full").densities(delta)
-    assert (found.slab_cut, found.spike_cut) == (0, math.inf)
+    assert (found.slab_bound, found.spike_bound) == (0, math.inf)
     assert found.spike_variance < delta**2
     spike = stats.norm.logpdf(delta, scale=math.sqrt(found.spike_variance))
     assert spike == pytest.approx(stats.t.logpdf(delta, df, scale=10), abs=1e-9)

@@ -12,11 +12,11 @@ from scipy import special, stats
 
 import dsss
 from dsss.cli.arguments import parse
-from dsss.inference.neighbours import Neighbours
-from dsss.inference.search import Nested, Search
-from dsss.inference.uncut import mean_noise_variance
+from dsss.inference.quadrature import mean_noise_variance
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import Likelihood
+from dsss.selection.neighbours import Neighbours
+from dsss.selection.search import Nested, Search
 
 SEARCH = {"candidates": "search", "seed": 1, "n_jobs": 1}
 

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from dsss.inference.selection import Contender, borderline, choose
+from dsss.selection.rule import Contender, borderline, choose
 
 LIMIT = 0.05
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import linalg, stats
 
-from dsss.errors import DSSSError
-from dsss.simulation import simulate
+from dsss._util.errors import DSSSError
+from dsss.datasets.simulation import simulate
 
 
 @pytest.mark.parametrize(

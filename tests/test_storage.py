@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 import dsss
 from dsss import DSSSError
-from dsss.inference.families.kept import KeptRows
+from dsss.sampling.surrogates.kept import KeptRows
 from dsss.storage import schema
 
 SAVED = Path(__file__).parent / "saved"

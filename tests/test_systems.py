@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 import dsss
-from dsss import files
+from dsss._util import files
 from dsss.cli import main, streams
 
 SOURCE = Path(__file__).parent.parent / "dsss"

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dsss._util.checks import is_number, is_whole
+from dsss._util.errors import DSSSError
 from dsss.baselines.task import Task
-from dsss.checks import is_number, is_whole
-from dsss.errors import DSSSError
-from dsss.model.families.base import RESPONSE_VARIANCE
+from dsss.families.base import RESPONSE_VARIANCE
 
 
 @dataclass(frozen=True)

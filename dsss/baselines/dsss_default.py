@@ -5,9 +5,9 @@ The inclusion probabilities are those at the selected δ, and ``details["results
 
 import numpy as np
 
+from dsss.api.solving import solve
 from dsss.baselines.task import Selection, Task
 from dsss.results.view import record_of
-from dsss.solving import solve
 
 
 def select(task: Task) -> Selection:

@@ -6,10 +6,10 @@ with log C(d, s), keeps growing past half the columns, and does not favour the f
 
 import math
 
+from dsss._util.checks import is_number
+from dsss._util.errors import DSSSError
 from dsss.baselines.lars import best_on_path
 from dsss.baselines.task import Selection, Task
-from dsss.checks import is_number
-from dsss.errors import DSSSError
 
 
 def select(task: Task, *, gamma: float = 1.0, max_size: int | None = None) -> Selection:

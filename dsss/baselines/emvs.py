@@ -17,9 +17,9 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import betaln, expit, logit
 
+from dsss._util.errors import DSSSError, warn
 from dsss.baselines.compact import Compact, check_count, check_ladder, check_positive, standardise
 from dsss.baselines.task import Selection, Task
-from dsss.errors import DSSSError, warn
 
 _LADDER = tuple(step / 100 for step in range(1, 52))
 _MOST_REFINEMENTS = 8

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsss._util.errors import DSSSError
 from dsss.baselines.compact import Compact, check_count
 from dsss.baselines.kernels.horseshoe import Sampler
 from dsss.baselines.task import Selection, Task
-from dsss.errors import DSSSError
-from dsss.inference.selection import Contender, choose
+from dsss.selection.rule import Contender, choose
 
 _BATCHES = 20
 # Up to this many columns are drawn jointly; of more, only those with the largest scales are.

@@ -11,10 +11,10 @@ import warnings
 
 import numpy as np
 
+from dsss._util.checks import is_whole
+from dsss._util.errors import DSSSError, warn
+from dsss._util.extras import require
 from dsss.baselines.task import Selection, Task
-from dsss.checks import is_whole
-from dsss.errors import DSSSError, warn
-from dsss.extras import require
 from dsss.model.collinear import duplicate_groups
 
 _lars_path = require("sklearn.linear_model", "sklearn").lars_path

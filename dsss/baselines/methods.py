@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsss._util.errors import DSSSError, listing, suggestion
 from dsss.baselines.task import Selection, Task
-from dsss.errors import DSSSError, listing, suggestion
 
 NAMES = (
     "dsss",

@@ -18,10 +18,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaln, expit, logsumexp
 
+from dsss._util.checks import is_whole
+from dsss._util.errors import DSSSError, warn
 from dsss.baselines.subset_fits import CACHED_CELLS, Fit, Flips, Model, SubsetFits
 from dsss.baselines.task import Selection, Task
-from dsss.checks import is_whole
-from dsss.errors import DSSSError, warn
 
 _ENUMERATED = 10
 _REPORTED = 20

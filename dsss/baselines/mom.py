@@ -16,12 +16,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaincinv
 
+from dsss._util.checks import is_number, is_whole
+from dsss._util.errors import DSSSError
 from dsss.baselines import product_moments
 from dsss.baselines.model_search import Evidence, search
 from dsss.baselines.subset_fits import Fit, Flips, SubsetFits
 from dsss.baselines.task import Selection, Task
-from dsss.checks import is_number, is_whole
-from dsss.errors import DSSSError
 from dsss.model.problem import Problem
 
 _NEGLIGIBLE_MASS = 0.01

@@ -16,11 +16,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
+from dsss._util.errors import DSSSError, warn
 from dsss.baselines.compact import check_count, check_ladder, check_positive, standardise
 from dsss.baselines.kernels.sslasso import climb
 from dsss.baselines.task import Selection, Task
-from dsss.errors import DSSSError, warn
-from dsss.model.families.base import RESPONSE_VARIANCE
+from dsss.families.base import RESPONSE_VARIANCE
 
 # The noise variance is estimated only once a step of the ladder has taken fewer sweeps than this.
 _QUICK = 100

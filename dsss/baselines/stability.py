@@ -14,10 +14,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from dsss._util.checks import is_whole
+from dsss._util.errors import DSSSError
 from dsss.baselines.lars import ZERO, distinct_columns, lasso_path, least_squares
 from dsss.baselines.task import Selection, Task
-from dsss.checks import is_whole
-from dsss.errors import DSSSError
 
 _SPLITS = 50
 _HALVES = 2 * _SPLITS

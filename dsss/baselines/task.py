@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dsss.data.observed import Observed
+from dsss.model.options import Options
 from dsss.model.problem import Problem
-from dsss.options import Options
 
 
 @dataclass(frozen=True)

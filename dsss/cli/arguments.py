@@ -6,10 +6,10 @@ from dataclasses import fields
 from importlib import metadata
 from typing import Any, NoReturn
 
+from dsss._util.errors import suggestion
 from dsss.cli import values
-from dsss.errors import suggestion
-from dsss.options import DECLARED, Options
-from dsss.prior import SUPPORTS, Prior
+from dsss.model.options import DECLARED, Options
+from dsss.priors.prior import SUPPORTS, Prior
 
 FORMATS = ("text", "html", "latex", "csv", "json")
 FIT_OPTIONS = (*(name for name, each in DECLARED.items() if each.typed_as), "weights")

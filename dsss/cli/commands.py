@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from dsss import api, datasets
+from dsss._util.errors import DSSSError
 from dsss.cli.arguments import FIT_OPTIONS, PRIOR_OPTIONS, READING_OPTIONS, given
 from dsss.cli.formats import render, report_format
 from dsss.cli.inputs import open_data, open_model
 from dsss.cli.residuals import report_residuals
 from dsss.cli.streams import STANDARD, check_targets, write
 from dsss.cli.values import merged_inclusion
-from dsss.errors import DSSSError
-from dsss.options import Options, with_preset
+from dsss.model.options import Options, with_preset
 
 
 def fit(arguments: Namespace) -> None:

@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePath
 
+from dsss._util.errors import DSSSError
+from dsss.api.results import Results
 from dsss.cli.arguments import FORMATS
 from dsss.cli.wording import with_flags
-from dsss.errors import DSSSError
-from dsss.fitted import Results
 from dsss.report import csv, json, latex, page, text
 from dsss.report.summary import build_report
 from dsss.report.table import Facts, ReportTable

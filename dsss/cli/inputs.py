@@ -10,11 +10,11 @@ from typing import Any, BinaryIO
 import pandas as pd
 
 from dsss import api, datasets
+from dsss._util.errors import DSSSError, suggestion
+from dsss._util.files import as_path
+from dsss.api.results import Results
 from dsss.cli.arguments import flag
 from dsss.cli.streams import STANDARD
-from dsss.errors import DSSSError, suggestion
-from dsss.files import as_path
-from dsss.fitted import Results
 from dsss.reading import TableFile
 
 

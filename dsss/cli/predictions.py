@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, listing, suggestion, warn
+from dsss.api.results import Results
 from dsss.cli.arguments import READING_OPTIONS, given
 from dsss.cli.formats import require_csv
 from dsss.cli.inputs import open_data, open_model
 from dsss.cli.streams import STANDARD, check_targets, write
-from dsss.errors import DSSSError, listing, suggestion, warn
-from dsss.fitted import Results
 from dsss.formula.factors import Factor
 from dsss.formula.tree import columns_in
 from dsss.reading import TableFile

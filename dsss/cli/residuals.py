@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from dsss.fitted import Results
+from dsss.api.results import Results
 from dsss.formula.tree import columns_in
 from dsss.formula.windows import windows_in
 from dsss.reading import TableFile

@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from dsss._util.errors import DSSSError, DSSSWarning
 from dsss.cli import commands
 from dsss.cli.arguments import UsageError, parse
 from dsss.cli.predictions import predict
 from dsss.cli.streams import tell, write
 from dsss.cli.wording import with_flags
-from dsss.errors import DSSSError, DSSSWarning
 
 _COMMANDS = {
     "fit": commands.fit,

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from dsss.errors import DSSSError
-from dsss.files import ON_WINDOWS, as_path, atomic_write
+from dsss._util.errors import DSSSError
+from dsss._util.files import ON_WINDOWS, as_path, atomic_write
 from dsss.report.table import visible
 
 STANDARD = "-"

@@ -3,8 +3,8 @@
 from argparse import Action, ArgumentError, ArgumentTypeError
 from typing import Any
 
-from dsss.errors import DSSSError
-from dsss.prior import Inclusion
+from dsss._util.errors import DSSSError
+from dsss.priors.prior import Inclusion
 
 
 def number(text: str) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, suggestion
 from dsss.data.matrices import Columns, read_matrix, read_response
 from dsss.data.moments import Moments, chunks
 from dsss.data.observed import Observed, scan_runs
@@ -16,7 +17,6 @@ from dsss.data.response_kind import ResponseKind
 from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
 from dsss.data.sparse import SparseRows
-from dsss.errors import DSSSError, suggestion
 from dsss.formula.design import Design
 from dsss.formula.outcome import LINKED, read_outcome
 from dsss.formula.plan import weight_column

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, listing, suggestion
 from dsss.data.arrays import always_positions
 from dsss.data.moments import Moments
 from dsss.data.observed import Observed
 from dsss.data.sizes import check_gram_size, require_rows
-from dsss.errors import DSSSError, listing, suggestion
 from dsss.formula.design import Design
 
 # On the scale of correlations, what rounding in double precision can explain.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.sparse import SparseRows, is_sparse
-from dsss.errors import DSSSError
 from dsss.formula.factors import Factor
 from dsss.formula.outcome import has_labels, levels_of, refuse_binomial, two_labels
 from dsss.formula.tree import Node

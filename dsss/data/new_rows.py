@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, listing
 from dsss.data.matrices import read_matrix
 from dsss.data.sparse import SparseRows
-from dsss.errors import DSSSError, listing
 from dsss.formula.design import Design
 from dsss.tables.frames import as_frame, is_dask_frame, is_table
 from dsss.tables.names import as_typed, names_found

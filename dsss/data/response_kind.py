@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.sparse import is_sparse
 from dsss.data.streaming.levels import undeclared
-from dsss.errors import DSSSError
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.limits import within_limits
 from dsss.formula.plan import Plan, read_table

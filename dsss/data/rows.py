@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 from dsss.formula.design import Design
 from dsss.formula.plan import weight_column
 from dsss.tables.table import Frame, Table, is_boolean, read_values

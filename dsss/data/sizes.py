@@ -1,7 +1,7 @@
 """Refusing data that are too few to fit, or too many for the memory."""
 
-from dsss.errors import DSSSError
-from dsss.memory import refuse_if_too_big
+from dsss._util.errors import DSSSError
+from dsss._util.memory import refuse_if_too_big
 
 # How many arrays of the likelihood's size exist at once while it is made.
 _GRAM_COPIES, _ROW_COPIES = 5, 3

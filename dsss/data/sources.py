@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.memory import memory_limit, refuse_if_too_big
 from dsss.data.build import apply_plan, build_design
 from dsss.data.observed import Observed, T
 from dsss.data.response_kind import ResponseKind
@@ -18,7 +19,6 @@ from dsss.data.streaming.revisit import Revisit
 from dsss.data.streaming.states import NotStreamable
 from dsss.formula.plan import Plan, make_plan
 from dsss.formula.tree import columns_in
-from dsss.memory import memory_limit, refuse_if_too_big
 from dsss.reading import TableFile
 from dsss.tables.frames import is_dask_frame
 from dsss.tables.table import Table, Values

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from dsss._util.errors import DSSSError
 from dsss.data.moments import Moments, chunks
-from dsss.errors import DSSSError
 
 # A fuller column is quicker as a dense one. Past a half, centring its products would also cancel.
 _SPARSE_SHARE = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import listing
+from dsss._util.errors import listing
 from dsss.formula.limits import MAX_BASIS
 from dsss.tables.table import plain
 

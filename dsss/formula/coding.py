@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import patsy
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.factors import Factor
 from dsss.formula.limits import (
     MAX_COLUMNS,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsss.errors import listing, warn
+from dsss._util.errors import listing, warn
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.functions import CONTRASTS
 from dsss.formula.limits import shortened

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, listing, warn
+from dsss._util.errors import DSSSError, listing, warn
 from dsss.formula.coding import Part, Recipe
 from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.inputs import ColumnType, read_inputs

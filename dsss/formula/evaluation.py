@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.formula.advice import bad_call, cause_of
 from dsss.formula.comparisons import mixes_types, never_equal
 from dsss.formula.dates import as_number, is_time, zone_name

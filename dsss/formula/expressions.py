@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dsss.errors import DSSSError, suggestion
+from dsss._util.errors import DSSSError, suggestion
 from dsss.formula.advice import INSTEAD
 from dsss.formula.functions import (
     ALIASES,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, listing, suggestion, warn
+from dsss._util.errors import DSSSError, listing, suggestion, warn
 from dsss.formula.declarations import arrange, read_declaration
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.limits import MAX_COLUMNS, too_many_columns

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dsss.errors import warn
+from dsss._util.errors import warn
 from dsss.formula import dates
 from dsss.formula.categorical import interaction, ordered
 from dsss.formula.comparisons import among, equal

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.categorical import in_order
 from dsss.formula.dates import as_time, is_time, zone_name
 from dsss.formula.tree import Node, builtin_called, columns_in, steps_in

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000  # 4 GB of float64

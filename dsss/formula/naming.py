@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import TypeVar
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.design import Design
 from dsss.formula.expressions import spelling
 from dsss.formula.tokens import tokenize

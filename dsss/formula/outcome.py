@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.factors import Factor, learn_factor, learn_number
 from dsss.formula.tree import Node, builtin_called

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from dsss.errors import listing, warn
+from dsss._util.errors import listing, warn
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
 from dsss.formula.tree import Node, builtin_called, columns_in

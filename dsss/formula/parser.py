@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.limits import MAX_COLUMNS, MAX_EXPANSION, shortened, too_many_columns
 from dsss.formula.tokens import END, Token, nesting, tokenize

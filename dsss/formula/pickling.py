@@ -5,7 +5,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 
 _CANNOT_PICKLE = (pickle.PicklingError, AttributeError, TypeError)
 

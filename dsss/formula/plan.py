@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
 from dsss.formula.expressions import ExpressionReader

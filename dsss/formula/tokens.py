@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.limits import MAX_BRACKETS, MAX_CHARACTERS, MAX_TOKENS, too_deep, too_long
 from dsss.tables.names import BACKTICK_ADVICE
 

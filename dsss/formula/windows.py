@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.formula.dates import is_time
 from dsss.formula.evaluation import GROUPINGS, Evaluator, as_constant, is_arithmetic_ufunc
 from dsss.formula.functions import SUMMARIES

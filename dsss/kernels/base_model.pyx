@@ -96,7 +96,7 @@ cdef bint respects_cuts(
             by_place[state.place[base.columns[a]]] = beta[a]
         return clears_cuts(state, 0, 1, by_place, leaver)
     for a in range(base.size):
-        if not fabs(beta[a]) >= state.prior.slab_cut:
+        if not fabs(beta[a]) >= state.prior.slab_bound:
             return False
     return True
 

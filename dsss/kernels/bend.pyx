@@ -34,7 +34,7 @@ cdef void set_bends(Bends* bends, const State* state, double factor) noexcept no
         prior = state.blocks.kinds + kind if state.blocks.kind_count else &state.prior
         bend, sd = bends.kinds + kind, factor * prior.full_spike_sd
         bend.width, bend.full_sd, bend.precision = prior.width, prior.full_spike_sd, 1 / (sd * sd)
-        limit = prior.spike_cut * prior.spike_cut * bend.precision
+        limit = prior.spike_bound * prior.spike_bound * bend.precision
         bend.knee = max(limit - BENT_SPAN, 0.0)
         bend.room = -expm1(-0.5 * min(limit, BENT_SPAN))
         bend.log_room = log(bend.room)

@@ -6,7 +6,7 @@ from dsss.kernels.moves.mirror import Mirrors
 from dsss.kernels.odds import Odds
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 class Flag:
     is_set: bool

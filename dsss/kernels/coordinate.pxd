@@ -7,8 +7,8 @@ from dsss.kernels.draws.truncated cimport draw_inside, draw_outside
 ctypedef struct SpikeSlab:  # the spike and the slab, given the slab's variance
     Py_ssize_t width  # of the block that it is for; a cut bounds the block's length
     bint point_mass
-    double slab_cut
-    double spike_cut
+    double slab_bound
+    double spike_bound
     double slab_precision
     double spike_precision
     double full_spike_sd  # before a learned factor
@@ -61,16 +61,16 @@ cdef inline double evidence(
     c.slab_mean = h * c.slab_sd * c.slab_sd
     c.spike_mean = h * c.spike_sd * c.spike_sd
     cdef double base = prior.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean)
-    cdef double slab_at = fabs(h) * c.slab_sd, slab_cut = prior.slab_cut * slab_root
-    cdef double spike_at = fabs(h) * c.spike_sd, spike_cut = prior.spike_cut * spike_root
-    if spike_at - spike_cut > 6 or spike_cut < 1e-2:
+    cdef double slab_at = fabs(h) * c.slab_sd, slab_bound = prior.slab_bound * slab_root
+    cdef double spike_at = fabs(h) * c.spike_sd, spike_bound = prior.spike_bound * spike_root
+    if spike_at - spike_bound > 6 or spike_bound < 1e-2:
         return bounded_exp(log_evidence(prior, h, c))
     cdef const double* table = prior.table
-    cdef double inside = tail(table, spike_at - spike_cut) - tail(table, spike_at + spike_cut)
-    cdef double outside, near = slab_cut - slab_at, far = slab_cut + slab_at
+    cdef double inside = tail(table, spike_at - spike_bound) - tail(table, spike_at + spike_bound)
+    cdef double outside, near = slab_bound - slab_at, far = slab_bound + slab_at
     if near > 6:  # where most columns are when the rows are many
         base -= 0.5 * near * near
-        outside = scaled_tail(near) + scaled_tail(far) * bounded_exp(-2 * slab_cut * slab_at)
+        outside = scaled_tail(near) + scaled_tail(far) * bounded_exp(-2 * slab_bound * slab_at)
     else:
         outside = tail(table, near) + tail(table, far)
     return c.slab_sd * spike_root * outside / inside * bounded_exp(base)
@@ -80,7 +80,7 @@ cdef inline double draw_piece(
     bitgen_t* rng, const SpikeSlab* prior, const Conditional* c, bint in_slab
 ) noexcept nogil:
     if in_slab:
-        return draw_outside(rng, c.slab_mean, c.slab_sd, prior.slab_cut)
+        return draw_outside(rng, c.slab_mean, c.slab_sd, prior.slab_bound)
     if prior.point_mass:
         return 0
-    return draw_inside(rng, c.spike_mean, c.spike_sd, prior.spike_cut)
+    return draw_inside(rng, c.spike_mean, c.spike_sd, prior.spike_bound)

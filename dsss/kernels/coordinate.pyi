@@ -1,3 +1,3 @@
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 def slab_evidence(densities: Densities, slab_variance: float, h: float, q: float) -> float: ...

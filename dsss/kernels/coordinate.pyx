@@ -9,8 +9,8 @@ from dsss.kernels.draws.normal cimport log_inside, log_outside, log_tail, tail_t
 cdef int init_spike_slab(SpikeSlab* prior, densities) except -1:
     cdef double spike_sd = sqrt(densities.spike_variance)
     prior.point_mass, prior.full_spike_sd = spike_sd == 0, spike_sd
-    prior.slab_cut = densities.slab_cut
-    prior.spike_cut = densities.spike_cut
+    prior.slab_bound = densities.slab_bound
+    prior.spike_bound = densities.spike_bound
     prior.table = tail_table()
     prior.width = densities.width
     prior.spike_precision = prior.log_spike_constant = 0
@@ -21,8 +21,8 @@ cdef int init_spike_slab(SpikeSlab* prior, densities) except -1:
 
 cdef double log_spike_mass(const SpikeSlab* prior, double sd) noexcept nogil:
     if prior.width == 1:
-        return log_inside(0, sd, prior.spike_cut)
-    return log_chi2_head(prior.width, prior.spike_cut * prior.spike_cut / (sd * sd))
+        return log_inside(0, sd, prior.spike_bound)
+    return log_chi2_head(prior.width, prior.spike_bound * prior.spike_bound / (sd * sd))
 
 
 cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil:
@@ -32,11 +32,11 @@ cdef void set_spike(SpikeSlab* prior, double sd) noexcept nogil:
 
 
 cdef double log_slab_mass(const SpikeSlab* prior, double variance) noexcept nogil:
-    if not prior.slab_cut:
+    if not prior.slab_bound:
         return 0
     if prior.width == 1:
-        return M_LN2 + log_tail(prior.slab_cut / sqrt(variance))
-    return log_chi2_tail(prior.width, prior.slab_cut * prior.slab_cut / variance)
+        return M_LN2 + log_tail(prior.slab_bound / sqrt(variance))
+    return log_chi2_tail(prior.width, prior.slab_bound * prior.slab_bound / variance)
 
 
 cdef void set_slab(SpikeSlab* prior, double variance, double log_mass) noexcept nogil:
@@ -51,8 +51,8 @@ cdef double log_evidence(const SpikeSlab* prior, double h, const Conditional* c)
         return prior.log_balance + 0.5 * h * c.slab_mean + log(c.slab_sd)
     return (
         prior.log_balance + 0.5 * h * (c.slab_mean - c.spike_mean) + log(c.slab_sd / c.spike_sd)
-        + log_outside(c.slab_mean, c.slab_sd, prior.slab_cut)
-        - log_inside(c.spike_mean, c.spike_sd, prior.spike_cut)
+        + log_outside(c.slab_mean, c.slab_sd, prior.slab_bound)
+        - log_inside(c.spike_mean, c.spike_sd, prior.spike_bound)
     )
 
 

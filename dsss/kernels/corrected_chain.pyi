@@ -8,7 +8,7 @@ from dsss.kernels.odds import Odds
 from dsss.kernels.shared_rows import SharedRows
 from dsss.kernels.tally import Tally
 from dsss.model.likelihood import Likelihood
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 class CorrectedChain:
     sweeps: int

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 _MOST_LOOKALIKES = 3
 _SHARED = 0.5  # of the narrower block's variance

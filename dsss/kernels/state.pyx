@@ -112,7 +112,7 @@ cdef bint clears_cuts(
         for j in range(lead, lead + prior.width):
             value = keep * state.beta[j] - change * weights[state.place[j]]
             squares += value * value
-        if not squares >= prior.slab_cut * prior.slab_cut:
+        if not squares >= prior.slab_bound * prior.slab_bound:
             return False
     return True
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 
 
 def _coordinates(widths: Sequence[int] | np.ndarray, model: Iterable[int]) -> np.ndarray:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.model.blocks import BlockPriors
 from dsss.model.problem import Problem
 from dsss.model.terms import assign
-from dsss.prior import Densities, Prior
+from dsss.priors.prior import Densities, Prior
 
 
 def with_thresholds(problem: Problem, thresholds: Mapping[str, float]) -> Problem:

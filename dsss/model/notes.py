@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.errors import listing
+from dsss._util.errors import listing
 from dsss.formula.design import Design
 from dsss.model.collinear import duplicate_groups
 from dsss.model.projection import Projection

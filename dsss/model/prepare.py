@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsss._util.errors import warn
 from dsss.data.moments import Moments, is_binary, mark_underflow
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
 from dsss.data.sizes import require_rows
-from dsss.errors import warn
+from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.cuts import with_thresholds
-from dsss.model.families.base import Family
 from dsss.model.notes import column_notes, row_notes
+from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
 from dsss.model.projection import project
 from dsss.model.response import choose_family, columns_alone
 from dsss.model.scaling import Scaling, learn_scaling
 from dsss.model.term_bases import as_terms, term_bases, term_notes
-from dsss.options import Options
 
 
 def prepare(observed: Observed, options: Options) -> Problem:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
-from dsss.model.families.base import Family
 from dsss.model.likelihood import Likelihood
 from dsss.model.projection import FixedConditional
 

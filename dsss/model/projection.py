@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsss._util.errors import DSSSError, listing
 from dsss.data.sizes import require_rows
-from dsss.errors import DSSSError, listing
 from dsss.formula.design import Design
 from dsss.model.collinear import EXPLAINED, independent_columns, solve_factor
 from dsss.model.likelihood import Likelihood

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsss._util.errors import DSSSError
 from dsss.data.moments import Moments
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
-from dsss.errors import DSSSError
+from dsss.families.base import Family
+from dsss.families.binomial import Binomial
+from dsss.families.gaussian import Gaussian
+from dsss.families.negative_binomial import NegativeBinomial
+from dsss.families.poisson import Poisson
+from dsss.families.student import Student
 from dsss.formula.outcome import one_class
-from dsss.model.families.base import Family
-from dsss.model.families.binomial import Binomial
-from dsss.model.families.gaussian import Gaussian
-from dsss.model.families.negative_binomial import NegativeBinomial
-from dsss.model.families.poisson import Poisson
-from dsss.model.families.student import Student
 
 FAMILIES: dict[str, type[Family]] = {
     each.name: each for each in (Gaussian, Binomial, Poisson, NegativeBinomial, Student)

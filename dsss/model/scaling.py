@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
+from dsss.families.base import Family
 from dsss.formula.design import Design
-from dsss.model.families.base import Family
 
 _ROUNDING = 4 * np.finfo(float).eps
 # Scaled values are squared once. Unscaled ones reach the sampler, which multiplies their squares.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 from dsss.formula.design import Design
 from dsss.formula.parents import term_parents
 from dsss.model.blocks import Blocks

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dsss.errors import DSSSError, suggestion, warn
+from dsss._util.errors import DSSSError, suggestion, warn
 from dsss.formula.naming import resolve_keys
 from dsss.formula.parents import find_parents
-from dsss.model.model_prior import ModelPrior
 from dsss.model.problem import Problem
-from dsss.prior import Prior
+from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Prior
 
 
 def candidate_terms(problem: Problem) -> dict[str, list[int]]:

@@ -3,7 +3,7 @@
 from pathlib import PurePosixPath
 from zipfile import ZipFile, ZipInfo
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 from dsss.reading.formats import FORMATS_ADVICE
 from dsss.reading.options import choose_part
 

@@ -5,8 +5,8 @@ from functools import cache
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from dsss.errors import DSSSError
-from dsss.extras import require
+from dsss._util.errors import DSSSError
+from dsss._util.extras import require
 from dsss.reading.formats import FORMATS_ADVICE
 from dsss.reading.isolation import read_isolated
 from dsss.reading.options import ReadSettings

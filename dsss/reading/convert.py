@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.reading.dates import parse_dates
 from dsss.reading.kinds import BOOLEANS, MISSING, Kind, is_missing, tidy
 from dsss.reading.numbers import mark_values, parse_number

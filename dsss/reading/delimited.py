@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.reading.comments import settle_comments
 from dsss.reading.encoding import find_encoding
 from dsss.reading.fast import parse_regular

@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.reading.formats import FORMATS_ADVICE
 from dsss.reading.source import ByteSource
 

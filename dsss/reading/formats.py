@@ -2,7 +2,7 @@
 
 import re
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 
 FORMATS_ADVICE = "Save the table as CSV, xlsx, Parquet or Stata."
 _FORMATS = {

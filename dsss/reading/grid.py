@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.reading.convert import Column
 from dsss.reading.header import find_header
 from dsss.reading.kinds import Kind, learn_kind

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.reading.kinds import tidy
 from dsss.reading.labels import are_labels, is_counting, left_out
 from dsss.reading.numbers import parse_number

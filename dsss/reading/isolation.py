@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dsss.errors import DSSSError
-from dsss.memory import memory_limit
+from dsss._util.errors import DSSSError
+from dsss._util.memory import memory_limit
 from dsss.reading.source import ByteSource
 
 # Far more than a sound file takes, however well it is compressed.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 
 MAX_LINE = 32_000_000  # characters
 MAX_FIELDS = 1_000_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 
 WHITESPACE = " "
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "\\s+": " "}

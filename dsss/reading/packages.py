@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from dsss.errors import DSSSError
-from dsss.extras import require
+from dsss._util.errors import DSSSError
+from dsss._util.extras import require
 from dsss.reading.isolation import read_isolated
 from dsss.reading.labels import are_labels, left_out
 from dsss.reading.options import ReadSettings

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from dsss.errors import DSSSError, warn
-from dsss.extras import require
+from dsss._util.errors import DSSSError, warn
+from dsss._util.extras import require
 from dsss.reading.header import tidy_name
 from dsss.reading.labels import are_labels, left_out
 from dsss.reading.options import ReadSettings, chunk_rows

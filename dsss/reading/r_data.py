@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, listing
+from dsss._util.errors import DSSSError, listing
 from dsss.reading.encoding import WESTERN
 from dsss.reading.options import ReadSettings, choose_part
 from dsss.reading.source import ByteSource

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.reading.lines import MAX_LINE
 from dsss.reading.numbers import parse_number
 from dsss.reading.options import WHITESPACE

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dsss.errors import DSSSError, listing, warn
-from dsss.memory import refuse_if_too_big
+from dsss._util.errors import DSSSError, listing, warn
+from dsss._util.memory import refuse_if_too_big
 from dsss.reading.grid import Grid
 from dsss.reading.options import ReadSettings, choose_part
 from dsss.reading.sniffing import Record, count_numbers, filled

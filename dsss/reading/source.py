@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from dsss.errors import DSSSError
-from dsss.progress import Progress
+from dsss._util.errors import DSSSError
+from dsss._util.progress import Progress
 from dsss.reading.archives import find_member, refuse_bomb, workbook_format
 from dsss.reading.formats import find_format
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dsss.errors import DSSSError, suggestion, warn
+from dsss._util.errors import DSSSError, suggestion, warn
 from dsss.reading.calamine import read_workbook
 from dsss.reading.delimited import Delimited
 from dsss.reading.options import check_options

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from dsss.errors import warn
+from dsss._util.errors import warn
 from dsss.reading.kinds import is_missing, tidy
 from dsss.reading.numbers import parse_number
 from dsss.reading.sniffing import (

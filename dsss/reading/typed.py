@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, warn
+from dsss._util.errors import DSSSError, warn
 from dsss.reading.numbers import mark_values
 from dsss.reading.options import ReadSettings
 from dsss.tables.table import plain

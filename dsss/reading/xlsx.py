@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from dsss.extras import require
+from dsss._util.extras import require
 from dsss.reading.lines import refuse_blanks
 from dsss.reading.options import ReadSettings
 from dsss.reading.sheets import Area, Features, Sheet, as_records, choose_sheet, no_result

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsss.options import PRESETS
+from dsss.model.options import PRESETS
 from dsss.report import figures
 from dsss.report.sections import facts
 from dsss.report.sections.diagnostics import spike_draws

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from dsss.errors import warn
-from dsss.extras import require
+from dsss._util.errors import warn
+from dsss._util.extras import require
 from dsss.report.html import answer_lines, escape, table_lines
 from dsss.report.plots import plot
 from dsss.report.plots.residuals import draw as draw_residuals

@@ -3,7 +3,7 @@
 from numbers import Integral
 from typing import Any
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.report import csv, export, figures, html, latex, text
 from dsss.report.sections.answer import answer
 from dsss.report.sections.coefficients import coefficient_table

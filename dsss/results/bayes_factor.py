@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsss._util.errors import DSSSError, suggestion, warn
 from dsss.data.moments import chunks
 from dsss.data.observed import scan_runs
-from dsss.errors import DSSSError, suggestion, warn
+from dsss.evidence.blocks import BlockMarginal
+from dsss.evidence.family import MAX_COEFFICIENTS, FamilyMarginal
+from dsss.evidence.integral import Estimate
+from dsss.evidence.learned import average_over_factor
+from dsss.evidence.marginal import Marginal
 from dsss.formula.naming import resolve_names
-from dsss.inference.evidence.blocks import BlockMarginal
-from dsss.inference.evidence.family import MAX_COEFFICIENTS, FamilyMarginal
-from dsss.inference.evidence.integral import Estimate
-from dsss.inference.evidence.learned import average_over_factor
-from dsss.inference.evidence.marginal import Marginal
-from dsss.inference.families.source import Source
 from dsss.model.blocks import BlockPriors
 from dsss.model.cuts import block_priors
+from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import blocks_by_name, refuse_part_of_term
-from dsss.options import Options
 from dsss.results.record import FitRecord
 from dsss.results.residuals import usable_rows
+from dsss.sampling.surrogates.source import Source
 
 _TOL, _FAMILY_TOL = 0.005, 0.01
 _UNRELIABLE = 0.2  # an error this large means that a few draws carry all the weight

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dsss.checks import is_number
-from dsss.errors import DSSSError
-from dsss.inference.sample import Sample
+from dsss._util.checks import is_number
+from dsss._util.errors import DSSSError
 from dsss.model.problem import Problem
+from dsss.sampling.sample import Sample
 
 
 def check_alpha(alpha: float) -> None:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.inference.sample import Sample
 from dsss.model.correlation import Correlations
 from dsss.model.problem import Problem
 from dsss.results.record import FitRecord
+from dsss.sampling.sample import Sample
 
 LEVEL, MIN_CORRELATION = 0.95, 0.5
 _MOST_SEEDS = 300

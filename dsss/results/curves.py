@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, listing, suggestion
 from dsss.data.new_rows import NewRows
 from dsss.data.rows import read_weights
-from dsss.errors import DSSSError, listing, suggestion
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.formula.naming import resolve_keys

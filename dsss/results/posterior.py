@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dsss.checks import is_number, is_whole
-from dsss.errors import DSSSError
-from dsss.extras import require
+from dsss._util.checks import is_number, is_whole
+from dsss._util.errors import DSSSError
+from dsss._util.extras import require
 from dsss.results.coefficients import Coefficients
 from dsss.results.credible import credible_sets
 from dsss.results.prediction import predict

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.checks import choice
+from dsss._util.checks import choice
+from dsss._util.errors import DSSSError, suggestion
 from dsss.data.new_rows import NewRows
-from dsss.errors import DSSSError, suggestion
+from dsss.families.quantiles import mean_bounds
 from dsss.model.problem import Problem
-from dsss.model.quantiles import mean_bounds
 from dsss.results.coefficients import Coefficients, check_alpha
 from dsss.results.through_link import ThroughLink
 from dsss.tables.table import plain

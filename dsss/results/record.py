@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from dsss.inference.path import DeltaPath
+from dsss.model.options import Options
 from dsss.model.problem import Problem
-from dsss.options import Options
+from dsss.selection.path import DeltaPath
 
 
 class FitRecord(NamedTuple):

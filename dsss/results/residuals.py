@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError, listing, suggestion
 from dsss.data.matrices import read_response
 from dsss.data.new_rows import NewRows
 from dsss.data.rows import Rows, read_weights
-from dsss.errors import DSSSError, listing, suggestion
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.outcome import LINKED, Outcome, read_outcome

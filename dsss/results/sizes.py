@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsss.inference.sample import Sample
 from dsss.model.cuts import lone_column
 from dsss.model.problem import Problem
+from dsss.sampling.sample import Sample
 
 
 def effect_draws(

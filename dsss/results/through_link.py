@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsss.model.families.base import Family
-from dsss.model.quantiles import mean_bounds
+from dsss.families.base import Family
+from dsss.families.quantiles import mean_bounds
 from dsss.results.coefficients import Coefficients
 
 _CELLS = 2**16  # rows × draws at a time, to stay in the processor's cache

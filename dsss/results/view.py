@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.checks import is_number
-from dsss.errors import DSSSError, listing
-from dsss.inference.selection import Contender
+from dsss._util.checks import is_number
+from dsss._util.errors import DSSSError, listing
 from dsss.model.terms import candidate_terms
 from dsss.results.certainty import term_inclusion
 from dsss.results.coefficients import Coefficients
@@ -20,6 +19,7 @@ from dsss.results.posterior import Posterior
 from dsss.results.prediction import predict
 from dsss.results.record import FitRecord
 from dsss.results.residuals import Residuals, find_residuals
+from dsss.selection.rule import Contender
 
 
 def record_of(view: "ResultsView") -> FitRecord:

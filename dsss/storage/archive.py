@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from dsss.memory import refuse_if_too_big
+from dsss._util.memory import refuse_if_too_big
 
 DOCUMENT = "dsss.json"
 _MOST_INFLATION = 1032  # the best that deflate can do

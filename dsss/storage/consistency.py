@@ -8,11 +8,11 @@ import numpy as np
 
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
-from dsss.inference.path import DeltaPath
-from dsss.inference.sample import Sample
+from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
-from dsss.options import Options
+from dsss.sampling.sample import Sample
+from dsss.selection.path import DeltaPath
 
 
 def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from importlib import metadata
 from typing import Any, BinaryIO
 
-from dsss.errors import DSSSError, listing
-from dsss.files import as_path, atomic_write
+from dsss._util.errors import DSSSError, listing
+from dsss._util.files import as_path, atomic_write
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.formula.portable import NotPortableError, require_portable, user_names

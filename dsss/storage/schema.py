@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dsss.families.base import Family
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
-from dsss.inference.path import DeltaPath
-from dsss.inference.sample import Draws, Sample
-from dsss.inference.selection import Contender
 from dsss.model.blocks import Blocks
-from dsss.model.families.base import Family
 from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
+from dsss.model.options import DECLARED, Options
 from dsss.model.problem import Problem
 from dsss.model.projection import FixedConditional
 from dsss.model.response import FAMILIES
-from dsss.options import DECLARED, Options
-from dsss.prior import Prior
+from dsss.priors.prior import Prior
+from dsss.sampling.sample import Draws, Sample
+from dsss.selection.path import DeltaPath
+from dsss.selection.rule import Contender
 from dsss.storage.codecs import (
     FLAG,
     NUMBER,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 
 
 def is_table(data: Any) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from dsss.errors import listing
+from dsss._util.errors import listing
 
 _BARE_NAME = re.compile(r"[^\W\d][\w.]*")
 

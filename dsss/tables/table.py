@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError, suggestion
+from dsss._util.errors import DSSSError, suggestion
 from dsss.tables.frames import as_frame
 from dsss.tables.names import BACKTICK_ADVICE, as_typed, names_found
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 import dsss
 from dsss.baselines import mom
-from dsss.model.model_prior import ModelPrior
-from dsss.simulation import Simulation
+from dsss.datasets.simulation import Simulation
+from dsss.priors.model_prior import ModelPrior
 from studies.repeat import Setting, repeat
 from studies.selections import task_of
 from studies.tables import SETTING

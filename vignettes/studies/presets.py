@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import dsss
-from dsss.simulation import Simulation
+from dsss.datasets.simulation import Simulation
 from studies.public import TABLES, load
 from studies.repeat import JOBS, Setting, repeat
 from studies.selections import run, scored

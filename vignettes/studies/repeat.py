@@ -13,7 +13,7 @@ import joblib
 import pandas as pd
 
 import dsss
-from dsss.simulation import Simulation
+from dsss.datasets.simulation import Simulation
 
 REPETITIONS = 10
 JOBS = 2

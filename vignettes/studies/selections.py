@@ -10,9 +10,9 @@ import pandas as pd
 import dsss
 from dsss.baselines.task import Task
 from dsss.data.arrays import observe_arrays
+from dsss.datasets.simulation import Simulation
+from dsss.model.options import Options
 from dsss.model.prepare import prepare
-from dsss.options import Options
-from dsss.simulation import Simulation
 from studies.repeat import Setting, repeat
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsss.errors import DSSSError
+from dsss._util.errors import DSSSError
 from dsss.formula.factors import Factor, learn_factor
 from dsss.formula.limits import MAX_COLUMNS, too_many_columns
 from dsss.formula.tree import Node, builtin_called

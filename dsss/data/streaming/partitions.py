@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.observed import T
-from dsss.errors import DSSSError
 from dsss.tables.table import Table
 
 _FAN_IN = 4

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.extremes import Extremes
 from dsss.data.moments import Moments
 from dsss.data.observed import T
@@ -22,7 +23,6 @@ from dsss.data.streaming.findings import Findings
 from dsss.data.streaming.levels import Shape, undeclared, with_inside
 from dsss.data.streaming.sketch import Sketch
 from dsss.data.streaming.states import Call, NotStreamable, refusal, require_rowwise, settle
-from dsss.errors import DSSSError
 from dsss.formula.design import Design
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.expressions import ExpressionReader

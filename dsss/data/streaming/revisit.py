@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.observed import T
 from dsss.data.rows import Rows, read_weights, usable_rows
 from dsss.data.streaming.passes import ChunkSource, design_rows, table_columns
-from dsss.errors import DSSSError
 from dsss.formula.design import Design
 from dsss.formula.plan import Plan
 from dsss.tables.table import Table

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsss._util.errors import DSSSError
 from dsss.data.streaming.sketch import Sketch
-from dsss.errors import DSSSError
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.transforms import TRANSFORMS, recurrence
 from dsss.formula.tree import Node, builtin_called, columns_in, steps_in

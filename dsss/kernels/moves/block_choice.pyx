@@ -98,10 +98,10 @@ cdef void make_draw(
     ball.width, ball.h, ball.q, ball.inside = prior.width, offer.h, offer.q, not included
     ball.axis = draw.x + state.blocks.widest
     if included:
-        ball.ridge, ball.radius = 1 / variance, prior.slab_cut
+        ball.ridge, ball.radius = 1 / variance, prior.slab_bound
         draw.log_weight -= 0.5 * prior.width * log(variance) + log_mass
     else:
-        ball.ridge, ball.radius = prior.spike_precision, prior.spike_cut
+        ball.ridge, ball.radius = prior.spike_precision, prior.spike_bound
         draw.log_weight -= prior.log_spike_constant
     if place and draws[place - 1].included == included and not offer.with_variance:
         ball[0] = draws[place - 1].ball

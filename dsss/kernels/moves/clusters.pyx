@@ -183,8 +183,8 @@ cdef bint draw_coefficients(
             h -= table.at[i][b] * beta[b]
         beta[i] = h * variances[i] + sqrt(variances[i]) * normal(state.rng) if variances[i] else 0
         if not (
-            fabs(beta[i]) >= prior.slab_cut if pattern >> i & 1
-            else fabs(beta[i]) <= prior.spike_cut
+            fabs(beta[i]) >= prior.slab_bound if pattern >> i & 1
+            else fabs(beta[i]) <= prior.spike_bound
         ):
             return False
     return True
@@ -233,7 +233,7 @@ cdef bint slide_together(
             return False
     else:
         for a in range(inverse.size):
-            if not fabs(state.beta[state.members[a]] - inverse.weights[a]) >= state.prior.slab_cut:
+            if not fabs(state.beta[state.members[a]] - inverse.weights[a]) >= state.prior.slab_bound:
                 return False
     for a in range(inverse.size):
         state.beta[state.members[a]] -= inverse.weights[a]

@@ -188,7 +188,7 @@ cdef bint clears_cuts(const State* state) noexcept nogil:
     for j in state.members[:state.size]:
         prior = prior_of(state, j)
         if leads(state, j) and not (
-            dot(state.beta + j, state.beta + j, prior.width) >= prior.slab_cut * prior.slab_cut
+            dot(state.beta + j, state.beta + j, prior.width) >= prior.slab_bound * prior.slab_bound
         ):
             return False
     return True

@@ -32,7 +32,7 @@ cdef inline bint slide(
 ) noexcept nogil:
     """Move β[j] to `new` along `inverse.weights`, unless another column's cut forbids it."""
     cdef Py_ssize_t a, k
-    cdef double change = new - state.beta[j], cut = state.prior.slab_cut
+    cdef double change = new - state.beta[j], cut = state.prior.slab_bound
     cdef bint blocked = False
     if cut:
         if state.blocks.kind_count:
@@ -145,7 +145,7 @@ cdef bint redraw_slabs_jointly(State* state, InverseRoot* inverse) noexcept nogi
             return False
     else:
         for a in range(inverse.size):
-            if not fabs(inverse.weights[a]) >= state.prior.slab_cut:
+            if not fabs(inverse.weights[a]) >= state.prior.slab_bound:
                 return False
     for a in range(inverse.size):
         state.beta[state.members[a]] = inverse.weights[a]

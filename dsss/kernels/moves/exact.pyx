@@ -22,7 +22,7 @@ cdef bint in_slabs(const State* state) noexcept nogil:
         if state.blocks.kind_count and state.blocks.lead_of[j] != j:
             continue
         width = prior_of(state, j).width if state.blocks.kind_count else 1
-        cut = prior_of(state, j).slab_cut
+        cut = prior_of(state, j).slab_bound
         if not dot(state.beta + j, state.beta + j, width) >= cut * cut:
             return False
     return True

@@ -79,14 +79,14 @@ cdef inline bint respects_cuts(
 ) noexcept nogil:
     cdef Py_ssize_t k, large = 0
     cdef const double* beta = state.beta
-    cdef double moved, spike_cut = state.prior.spike_cut
+    cdef double moved, spike_bound = state.prior.spike_bound
     for k in state.members[:state.size]:
         moved = fabs(beta[k] + change * direction[k])
-        if not moved >= state.prior.slab_cut:
+        if not moved >= state.prior.slab_bound:
             return False
-        large += moved > spike_cut
+        large += moved > spike_bound
     for k in range(state.width):
-        large -= fabs(beta[k] + change * direction[k]) > spike_cut
+        large -= fabs(beta[k] + change * direction[k]) > spike_bound
     return not large
 
 

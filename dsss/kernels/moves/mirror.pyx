@@ -85,8 +85,8 @@ cdef class Mirrors:
             j = term.first + self.free[i]
             drawn[self.free[i]] = self.solution[i]
             if not (
-                fabs(self.solution[i]) <= prior_of(state, j).spike_cut if state.included[j]
-                else fabs(self.solution[i]) >= prior_of(state, j).slab_cut
+                fabs(self.solution[i]) <= prior_of(state, j).spike_bound if state.included[j]
+                else fabs(self.solution[i]) >= prior_of(state, j).slab_bound
             ):
                 return False
         for i in range(term.width):

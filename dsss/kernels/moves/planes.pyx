@@ -113,11 +113,11 @@ cdef class Planes:
                     squares += beta[j] * beta[j]
                     stand_in += self.ridges[j] * beta[j] * beta[j]
                 if state.included[other]:
-                    if squares < prior.slab_cut * prior.slab_cut:
+                    if squares < prior.slab_bound * prior.slab_bound:
                         return -INFINITY
                     total -= squares / slab_variance
                 else:
-                    if squares > prior.spike_cut * prior.spike_cut:
+                    if squares > prior.spike_bound * prior.spike_bound:
                         return -INFINITY
                     total -= squares * prior.spike_precision
             other += prior.width

@@ -134,7 +134,7 @@ cdef inline double slab_weight(
 ) noexcept nogil:
     """Return w, where the cut slab's evidence against a coefficient of 0 is w × exp(exponent)."""
     cdef double root = 1 / c.slab_sd
-    cdef double at = fabs(c.slab_mean) * root, cut = prior.slab_cut * root, near = cut - at
+    cdef double at = fabs(c.slab_mean) * root, cut = prior.slab_bound * root, near = cut - at
     exponent[0] = prior.log_balance - prior.log_spike_constant + 0.5 * at * at
     if near > 6:
         exponent[0] -= 0.5 * near * near
@@ -166,7 +166,7 @@ cdef void sweep(State* state, Spikeless* model, const Leads* leads, bint backwar
             state.inclusion_estimate[j] += chance - is_in
             model.promise[j] += chance
         if is_in or state.included[j]:
-            new = draw_outside(state.rng, c.slab_mean, c.slab_sd, prior.slab_cut) if is_in else 0
+            new = draw_outside(state.rng, c.slab_mean, c.slab_sd, prior.slab_bound) if is_in else 0
             set_coefficient(state, model, j, new)
             if is_in != state.included[j]:
                 toggle(state, j)
@@ -192,7 +192,7 @@ cdef void flip_block(State* state, Spikeless* model, Py_ssize_t lead) noexcept n
         squares += new * new
         set_coefficient(state, model, j, new)
     cdef bint flips = (
-        (leaves or squares >= prior.slab_cut * prior.slab_cut)
+        (leaves or squares >= prior.slab_bound * prior.slab_bound)
         and exponential(state.rng) > (log_odds if leaves else -log_odds)
     )
     for j in range(lead, end):
@@ -242,7 +242,7 @@ cdef void exchange(State* state, Spikeless* model, const Leads* leads) noexcept 
     prior = prior_of(state, entrant)
     condition(state, model, prior, entrant, &c)
     set_coefficient(
-        state, model, entrant, draw_outside(state.rng, c.slab_mean, c.slab_sd, prior.slab_cut)
+        state, model, entrant, draw_outside(state.rng, c.slab_mean, c.slab_sd, prior.slab_bound)
     )
     toggle(state, entrant)
 
@@ -257,7 +257,7 @@ cdef void redraw_members(State* state, Spikeless* model) noexcept nogil:
         j = state.members[<Py_ssize_t> (uniform(state.rng) * state.size)]
         prior = prior_of(state, j)
         lead = state.blocks.lead_of[j] if prior.width > 1 else j
-        lacking = prior.slab_cut * prior.slab_cut
+        lacking = prior.slab_bound * prior.slab_bound
         for k in range(lead, lead + prior.width):
             if k != j:
                 lacking -= state.beta[k] * state.beta[k]

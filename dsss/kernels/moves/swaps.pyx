@@ -45,7 +45,7 @@ cdef void try_swap(State* state, InverseRoot* inverse, Py_ssize_t j, Py_ssize_t 
     cdef Py_ssize_t b, a = state.place[j]
     cdef const double* row = inverse.root + a * inverse.stride
     cdef const double* squares = state.residual.squares
-    cdef double precision = 1 / state.noise_variance, cut = state.prior.slab_cut
+    cdef double precision = 1 / state.noise_variance, cut = state.prior.slab_bound
     cdef Conditional leaver, entrant
     cdef Line out = member_line(inverse, a)
     cdef double staying = evidence(own, out.g * precision, out.p * precision, &leaver)

@@ -41,13 +41,13 @@ cdef bint receive(State* state, const State* other) noexcept nogil:
     """Put in `saved` the coefficients that a trade would bring. False if a cut forbids one."""
     cdef Py_ssize_t j
     for j in other.members[:other.size]:
-        if not fabs(other.beta[j]) >= state.prior.slab_cut:
+        if not fabs(other.beta[j]) >= state.prior.slab_bound:
             return False
         state.saved[j] = other.beta[j]
     for j in state.members[:state.size]:
         if not other.included[j]:
             state.saved[j] = 0 if state.prior.point_mass else draw_inside(
-                state.rng, 0, 1 / sqrt(state.prior.spike_precision), state.prior.spike_cut
+                state.rng, 0, 1 / sqrt(state.prior.spike_precision), state.prior.spike_bound
             )
     return True
 

@@ -40,7 +40,7 @@ cdef void update_slab(State* state, const VariancePriors* priors) noexcept nogil
     propose_slab(state, squares / chisquare(state.rng, df), 0)
 
     # That proposal ignores the cut. With many coefficients near it, walk in logs as well.
-    cdef double variance, old = state.slab_variance, cut = state.prior.slab_cut
+    cdef double variance, old = state.slab_variance, cut = state.prior.slab_bound
     if 4 * state.size * cut * cut * df > squares or (cut and state.blocks.kind_count):
         variance = old * exp(3 * normal(state.rng) / sqrt(df))
         propose_slab(

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dsss.checks import is_whole
-from dsss.errors import DSSSError, listing, suggestion
-from dsss.extras import require
+from dsss._util.checks import is_whole
+from dsss._util.errors import DSSSError, listing, suggestion
+from dsss._util.extras import require
 from dsss.report.plots import coefficients, credible, effect, maps, path, prior, residuals, trace
 from dsss.results.curves import find_curves
 from dsss.results.view import record_of, residuals_of

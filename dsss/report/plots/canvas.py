@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsss.extras import require
+from dsss._util.extras import require
 from dsss.model.cuts import lone_column
 from dsss.report.figures import thresholds
 from dsss.report.table import visible

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsss.inference.sample import Sample
 from dsss.model.cuts import lone_column, size_unit
 from dsss.model.problem import Problem
 from dsss.report.plots import canvas, units
 from dsss.results.sizes import effect_draws
 from dsss.results.view import record_of
+from dsss.sampling.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

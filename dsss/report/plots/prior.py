@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from dsss.prior import Densities
+from dsss.priors.prior import Densities
 from dsss.report.plots import canvas, units
 from dsss.results.view import record_of
 
@@ -35,7 +35,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         x = np.linspace(0, reach, _POINTS)
     else:
         x = np.geomspace(cut, reach, _POINTS)
-        x = x if prior.slab_cut else np.r_[np.linspace(0, cut, _POINTS), x]
+        x = x if prior.slab_bound else np.r_[np.linspace(0, cut, _POINTS), x]
     slab = unit * _slab_density(unit * x, prior)
     mirrored(x, slab, canvas.BLUE, f"slab: the {noun} is in")
 
@@ -48,8 +48,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         drawn = record_of(results).path.samples[delta].draws.scalars
         factor = np.mean(drawn.get("spike_factor", 1))
         deviation = factor * np.sqrt(prior.spike_variance)
-        x = np.linspace(0, min(prior.spike_cut, 10 * deviation) / unit, _POINTS)
-        mass = special.erf(prior.spike_cut / deviation / np.sqrt(2))
+        x = np.linspace(0, min(prior.spike_bound, 10 * deviation) / unit, _POINTS)
+        mass = special.erf(prior.spike_bound / deviation / np.sqrt(2))
         spike = np.exp(-0.5 * (unit * x / deviation) ** 2) / np.sqrt(2 * np.pi)
         spike *= unit / (deviation * mass)
         learned = f" (at the mean f, {factor:.2g})" if prior.learns_spike else ""
@@ -98,6 +98,6 @@ def _slab_density(x: np.ndarray, prior: Densities) -> np.ndarray:
     law = loggamma(prior.slab_df / 2)
     grid, step = np.linspace(max(law.ppf(1e-12), -100), law.isf(1e-12), 2000, retstep=True)
     precision = 2 * np.exp(grid) / (prior.slab_df * prior.slab_scale)
-    kept = np.log(2) + special.log_ndtr(-prior.slab_cut * np.sqrt(precision))
+    kept = np.log(2) + special.log_ndtr(-prior.slab_bound * np.sqrt(precision))
     normal = 0.5 * (np.log(precision / (2 * np.pi)) - np.outer(x**2, precision))
     return step * np.exp(normal - kept + law.logpdf(grid)).sum(axis=1)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from dsss.errors import DSSSError
-from dsss.extras import require
-from dsss.model.families.base import Family
+from dsss._util.errors import DSSSError
+from dsss._util.extras import require
+from dsss.families.base import Family
 from dsss.report.plots import canvas
 from dsss.results.residuals import Residuals
 from dsss.results.view import record_of

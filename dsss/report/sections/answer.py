@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dsss.inference.search import visit_shares
 from dsss.model.terms import candidate_terms
 from dsss.report.sections.lists import listed
 from dsss.results.certainty import SURE, term_inclusion
 from dsss.results.notes.note import Note
 from dsss.results.view import record_of
+from dsss.selection.search import visit_shares
 
 _DOUBT = 0.25  # a probability between this and its complement decides nothing
 _NEARLY_SURE = 0.9

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsss.options import PRESETS
+from dsss.model.options import PRESETS
 from dsss.report import figures
 from dsss.report.sections.effects import amount, step
 from dsss.report.sections.lists import listed

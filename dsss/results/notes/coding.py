@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from dsss.errors import listing
+from dsss._util.errors import listing
 from dsss.formula.parents import term_parents
 from dsss.model.collinear import EXPLAINED
 from dsss.model.likelihood import Likelihood

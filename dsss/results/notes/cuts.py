@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from dsss.errors import listing
+from dsss._util.errors import listing
 from dsss.model.cuts import lone_column, own_thresholds
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms

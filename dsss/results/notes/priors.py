@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.inference.path import DeltaPath
 from dsss.model.cuts import block_priors
+from dsss.model.options import Options
 from dsss.model.problem import Problem
-from dsss.options import Options
 from dsss.results.notes.note import Note, at
+from dsss.selection.path import DeltaPath
 
 # From this share of the response's variance on, the spikes can stand in for real effects.
 _LARGE_SPIKE_SHARE = 0.25
@@ -30,7 +30,7 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
         narrowing = np.mean(np.square(sample.draws.scalars.get("spike_factor", 1)))
         # However wide the normal, a cut spike has at most the variance of a uniform.
         variances = [
-            min(narrowing * each.spike_variance, each.spike_cut**2 / (each.width + 2))
+            min(narrowing * each.spike_variance, each.spike_bound**2 / (each.width + 2))
             for each in (own.densities if own else [prior])
         ]
         squares = np.add.reduceat(likelihood.squares, problem.blocks.leads)

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.errors import listing
-from dsss.inference.chains import RHAT_LIMIT
-from dsss.inference.evidence.ties import rivals_of_first
-from dsss.inference.path import DeltaPath
-from dsss.inference.sample import Sample
-from dsss.inference.selection import NOISE_MARGIN, borderline
+from dsss._util.errors import listing
+from dsss.evidence.ties import rivals_of_first
+from dsss.model.options import Options
 from dsss.model.problem import Problem
-from dsss.options import Options
 from dsss.results.certainty import LIKELY
 from dsss.results.notes.note import Note, at
+from dsss.sampling.sample import Sample
+from dsss.sampling.threads import RHAT_LIMIT
+from dsss.selection.path import DeltaPath
+from dsss.selection.rule import NOISE_MARGIN, borderline
 
 
 def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.errors import listing
+from dsss._util.errors import listing
+from dsss.model.options import PRESETS
 from dsss.model.terms import candidate_terms
-from dsss.options import PRESETS
 from dsss.results.certainty import LIKELY, SURE, block_inclusion, reached, term_inclusion
 from dsss.results.notes.note import Note, at
 from dsss.results.record import FitRecord

@@ -1,0 +1,235 @@
+"""Running dsss and its rivals on the same data."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsss._util.checks import is_whole
+from dsss._util.errors import DSSSError, DSSSWarning, listing, warn
+from dsss.api.fitting import callers_names
+from dsss.baselines.methods import Method, Outcome, read_methods
+from dsss.baselines.task import Selection, Task
+from dsss.data.build import build_design
+from dsss.data.observed import Observed
+from dsss.data.rows import Rows
+from dsss.families.nonnormal import NonNormal
+from dsss.formula.design import Design
+from dsss.model.options import Options
+from dsss.model.prepare import prepare
+from dsss.model.problem import Problem
+from dsss.reading import TableFile
+from dsss.report.comparison import Comparison
+from dsss.results.view import record_of
+
+_FOLD_STREAM = 2**32 - 1  # apart from the streams of a fit and of the methods
+
+
+def compare(
+    formula: str,
+    data: Any,
+    methods: str | Sequence[str | tuple[str, Mapping[str, Any]]] | None = None,
+    *,
+    cv: int | None = None,
+    weights: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Select columns by several methods, and put their answers in one table.
+
+    Parameters
+    ----------
+    formula : str
+        As in `fit`.
+    data : table or file name
+        Any table in memory that `fit` takes, or a file, which is read whole.
+    methods : sequence, optional
+        By default all of "dsss", "full_support", "mom", "horseshoe", "robust", "g_prior", "emvs",
+        "sslasso", "aic", "bic", "ebic" (two rows: γ = 0.5 and 1) and "stability". The criteria
+        and "stability" need the "sklearn" extra. A pair gives a method settings, and a row named
+        for them: ``["bic", ("mom", {"delta": 0.8}), ("stability", {"q": 4})]``.
+    cv : int, optional
+        The number of folds for a held-out mean squared error. All methods get the same folds.
+        Scaling, selection and estimation are redone in each training set; the formula's columns,
+        with their levels and knots, are made once from all rows.
+    weights : str or array_like, optional
+        Precision weights, as in `fit`. They also weigh the held-out errors.
+    **options
+        The other options of `fit`. `always`, `missing`, `scale` and `seed` hold for every method,
+        and "horseshoe" also uses `deltas` and `max_mse_increase`. Only "dsss" and "full_support"
+        honour `heredity`, `prior` and the rest. Under ``by="term"`` their `inclusion` is of terms,
+        while `selected` and `size` count columns for every method. The rivals are linear only:
+        under another `family` their rows say so.
+
+    Returns
+    -------
+    DataFrame
+        One row for each method, with `selected` (a tuple of names), `size`, `inclusion` (a Series,
+        or None if the method has none), `seconds` (of the fit to all rows) and `details` (a dict).
+        `cv` adds `cv_mse`, in the squared units of the formula's left side, and `cv_mse_se`, its
+        standard error across folds; for a binomial or count response it is the mean deviance.
+        A method that cannot run warns, and its row has None for
+        `selected` and the reason in ``details["error"]``.
+
+    Raises
+    ------
+    DSSSError
+        For bad input, an unknown method or an unknown setting.
+
+    Examples
+    --------
+    >>> table = dsss.compare("y ~ .", dsss.simulate(seed=1).data, ["dsss", "bic"], seed=1)
+    >>> table.loc["dsss", "inclusion"].idxmax()
+    'x1'
+    """
+    chosen = read_methods(methods)
+    checked = Options.from_keywords(options)
+    if isinstance(data, str | os.PathLike):
+        data = TableFile(data, progress=checked.progress)
+    design, rows = build_design(
+        formula,
+        data.read(data.columns_for(formula, checked.always, weights))
+        if isinstance(data, TableFile)
+        else data,
+        always=checked.always,
+        weights=weights,
+        missing=checked.missing,
+        namespace=callers_names(),
+        family=checked.family,
+    )
+    task = _make_task(design, rows, checked)
+    folds = None if cv is None else _assign_folds(cv, len(rows.y), checked.seed)
+    if rows.missing:  # the table has no notes in which to say so
+        warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
+
+    if linear := [method.label for method in chosen if not method.suits(task)]:
+        warn(f"Linear only, so not run with family={design.family!r}: {listing(linear, 20)}.")
+
+    records, working = {}, []
+    for method in chosen:
+        outcome = method.run(task)
+        for message in outcome.warnings:
+            warn(f"{method.label}: {message}")
+        if outcome.selection is None:
+            if method.suits(task):
+                warn(f"{method.label} could not run: {outcome.error}")
+        else:
+            working.append(method)
+        records[method.label] = _record(task.problem, outcome)
+    table = Comparison(list(records.values()), pd.Index(list(records), name="method"))
+    table["size"] = table["size"].astype("Int64")
+    if folds is not None:
+        errors = _cross_validate(design, rows, checked, working, folds)
+        shares = np.bincount(folds, _relative_weights(rows)) / len(folds)
+        table["cv_mse"] = mean = errors @ shares
+        table["cv_mse_se"] = np.sqrt(errors.sub(mean, axis=0) ** 2 @ shares / (len(shares) - 1))
+    return table
+
+
+def _make_task(design: Design, rows: Rows, options: Options) -> Task:
+    observed = Observed.of_rows(design, rows)
+    problem = own_problem = prepare(observed, options)
+    if not problem.family.has_normal_noise:
+        unused = np.empty((0, 0))
+        return Task(problem, unused, rows.y, options, np.random.default_rng(), problem, observed)
+    if options.by == "term" or options.thresholds:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DSSSWarning)  # the advice has just been given
+            problem = prepare(observed, replace(options, by="column", thresholds=None))
+    fixed = _fixed_columns(problem, rows.X)
+    roots = np.sqrt(_relative_weights(rows)) / problem.response_scale
+    X = rows.X[:, problem.candidates] - fixed @ problem.conditional.slopes
+    X *= problem.coefficient_scale
+    X *= roots[:, None]
+    y = (rows.y - fixed @ problem.conditional.base) * roots
+    return Task(problem, X, y, options, np.random.default_rng(options.seed), own_problem)
+
+
+def _fixed_columns(problem: Problem, X: np.ndarray) -> np.ndarray:
+    return np.hstack([np.ones((len(X), int(problem.design.intercept))), X[:, list(problem.fixed)]])
+
+
+def _relative_weights(rows: Rows) -> np.ndarray:
+    weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights / rows.weights.max()
+    return weights / weights.mean()
+
+
+def _record(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    found = outcome.selection
+    names = list(problem.names)
+    inclusion = None
+    if found is not None and found.inclusion is not None:
+        inclusion = pd.Series(found.inclusion, list(found.blocks or names), name="inclusion")
+    return {
+        "selected": None if found is None else tuple(names[j] for j in found.model),
+        "size": None if found is None else len(found.model),
+        "inclusion": inclusion,
+        "seconds": outcome.seconds,
+        "details": {"error": outcome.error} if found is None else dict(found.details),
+    }
+
+
+def _assign_folds(cv: Any, count: int, seed: int) -> np.ndarray:
+    if not is_whole(cv) or not 2 <= cv <= count:
+        raise DSSSError(
+            f"cv must be a number of folds from 2 to the {count:,} rows used, as in cv=5; "
+            f"got {cv!r}."
+        )
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_FOLD_STREAM,)))
+    return generator.permutation(count) % cv
+
+
+def _cross_validate(
+    design: Design, rows: Rows, options: Options, methods: list[Method], folds: np.ndarray
+) -> pd.DataFrame:
+    """Return methods × folds of held-out mean squared errors; NaN where there was no fit."""
+    count = folds.max() + 1
+    errors = np.full((len(methods), count), np.nan)
+    remarks: dict[str, list[str]] = {method.label: [] for method in methods}
+    failed = set()
+    for fold in range(count):
+        try:
+            with warnings.catch_warnings():
+                # A column may well be constant in one training set; it is left out there.
+                warnings.simplefilter("ignore", DSSSWarning)
+                task = _make_task(design, rows.take(folds != fold), options)
+        except DSSSError as error:
+            warn(f"There is no cv_mse, as the rows outside fold {fold + 1} cannot be fit: {error}")
+            break
+        held_out = rows.take(folds == fold)
+        for place, method in enumerate(methods):
+            if method.label in failed:
+                continue
+            outcome = method.run(task, fold + 1)
+            remarks[method.label] += outcome.warnings[:1]
+            if outcome.selection is None:
+                warn(f"{method.label} has no cv_mse: in fold {fold + 1}, {outcome.error}")
+                failed.add(method.label)
+            else:
+                errors[place, fold] = _held_out_loss(task.problem, outcome.selection, held_out)
+    for label, said in remarks.items():
+        if said:
+            warn(f"{label} warned in {len(said)} of {count} folds, first: {said[0]}")
+    return pd.DataFrame(errors, list(remarks))
+
+
+def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
+    """Return the mean squared error, or for a yes/no or count response the mean deviance."""
+    if not problem.family.has_normal_noise:
+        results = selection.details["results"]
+        family, params = record_of(results).problem.family, results.params
+        slopes = params.reindex(problem.design.columns, fill_value=0.0).to_numpy()
+        linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
+        if rows.offset is not None:
+            linear += rows.offset
+        squares = (rows.y - linear) ** 2
+        if family.ratio_name and isinstance(family, NonNormal):
+            squares = family.losses(rows.y, linear, np.ones(1))
+        return float(np.average(squares, weights=_relative_weights(rows)))
+    slopes = selection.coefficients * problem.coefficient_scale
+    fixed = problem.fixed_coefficients(slopes, np.arange(len(slopes)))
+    fitted = rows.X[:, problem.candidates] @ slopes + _fixed_columns(problem, rows.X) @ fixed
+    return float(np.average((rows.y - fitted) ** 2, weights=_relative_weights(rows)))

@@ -1,0 +1,1 @@
+"""The priors: spike and slab, the spike's variance, and the prior on models."""

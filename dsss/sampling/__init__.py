@@ -1,0 +1,1 @@
+"""Running the chains: their moves, starts, threads, stopping and diagnostics."""

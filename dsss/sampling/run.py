@@ -1,0 +1,193 @@
+"""The chains of one posterior, run in rounds until their error is small enough."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.kernels.chain import Chain, Flag
+from dsss.kernels.corrected_chain import CorrectedChain
+from dsss.kernels.moves.mirror import Mirrors
+from dsss.kernels.odds import odds_on_leads, pack_odds
+from dsss.kernels.tally import Tally
+from dsss.kernels.target import Target
+from dsss.model.likelihood import Likelihood
+from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.estimates import Estimates, by_block, collect, estimate
+from dsss.sampling.jumps import shared_bytes
+from dsss.sampling.rotation import is_worth_rotating, rotated
+from dsss.sampling.sample import Sample
+from dsss.sampling.starts import Start, dispersed_start, freed_start, starting_factor
+
+RHAT_LIMIT = 1.05
+_MOST_DRAWS = 1024
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How to sample, and for how long. The fields are those of `dsss.fit`."""
+
+    sampler: str = "compensated"
+    draws: int | None = None
+    tol: float = 0.01
+    chains: int = 4
+    n_jobs: int = -1
+    progress: bool | str = "auto"
+
+
+class Sizes(NamedTuple):
+    """How much one chain runs at first, and how much it keeps."""
+
+    warm_up: int
+    first_round: int
+    most_growth: float
+    compensating: int
+    batches: int
+    draws: int
+    models: int
+
+    @property
+    def model_draws(self) -> int:
+        """How many draws of the model alone credible sets need beside `draws`."""
+        return 0 if self.draws == _MOST_DRAWS else _MOST_DRAWS
+
+    @classmethod
+    def of(cls, width: int, chains: int) -> "Sizes":
+        """Return sizes that shrink as the columns grow many."""
+        width = max(width, 1)
+        return cls(
+            warm_up=256 if width <= 200 else 128 if width <= 8000 else 48,
+            first_round=1024 if width <= 200 else 256 if width <= 8000 else 128,
+            most_growth=4 if width <= 200 else 2 if width <= 1000 else 1.5,
+            compensating=min(width, 256, max(32, 2_000_000 // width)),
+            batches=64 if width <= 2000 else 32,
+            draws=2 ** int(math.log2(np.clip(2**22 / (chains * width), 64, _MOST_DRAWS))),
+            models=4096 if width <= 2000 else 1024,
+        )
+
+
+def sweep_cap(likelihood: Likelihood, correcting: float = 0) -> int:
+    """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear.
+
+    `correcting` counts the operations, all vectorised, of a sweep's Metropolis corrections.
+    """
+    work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1]) + correcting / 4
+    return int(np.clip(round(2e10 / work, -3), 2_000, 250_000))
+
+
+def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
+    """Estimate the memory of a run while it lasts, and of the sample that it leaves."""
+    width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
+    kept = 9 * sizes.draws * (width + 2)
+    cached_rows = (likelihood.holds_rows and not shared_bytes(likelihood)) * sizes.compensating
+    working = 8 * width * (4 * sizes.batches + cached_rows + 40) + sizes.models * (64 + width // 8)
+    working += sizes.model_draws * width // 8
+    rotation = likelihood.holds_rows * (likelihood.matrix.nbytes + 32 * len(likelihood.origin) ** 2)
+    return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
+
+
+def new_chain(
+    target: Target, sampler: str, number: int, seed: np.random.SeedSequence
+) -> Chain | CorrectedChain:
+    """Return the chain of this number at its start, with a generator of its own."""
+    data, prior = target.likelihood, target.model_prior or ModelPrior()
+    own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+    generator = np.random.Generator(np.random.SFC64(own_seed))
+    odds = pack_odds(
+        target.block_count, prior.beta_shapes, prior.own, prior.parents, bool(target.model_prior)
+    )
+    capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
+    if target.blocks is not None:
+        odds = odds_on_leads(odds, target.blocks.widths)
+    parts = data, target.densities, odds, generator, capacity, target.layout
+    chain = CorrectedChain(*parts, target.rows) if target.rows else Chain(*parts, target.spreads)
+    if capacity and target.mirrored:
+        chain.mirrors = Mirrors(target.mirrored)
+    chain.move_to(*dispersed_start(target, number, generator))
+    chain.spike_factor = starting_factor(target, number)
+    return chain
+
+
+class Review(NamedTuple):
+    """The estimates after a round, and the sweeps to go on to: 0 if the run may end."""
+
+    found: Estimates
+    converged: bool
+    next_goal: int
+
+
+class Run:
+    """The chains of one posterior and their tallies, with the length of the present round."""
+
+    def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
+        if effort.sampler == "compensated" and not target.rows and is_worth_rotating(target):
+            target = rotated(target)
+        self._target, self._effort = target, effort
+        self._sizes = Sizes.of(target.likelihood.width, effort.chains)
+        self.chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
+        self.tallies = [self._new_tally() for _ in self.chains]
+        self._goal = effort.draws or self._sizes.first_round
+        self._may_restart = effort.draws is None
+
+    def _new_tally(self) -> Tally:
+        groups, sizes = self._target.groups, self._sizes
+        if groups is None:
+            groups = np.arange(self._target.likelihood.width)
+        groups = np.ascontiguousarray(groups, np.intp)
+        names = self.chains[0].scalar_names
+        batch = sizes.first_round // 8
+        return Tally(
+            groups, names, sizes.batches, sizes.draws, sizes.models, batch, sizes.model_draws
+        )
+
+    def warm_up(self, number: int, stop: Flag) -> None:
+        """Warm one chain up, unless that has been done."""
+        chain = self.chains[number]
+        if chain.sweeps:
+            return
+        chain.warm_up(self._sizes.warm_up, stop)
+        if self._effort.sampler == "gibbs" or isinstance(chain, CorrectedChain):
+            return
+        if start := freed_start(self._target, Start(*chain.position())):
+            chain.move_to(*start)
+            chain.run(self._sizes.warm_up, self._new_tally(), stop)
+
+    def left(self, number: int) -> int:
+        """Return the sweeps that one chain has left in this round."""
+        return self._goal - self.tallies[number].sweeps
+
+    def share_done(self) -> float:
+        """Return how far the chains are towards the end of this round."""
+        left = sum(self._goal - tally.sweeps for tally in self.tallies)
+        left += sum(max(self._sizes.warm_up - chain.sweeps, 0) for chain in self.chains)
+        return 1 - left / (left + sum(chain.sweeps for chain in self.chains))
+
+    def review(self) -> Review:
+        """Judge the round that has just ended."""
+        works = [each.work_per_sweep() for each in self.chains if isinstance(each, CorrectedChain)]
+        found = estimate(self.tallies)
+        cap = sweep_cap(self._target.likelihood, max(works, default=0))
+        excess = max(
+            found.inclusion_se.max(initial=0) / self._effort.tol,
+            found.loss_se / found.loss / self._target.loss_tol,
+        )
+        converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
+        if converged or self._effort.draws or self._goal >= cap:
+            return Review(found, converged, 0)
+        growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
+        # Among many columns, another look costs far less than a round that runs on too long.
+        growth = min(growth, self._sizes.most_growth)
+        return Review(found, False, min(int(self._goal * growth), cap))
+
+    def extend(self, goal: int, disagreed: bool) -> None:
+        """Set the next round to end at this many kept sweeps."""
+        if disagreed and self._may_restart:
+            # The warm-up may have been too short, so the first round counts as more of it. Only
+            # once: later sweeps that disagree are evidence, and must not be thrown away.
+            self.tallies = [self._new_tally() for _ in self.chains]
+        self._goal, self._may_restart = goal, False
+
+    def sample(self, review: Review) -> Sample:
+        """Gather what is kept of the finished run."""
+        return by_block(collect(self.tallies, review.found, review.converged), self._target.blocks)

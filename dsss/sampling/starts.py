@@ -1,0 +1,121 @@
+"""Where chains start: far enough apart that they disagree if they cannot mix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsss.kernels.target import Target
+from dsss.model.likelihood import Likelihood
+
+_LARGEST_START = 20
+_CLEAR_FALL = 50  # of the residual sum of squares, in noise variances
+
+
+class Start(NamedTuple):
+    """The arguments of ``Chain.move_to``."""
+
+    beta: np.ndarray
+    included: np.ndarray
+    noise_variance: float
+    slab_variance: float
+
+
+def dispersed_start(target: Target, number: int, generator: np.random.Generator) -> Start:
+    """Return a start for the chain of this number, with random coefficients.
+
+    The first chain has the columns most correlated with the response, so that rivals for one
+    role start together. The second has none, and the others a random choice of the likelier ones.
+    """
+    data, densities, blocks = target.likelihood, target.densities, target.blocks
+    # The coefficient with which a column alone would be as large as the response.
+    reach = np.sqrt(data.total / np.where(data.squares > 0, data.squares, np.inf))
+    noise_variance = (data.total + densities.noise_df * densities.noise_scale) / (
+        data.df + densities.noise_df
+    )
+    # One imagined coefficient of that size lets columns in, whatever the data's units.
+    squares = densities.slab_df * densities.slab_scale + reach.max(initial=0) ** 2
+    if target.model_prior is None:
+        included = np.ones(data.width, bool)
+        beta = _ridge_solution(data, noise_variance * (densities.slab_df + 1) / squares)
+    else:
+        promise = np.abs(data.cross) * reach
+        if blocks is not None:
+            promise = np.sqrt(np.add.reduceat(promise**2, blocks.leads) / blocks.widths)
+        included = _starting_model(target, promise, number, generator)
+        if blocks is not None:
+            included = np.repeat(included, blocks.widths)
+        beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
+    beta = _past_cuts(target, beta) * included
+    slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
+    return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
+
+
+def freed_start(target: Target, position: Start) -> Start | None:
+    """Return a new start for a chain that is caught with idle members, and otherwise None.
+
+    Correlated columns can cancel each other at ±δ. Neither can leave alone, however much better
+    the model is without both.
+    """
+    data, cut = target.likelihood, target.densities.slab_bound
+    members = np.flatnonzero(position.included)
+    if not (cut and target.model_prior and 2 <= len(members) <= 2 * _LARGEST_START):
+        return None
+    if target.blocks is not None or target.model_prior.parents is not None:
+        return None
+    products, cross = data.products(members, members), data.cross[members]
+    uncut = _ridge_solution(data.subset(members), position.noise_variance / position.slab_variance)
+    old = position.beta[members]
+    new = old * (np.abs(uncut) > cut / 2)
+    fall = (new - old) @ (2 * cross - products @ (new + old))
+    if np.count_nonzero(new == 0) < 2 or not fall > _CLEAR_FALL * position.noise_variance:
+        return None
+    beta = np.zeros(data.width)
+    beta[members] = new
+    return position._replace(beta=beta, included=beta != 0)
+
+
+def starting_factor(target: Target, number: int) -> float:
+    """Return a learned spike's first f: narrow beside the largest start, wide beside the empty."""
+    data = target.likelihood
+    # Spikes far wider than the whole response would take most of the warm-up to shrink.
+    spread = target.densities.spike_variance * data.squares.sum()
+    widest = 2 * np.sqrt(data.total / spread) if spread > 4 * data.total > 0 else 1
+    return (0.05, 0.95, 0.2, 0.6)[number % 4] * max(widest, 1e-6)
+
+
+def _past_cuts(target: Target, beta: np.ndarray) -> np.ndarray:
+    """Stretch each block that is inside its slab's cut until it clears it."""
+    if target.blocks is None:
+        return np.copysign(np.maximum(np.abs(beta), target.densities.slab_bound), beta)
+    cuts = np.array([each.slab_bound for each in target.blocks.densities]) * (1 + 1e-9)
+    beta = np.copysign(np.maximum(np.abs(beta), 1e-100), beta)
+    lengths = np.sqrt(np.add.reduceat(beta**2, target.blocks.leads))
+    return beta * np.repeat(np.maximum(cuts / lengths, 1), target.blocks.widths)
+
+
+def _starting_model(
+    target: Target, promise: np.ndarray, number: int, generator: np.random.Generator
+) -> np.ndarray:
+    width = len(promise)
+    size = max(min(width, int(target.likelihood.df) // 2, _LARGEST_START), 1)
+    ranked = np.argsort(-promise, kind="stable")
+    if number == 0:
+        waiting = list(ranked[:size])
+    elif number == 1:
+        waiting = []
+    else:
+        waiting = list(generator.permutation(ranked[: 3 * size])[: (size + 1) // 2])
+    parents = target.model_prior.parents if target.model_prior else None
+    included = np.zeros(width, bool)
+    while waiting:
+        column = waiting.pop()
+        if parents is not None and not included[column]:
+            waiting.extend(parents[column])
+        included[column] = True
+    return included
+
+
+def _ridge_solution(data: Likelihood, ridge: float) -> np.ndarray:
+    """Return where a refit starts: across a wide cut, wrong signs could be a trap."""
+    ridge = max(ridge, 1e-10 * data.squares.max(initial=0))
+    return data.ridge_solution(ridge)

@@ -1,0 +1,74 @@
+"""The few rows of long data whose linear predictor the data hardly pin down.
+
+A rare level with no events has a likelihood that is flat on one side. No normal stand-in reaches
+that side, so importance weights would never learn what they had missed. Such rows are held, and
+the chains read them exactly.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from dsss.data.rows import Rows
+from dsss.sampling.surrogates.columns import Batch
+from dsss.sampling.surrogates.pilot import Pilot
+from dsss.sampling.surrogates.source import MOST_LOOSE, Source
+
+# Variances of a row's linear predictor. A level with k events has about 1/k.
+_LOOSE, _TOO_LOOSE = 0.1, 0.2
+_SETTLED = 15.0  # a linear predictor beyond which a row that agrees with it has no say
+
+
+class TooManyLoose(Exception):
+    """More rows are loose than can be held."""
+
+
+class _Found(NamedTuple):
+    variances: np.ndarray
+    batch: Batch
+
+
+def find_loose_rows(source: Source, pilot: Pilot) -> Batch | None:
+    """Return the loose rows, if there are any. This takes a pass, unless a bound rules them out."""
+    widest, fixed = pilot.widest, source.fixed
+    factor = linalg.cholesky(widest.curvature(widest.reading), lower=True)
+    root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
+    typical = len(root) / widest.reading.information
+    least = float(np.clip(4 * typical, _LOOSE, _TOO_LOOSE))
+    parts = zip((root[:, :fixed], root[:, fixed:]), pilot.longest, strict=True)
+    if sum(np.linalg.norm(part, 2) * length for part, length in parts if part.size) ** 2 < least:
+        return None
+    most = MOST_LOOSE if source.is_streamed else min(MOST_LOOSE, source.count // 4)
+    found = source.survey(partial(_find, root, widest.theta, least, most), partial(_merge, most))
+    if len(found.variances) == most and found.variances.min() > _TOO_LOOSE:
+        raise TooManyLoose
+    return found.batch if len(found.variances) else None
+
+
+def _find(
+    root: np.ndarray, theta: np.ndarray, least: float, most: int, _: Rows, batch: Batch
+) -> _Found:
+    whitened = root @ batch.Z
+    variances = np.einsum("ji,ji->i", whitened, whitened)
+    eta, reach = theta @ batch.Z + batch.offset, 4 * np.sqrt(variances)
+    is_settled = (batch.y == 0) & (eta + reach < -_SETTLED)
+    if batch.family.name == "binomial":
+        is_settled |= (batch.y == 1) & (eta - reach > _SETTLED)
+    chosen = np.flatnonzero((variances > least) & ~is_settled)
+    return _loosest(most, _Found(variances[chosen], batch.take(chosen)))
+
+
+def _merge(most: int, first: _Found, second: _Found) -> _Found:
+    if not len(second.variances):
+        return first
+    variances = np.append(first.variances, second.variances)
+    return _loosest(most, _Found(variances, Batch.joined([first.batch, second.batch])))
+
+
+def _loosest(most: int, found: _Found) -> _Found:
+    if len(found.variances) <= most:
+        return found
+    chosen = np.argsort(-found.variances, kind="stable")[:most]
+    return _Found(found.variances[chosen], found.batch.take(chosen))

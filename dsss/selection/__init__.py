@@ -1,0 +1,1 @@
+"""Choosing one model, from the posteriors and the losses that inference gives."""
