@@ -48,7 +48,7 @@ def data_file(name: str) -> Path | None:
     path = Path(os.environ.get("DSSS_DATA", "."), f"{name}.csv.gz")
     if path.exists():
         return path
-    print(f"Left out: set DSSS_DATA to a folder with {path.name}. See docs/speed.md.")
+    print(f"Left out: set DSSS_DATA to a folder with {path.name}. See docs/guide/speed.md.")
     return None
 
 

@@ -14,7 +14,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # The source is the checkout itself, so that one link works both here and on a git host.
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "vignettes/*.md", "datasets/*.md"]
+include_patterns = ["README.md", "docs/**.md", "docs/**.rst", "vignettes/*.md", "datasets/*.md"]
 myst_heading_anchors = 4
 
 default_role = "py:obj"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import problem_from_arrays
+from support.problems import problem_from_arrays
 
 from dsss import datasets
 from dsss.baselines.task import Task

@@ -33,7 +33,7 @@ _CELL = re.compile(r"^# %%( \[markdown\])?\n", re.M)
 def pages() -> dict[str, Path]:
     """Return every page that shows output, by name."""
     scripts = [path for path in sorted(HERE.glob("*.py")) if _CELL.search(path.read_text("utf-8"))]
-    manual = [HERE.parent / "README.md", *sorted(HERE.parent.glob("docs/*.md"))]
+    manual = [HERE.parent / "README.md", *sorted(HERE.parent.glob("docs/**/*.md"))]
     manual = [page for page in manual if "```\n\n```text" in page.read_text("utf-8")]
     return {path.stem: path.with_suffix(".md") for path in [*manual, *scripts]}
 

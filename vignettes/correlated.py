@@ -67,5 +67,5 @@ print(f"f = {results[0.5].spike_factor:.2f}")
 # - At δ > 0, a set says that the effect is at least δ in size; at δ = 0, only that there is one.
 # - If the column that has the effect is not in the table, a set holds its nearest neighbours.
 #
-# The manual gives [the method, and how often sets are right](../docs/method.md#credible-sets) on
+# The manual gives [the method, and how often sets are right](../docs/theory/credible-sets.md) on
 # real genotypes.

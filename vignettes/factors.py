@@ -71,4 +71,4 @@ robust = dsss.fit(
 print(results.inclusion[[0.5]].assign(student=robust.inclusion[0.5]).round(2))
 
 # %% [markdown]
-# [Terms and thresholds](../docs/terms.md) has the definitions.
+# [Terms and thresholds](../docs/guide/terms.md) has the definitions.

@@ -48,9 +48,9 @@ results.plot("inclusion")
 # ## Search for a smaller model
 #
 # The default rule sees one model at each δ, and here it jumps from 4 columns to all 15. The
-# [adaptive preset](../docs/presets.md) searches, as the note suggests, and finds six columns within
-# the limit. `preset="auto"`, our advice for a new analysis, searches too, and also keeps every term
-# that probably matters.
+# [adaptive preset](../docs/guide/presets.md) searches, as the note suggests, and finds six
+# columns within the limit. `preset="auto"`, our advice for a new analysis, searches too, and also
+# keeps every term that probably matters.
 
 # %%
 adaptive = dsss.fit("y ~ .", crime, preset="adaptive", seed=2)
@@ -92,5 +92,5 @@ print(results.diagnostics[["rhat", "se", "converged"]].round(3))
 results.plot("trace")
 
 # %% [markdown]
-# Next: [choosing δ and reporting a result](../docs/choosing-delta.md), and
+# Next: [choosing δ and reporting a result](../docs/guide/choosing-delta.md), and
 # [factors and thresholds](factors.md).

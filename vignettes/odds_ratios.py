@@ -59,4 +59,4 @@ results.plot("residuals", data=pima)
 print(results[0].predict(pima.head(3), interval="mean").round(2))
 
 # %% [markdown]
-# [Yes/no, count and heavy-tailed responses](../docs/families.md) covers the other families.
+# [Yes/no, count and heavy-tailed responses](../docs/guide/families.md) covers the other families.

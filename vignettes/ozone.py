@@ -69,4 +69,5 @@ rivals.selections(published)
 # much.
 #
 # The selected model has products without their parents, so it depends on where each variable's zero
-# lies. Build such columns by formula, with [`heredity=True`](../docs/interface.md), to avoid that.
+# lies. Build such columns by formula, with [`heredity=True`](../docs/guide/interface.md),
+# to avoid that.

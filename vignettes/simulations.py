@@ -4,9 +4,9 @@
 # # Which method finds the columns that matter?
 #
 # This page redoes the simulations of [the paper](README.md#reading-the-comparisons). Both
-# [designs](../docs/rivals.md#simulated-data) have three relevant columns: among 8 in the low one,
-# and 1,000 in the high one. Some other coefficients are small, within ±η. F1 is 1 when a method
-# selects the three and no others.
+# [designs](../docs/guide/rivals.md#simulated-data) have three relevant columns: among 8 in the low
+# one, and 1,000 in the high one. Some other coefficients are small, within ±η. F1 is 1 when a
+# method selects the three and no others.
 #
 # Each point is a mean over ten tables, seeds 0 to 9, which all methods share. Fits have
 # `scale="none"` and no intercept. dsss runs 10,000 sweeps at each δ in the low design, as in the
@@ -44,8 +44,8 @@ print(f"F1 is within two s.e. of the paper's, or above, in {matches.sum()} of {l
 #
 # **No fixed δ suits every table.** With many rows, δ must be above the small coefficients. With few
 # rows and many columns it must be small, or a thousand spikes [absorb the
-# signal](../docs/method.md#known-limits). The selected model comes within 0.04 of the best fixed δ
-# in every setting.
+# signal](../docs/theory/model.md#known-limits). The selected model comes within 0.04 of the best
+# fixed δ in every setting.
 
 # %%
 pictures.by_delta(cells, [("low", 0.5, 100_000), ("high", 0.2, 100), ("high", 0.2, 1000)])
