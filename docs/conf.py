@@ -37,7 +37,7 @@ def add_menu(app: Sphinx, name: str, source: list[str]) -> None:
 
     A page that no index lists is then a warning, which fails the build.
     """
-    if name in ("README", "vignettes/README"):
+    if name.endswith("README"):
         cells = "".join(re.findall(r"^\| (\[[^|]*)", source[0], re.M))
         pages = re.findall(r"\]\(([^)#:]*)\.(?:md|rst)\)", cells)
         source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```", ""])

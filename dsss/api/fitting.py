@@ -195,7 +195,7 @@ def fit_arrays(
     intercept : bool
         Whether the model has an intercept.
     weights : array_like, optional
-        Precision weights, one for each row.
+        One for each row, as in `fit`.
     **options
         The other options of `fit`. Here `always` lists columns.
 
