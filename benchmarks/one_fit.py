@@ -1,4 +1,4 @@
-"""Time fits by whichever dsss this Python has. It uses only what the first release offers.
+"""Time fits by whichever dsss this Python has. It uses only public names.
 
 Usage: python -P one_fit.py file formula options seed...
 
