@@ -10,15 +10,19 @@ unexport PYTHONDONTWRITEBYTECODE
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint docs bench vignettes studies sdm install
+.PHONY: demo test test-long lint docs bench vignettes studies sdm install
 
 # Fit the Pima and ozone data and print the summaries.
 demo: install
 	$(BIN)/python vignettes/demo.py
 
-# Run the tests; for some of them, make test ARGS="-k datasets".
+# Run the quick tests; for some of them, make test ARGS="-k datasets".
 test: install $(VENV)/.group-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# Run the tests that `make test` leaves out: long statistical runs, the vignettes and the studies.
+test-long: install $(VENV)/.group-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m long $(ARGS)
 
 lint: install $(VENV)/.group-lint
 	$(BIN)/ruff check .

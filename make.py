@@ -1,4 +1,4 @@
-"""``make demo`` and ``make test`` for systems with no make: ``py make.py demo`` on Windows.
+"""``make demo``, ``test`` and ``test-long`` without make: ``py make.py demo`` on Windows.
 
 Each installs dsss in ``venv``, and again when the source has changed. Further words go to pytest.
 """
@@ -43,11 +43,13 @@ def install() -> None:
 
 if __name__ == "__main__":
     task, *rest = sys.argv[1:] or [""]
-    if task not in ("demo", "test"):
-        sys.exit("usage: make.py demo | make.py test [arguments of pytest]")
+    if task not in ("demo", "test", "test-long"):
+        sys.exit("usage: make.py demo | make.py test|test-long [arguments of pytest]")
     install()
     if task == "demo":
         python(ROOT / "vignettes" / "demo.py")
     else:
         pip_install("--group", f"{ROOT / 'pyproject.toml'}:test")
+        if task == "test-long":
+            rest = ["-m", "long", *rest]
         python("-m", "pytest", "-n", "2", "--dist", "worksteal", ROOT / "tests", *rest)
