@@ -1,5 +1,7 @@
 """The parts of the suite, and the example data. A test that changes a table must copy it first."""
 
+import re
+
 import numpy as np
 import pytest
 from support.problems import problem_from_arrays
@@ -45,6 +47,13 @@ def pytest_ignore_collect(collection_path, config):
     return part == "kernels" or any(word in name for word in SLOW) or None
 
 
+def pytest_itemcollected(item):
+    mark = item.get_closest_marker("long_cases")
+    if mark and re.search(mark.args[0], item.callspec.id):
+        item.add_marker("long")
+
+
+@pytest.hookimpl(trylast=True)  # after -m, so that the halves are of the tests that run
 def pytest_collection_modifyitems(config, items):
     # A planted error shows that a test can fail, which no build or dependency changes.
     dropped = {item for item in items if config.getoption("part") and "is_caught" in item.name}

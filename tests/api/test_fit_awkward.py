@@ -110,6 +110,7 @@ def test_binary_response_warns():
 
 
 @pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
+@pytest.mark.long
 def test_five_thousand_columns():
     values = np.random.default_rng(0).normal(size=(60, 5001))
     data = pd.DataFrame(values[:, 1:]).add_prefix("x").assign(y=5 * values[:, 8] + values[:, 0])

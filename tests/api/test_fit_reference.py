@@ -37,6 +37,7 @@ def error_of_means(draws):
 @pytest.mark.parametrize(
     ("case", "formula"), [("crime_three", "y ~ Po1 + Po2 + NW"), ("crime_all", "y ~ .")]
 )
+@pytest.mark.long_cases("crime_all.*gibbs")
 def test_exact_posterior(crime, case, formula, sampler):
     deltas = list(map(float, EXACT[case]))
     results = dsss.fit(formula, crime, deltas=deltas, sampler=sampler, tol=0.005, seed=1)
@@ -65,6 +66,7 @@ def test_exact_posterior(crime, case, formula, sampler):
 
 @pytest.mark.filterwarnings("ignore:No model is within the limit")
 @pytest.mark.parametrize("name", ["crime", "ozone35", "sdm"])
+@pytest.mark.long_cases("ozone35|sdm")
 def test_long_runs(name, request):
     results = dsss.fit("y ~ .", request.getfixturevalue(name), seed=1)
     assert results.converged
@@ -79,6 +81,7 @@ def test_long_runs(name, request):
         assert step["mse_increase"] == pytest.approx(increases[step["model"]], abs=allowed)
 
 
+@pytest.mark.long
 def test_close_call_on_ozone_is_settled(ozone35):
     # The increase is 0.0475, against a limit of 0.05.
     results = dsss.fit("y ~ .", ozone35, seed=1)
@@ -87,6 +90,7 @@ def test_close_call_on_ozone_is_settled(ozone35):
     assert results.mse_increase == pytest.approx(0.0475, abs=0.003)
 
 
+@pytest.mark.long
 def test_nothing_within_the_limit_on_sdm(sdm):
     with pytest.warns(dsss.DSSSWarning, match="No model is within the limit of 5.0%"):
         results = dsss.fit("y ~ .", sdm, seed=1)

@@ -54,7 +54,7 @@ from tqdm import tqdm
 from dsss._util import progress
 from dsss.sampling import threads as chains
 
-FILES = ("threading.py", "concurrent", "tqdm", "chains.py", "interrupts.py")
+FILES = ("threading.py", "concurrent", "tqdm", chains.__file__, "interrupts.py")
 
 class Interrupter:
     def __init__(self, moment):
@@ -76,7 +76,7 @@ gc.disable()  # Python drops an exception from a finaliser, so collect only betw
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = np.random.default_rng(1).standard_normal((20, 3))
 options = dict(deltas=0, draws=10**12, chains=2, n_jobs=2, progress=True, seed=1)
-for moment in itertools.count(1):
+for moment in itertools.count(1, int(sys.argv[1])):
     gc.collect(0)
     faulthandler.dump_traceback_later(60, exit=True)
     sys.setprofile(interrupter := Interrupter(moment))
@@ -89,14 +89,16 @@ for moment in itertools.count(1):
     other = threading.Thread(target=tqdm.write, args=("", sys.stderr))  # needs the bar's lock
     other.start()
     other.join()
-    if interrupter.turns == 2:
+    if interrupter.turns >= 2:
         break
 print(moment)
 """
 
 
-def test_no_moment_of_ctrl_c_leaves_a_lock_held():
-    done = subprocess.run([sys.executable, "-c", EVERY_MOMENT], capture_output=True, text=True)
+@pytest.mark.parametrize("step", [pytest.param(1, marks=pytest.mark.long), 29])
+def test_no_moment_of_ctrl_c_leaves_a_lock_held(step):
+    command = [sys.executable, "-c", EVERY_MOMENT, str(step)]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-4000:]
     assert int(done.stdout) > 100
 

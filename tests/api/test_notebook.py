@@ -71,6 +71,7 @@ def test_a_fit_shows_a_bar_clears_it_and_displays_its_summary(kernel):
     assert "<table" in summary["text/html"] and "Selected for" in summary["text/plain"]
 
 
+@pytest.mark.long
 def test_a_long_fit_gets_a_bar_unasked_and_stops_at_the_button(kernel):
     endless = "dsss.fit('y ~ .', ozone, seed=1, draws=10**9, n_jobs=1)"
     reply, errors, _ = kernel(endless, interrupt_at="Sampling")

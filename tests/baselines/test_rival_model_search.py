@@ -40,6 +40,7 @@ def test_bayes_factors_match_r_on_crime(prior, name, crime_task):
     assert inclusion == pytest.approx(list(RIVALS[name]["inclusion"].values()), abs=1e-4)
 
 
+@pytest.mark.long
 def test_search_matches_r_on_crime(crime_task):
     runs = [g_prior.select(crime_task, moves=1500).inclusion for _ in range(12)]
     errors = np.mean(runs, axis=0) - list(RIVALS["g_prior"]["inclusion"].values())

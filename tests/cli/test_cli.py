@@ -366,6 +366,7 @@ def test_an_unexpected_exception_gives_one_line(run, monkeypatch):
     assert_refused(run("fit", "crime", "y ~ ."), "Unexpected RuntimeError: two lines", 70)
 
 
+@pytest.mark.long
 def test_an_ascii_terminal_gets_escapes(odd_model):
     environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
     done = subprocess.run([*COMMAND, "summary", odd_model], capture_output=True, env=environment)

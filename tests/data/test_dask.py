@@ -78,6 +78,7 @@ def test_columns_may_be_numbered():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_moments(tmp_path):
     distributed = pytest.importorskip("distributed")
     data, log, release = messy(), tmp_path / "log", tmp_path / "release"

@@ -104,6 +104,7 @@ def test_the_standard_error_is_the_spread_over_seeds(ozone35):
     assert 0.65 < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.35
 
 
+@pytest.mark.long
 def test_a_thousand_columns():
     generator = np.random.default_rng(3)
     X = generator.standard_normal((100, 1000))
@@ -134,13 +135,15 @@ def test_too_many_coefficients_are_refused():
         Marginal(likelihood, dsss.Prior().densities(0.5), [0], np.random.SeedSequence(1))
 
 
-def test_seeds_agree_on_crime_despite_its_ties(crime):
-    fits = [dsss.fit("y ~ .", crime, seed=seed) for seed in range(20)]
-    assert Counter(tuple(fit.path.model) for fit in fits).most_common(1)[0][1] >= 19
+@pytest.mark.parametrize("seeds", [4, pytest.param(20, marks=pytest.mark.long)])
+def test_seeds_agree_on_crime_despite_its_ties(seeds, crime):
+    fits = [dsss.fit("y ~ .", crime, seed=seed) for seed in range(seeds)]
+    assert Counter(tuple(fit.path.model) for fit in fits).most_common(1)[0][1] >= seeds - 1
     assert any("candidates='search'" in note for note in fits[0].notes)
 
 
 @pytest.mark.parametrize("name", ["crime", "sdm"])
+@pytest.mark.long_cases("crime")
 def test_ten_candidates_find_a_small_model_within_the_limit(name, request):
     results = dsss.fit("y ~ .", request.getfixturevalue(name), candidates=10, seed=1)
     assert len(results.selected) <= 6

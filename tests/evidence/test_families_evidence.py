@@ -16,6 +16,7 @@ LOGIT_UNIT = np.pi / np.sqrt(90)
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_name)
+@pytest.mark.long_cases("quine by term|thresholds")
 def test_they_match_the_reference(case):
     deltas = [delta for delta in ("0.5", "0.0") if delta in case["deltas"]]
     results = fit_case(case, deltas=0.5, **QUICK)
@@ -55,6 +56,7 @@ def test_a_separating_dummy_matches_quadrature():
     assert abs(found.value - expected) < 4 * found.se + 0.003
 
 
+@pytest.mark.long
 def test_a_learned_spike_matches_quadrature():
     beta = np.linspace(-2, 2, 2001)
     curve, width = likelihood_of_dummy(beta, 17), dsss.Prior().densities(2).spike_variance ** 0.5
@@ -74,6 +76,7 @@ def test_a_learned_spike_matches_quadrature():
 
 
 @pytest.mark.parametrize("count", [1000, 30_000], ids=["held", "long"])
+@pytest.mark.long_cases("held")
 def test_thirty_coefficients_match_plain_importance_sampling(count):
     generator = np.random.default_rng(0)
     X = stats.zscore(generator.normal(size=(count, 30)) + generator.normal(size=(count, 1)))
@@ -130,6 +133,7 @@ def test_too_many_coefficients_are_refused():
     assert results[0].log_bayes_factor(["x0"], []).se < 0.02
 
 
+@pytest.mark.long
 def test_complete_separation_matches_quadrature_up_to_the_slabs_bound():
     # With ten rows at each of two values, the intercept integrates over the gap between them.
     data = pd.DataFrame({"x": np.repeat([-1.0, 1.0], 10), "y": np.repeat([0, 1], 10)})

@@ -74,6 +74,7 @@ def test_counts_in_the_millions_give_their_rate_ratio(table, family):
     assert abs(results.params["a"] - 0.3) < 4 * results.bse["a"] < 0.01
 
 
+@pytest.mark.long
 def test_three_events_in_ten_thousand_rows_give_their_rate():
     data = pd.DataFrame(np.random.default_rng(3).standard_normal((10_000, 2)), columns=["a", "b"])
     results = dsss.fit("y ~ .", data.assign(y=data.index < 3), family="binomial", **QUICK)

@@ -37,6 +37,7 @@ def assert_agree(first, second):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial"])
+@pytest.mark.long_cases("poisson|negative_binomial")
 def test_chunks_and_dask_agree_with_chains_that_read_every_row(family, tmp_path, monkeypatch):
     data, options = simulated(family), {"family": family, "deltas": [0.3], "seed": 1}
     with monkeypatch.context() as patch:

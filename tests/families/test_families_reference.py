@@ -22,6 +22,7 @@ def assert_inclusion_matches(results, case):
 
 @pytest.mark.filterwarnings("ignore:The counts of")
 @pytest.mark.parametrize("case", CASES, ids=case_name)
+@pytest.mark.long_cases("quine by term")
 def test_inclusion_and_models_match_the_reference(case):
     results = fit_case(case, tol=0.006)
     assert_inclusion_matches(results, case)
@@ -131,6 +132,7 @@ def learned_inclusion(family, x, y, delta, prior):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial", "student"])
+@pytest.mark.long_cases("negative_binomial|student")
 def test_a_learned_spike_matches_quadrature(family):
     generator = np.random.default_rng(6)
     x = np.repeat([-1.0, 1.0], 20)

@@ -273,6 +273,7 @@ def test_a_bare_power_warns(data):
         assert columns("y ~ a + a^2", data) == ["a"]
 
 
+@pytest.mark.long
 def test_five_thousand_columns():
     table = pd.DataFrame(np.random.default_rng(1).normal(size=(5, 5001)))
     typed = " + ".join(f"`{j}`" for j in range(1, 5001))

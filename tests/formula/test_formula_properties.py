@@ -54,6 +54,7 @@ PAST_A_LIMIT = {
 
 
 @pytest.mark.parametrize("case", PAST_A_LIMIT)
+@pytest.mark.long_cases("^(terms|sequences|methods)$")
 def test_text_past_a_limit_gets_a_short_error(case):
     right, message = PAST_A_LIMIT[case]
     for formula_, always in [(f"y ~ {right}", None), ("y ~ x", right)]:

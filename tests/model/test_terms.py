@@ -157,6 +157,7 @@ def test_a_wide_term_at_its_cut_converges_with_many_rows():
     assert np.log(2 * odds) == pytest.approx(evidence.value, abs=0.15)  # the prior's odds are 1:2
 
 
+@pytest.mark.long
 def test_two_hundred_levels():
     generator, n = np.random.default_rng(7), 3000
     data = pd.DataFrame(generator.integers(200, size=(n, 2)), columns=["site", "batch"])

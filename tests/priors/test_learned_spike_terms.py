@@ -81,6 +81,7 @@ def quadrature(family):
 
 
 @pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.long_cases("student|poisson|negative_binomial")
 def test_the_posterior_is_that_of_quadrature(family):
     joint, factors = quadrature(family)
     table = pd.DataFrame({"g": np.array(["a", "b"])[GROUP], "x": X, "y": RESPONSES[family]})

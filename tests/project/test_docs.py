@@ -32,6 +32,7 @@ def name_of(page):
 
 @pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 @pytest.mark.parametrize("page", [p for p in MANUAL if blocks(p, "python")], ids=name_of)
+@pytest.mark.long_cases("^README")
 def test_python_examples_run_and_print(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
@@ -41,6 +42,7 @@ def test_python_examples_run_and_print(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", [p for p in MANUAL if commands(p)], ids=name_of)
+@pytest.mark.long_cases("^README")
 def test_commands_succeed(page, ozone, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = ozone.assign(id=[f"day {j}" for j in range(len(ozone))])

@@ -47,6 +47,7 @@ def test_simulations(study):
     paired(files["simulations_n50.csv"], "simulations_n50.csv", ["eta"])
 
 
+@pytest.mark.long
 def test_bayes_factors(study):
     evidence = study("evidence")
     settings = [evidence.Setting("low", 0.5, 100_000)]
@@ -72,6 +73,7 @@ def test_rivals(study):
     np.testing.assert_allclose(found["size"], recorded["size"], atol=2)
 
 
+@pytest.mark.long
 def test_samplers(study):
     samplers = study("samplers")
     reference = samplers.fit("crime", seed=1, tol=0.005)

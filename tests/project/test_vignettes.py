@@ -50,6 +50,7 @@ def test_a_vignette_has_the_text_and_code_of_its_script(name):
 
 
 @pytest.mark.parametrize("name", PAGES)
+@pytest.mark.long_cases("^(?!README|getting_started|odds_ratios)")
 def test_a_page_shows_what_its_examples_print(name, request):
     if name == "sdm":
         request.getfixturevalue("sdm")
@@ -58,6 +59,7 @@ def test_a_page_shows_what_its_examples_print(name, request):
 
 
 @pytest.mark.parametrize(("name", "words"), [("README", "summary"), ("odds_ratios", "logistic =")])
+@pytest.mark.long_cases("README")
 def test_other_draws_are_no_fault(name, words):
     text = example_with(name, words)
     assert outputs(code_of(text), 0) != outputs(code_of(text), 1)
@@ -77,6 +79,7 @@ def test_other_draws_are_no_fault(name, words):
         ("bayes_factors", r"(against adding x4: )68", r"\g<1>69"),
     ],
 )
+@pytest.mark.long_cases("README")
 def test_a_planted_error_is_caught(name, pattern, wrong):
     text = example_with(name, "summary" if name == "README" else "log_bayes_factor")
     assert not faults(name, text)

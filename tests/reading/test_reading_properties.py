@@ -24,6 +24,7 @@ def test_a_table_reads_back_equal(form):
 
 
 @pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.long_cases("ods|^xls$|sav|xpt|xlsxwriter")
 def test_damage_gives_a_table_or_a_short_error(form):
     for seed in range(COUNTS[form]):
         rng = np.random.default_rng(seed)

@@ -175,6 +175,7 @@ def test_light_rows_and_rare_events_are_no_outliers():
         assert not on_rows(dsss.fit("I(1.0 * (y > 40)) ~ a + b", table, **QUICK))
 
 
+@pytest.mark.long
 def test_normal_tables_seldom_get_the_note():
     generator, alarms = np.random.default_rng(5), 0
     for rows, width in [(10, 3), (20, 8), (50, 8), (200, 8), (30, 60), (2000, 4)] * 30:

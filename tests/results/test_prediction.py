@@ -137,6 +137,7 @@ def test_weighted_intervals_match_least_squares():
         assert abs(errors).max() < share
 
 
+@pytest.mark.long
 def test_intervals_cover():
     rng = np.random.default_rng(0)
     beta, covered = np.array([2, -1.5, 1, 0, 0, 0]), []

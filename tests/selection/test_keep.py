@@ -99,6 +99,7 @@ def test_a_passed_family_wins_and_other_presets_read_none(events):
 
 
 @pytest.mark.parametrize("preset", ["paper", "adaptive", "auto"])
+@pytest.mark.long_cases("paper|adaptive")
 def test_grouped_and_expanded_trials_select_alike(preset):
     cells = pd.MultiIndex.from_product([[0.0, 1.0]] * 3, names=list("abc")).to_frame(index=False)
     cells["yes"] = np.rint(200 * special.expit(cells @ [2.5, 1.5, 0.55] - 2)).astype(int)

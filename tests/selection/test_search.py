@@ -168,6 +168,7 @@ def test_no_swap_improves_a_step_of_the_descent(parents):
         assert variance(model) <= 1.0001 * min(map(variance, filter(is_closed, rivals)))
 
 
+@pytest.mark.long
 def test_seeds_agree_on_crimes_model(crime):
     fits = (dsss.fit("y ~ .", crime, preset="adaptive", tol=0.03, seed=seed) for seed in range(3))
     assert {tuple(each.selected) for each in fits} == {("M", "Ed", "Po1", "U2", "Ineq", "Prob")}
