@@ -375,6 +375,7 @@ def test_an_ascii_terminal_gets_escapes(odd_model):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+@pytest.mark.long
 def test_a_closed_pipe_ends_quietly(model):
     reader, writer = os.pipe()
     os.close(reader)

@@ -138,6 +138,7 @@ def test_more_columns_than_rows(family):
     assert_frame_equal(alone.inclusion, together.inclusion, check_exact=True)
 
 
+@pytest.mark.long
 def test_the_command_fits_labels_from_a_workbook(tmp_path, capsys):
     data = simulated("binomial").assign(y=lambda rows: rows["y"].map({0: "No", 1: "Yes"}))
     data.to_excel(tmp_path / "loans.xlsx", index=False)

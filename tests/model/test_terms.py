@@ -123,6 +123,7 @@ def test_heredity_and_the_prior_speak_of_terms(survey):
         results[0].log_bayes_factor(["g[T.b]"], [])
 
 
+@pytest.mark.long
 def test_chunks_and_dask_give_what_memory_gives(survey, tmp_path):
     frame = pytest.importorskip("dask.dataframe").from_pandas(survey, npartitions=3)
     survey.to_csv(tmp_path / "survey.csv", index=False)

@@ -81,7 +81,7 @@ def test_planted_changes_to_the_interface_are_caught_and_additions_are_not(monke
 
 
 @each("released/*/examples/*.json")
-@pytest.mark.long_cases("README|command|0.1.0.*(interface|rivals)")
+@pytest.mark.long_cases("README|command|families|0.1.0.*(interface|rivals)")
 def test_a_released_example_gives_the_released_figures(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = read(path)

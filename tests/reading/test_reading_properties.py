@@ -15,6 +15,7 @@ COUNTS = dict.fromkeys(WRITERS, 10) | {"text": 150, "ods": 3, "xls": 3, "sav": 2
 
 @pytest.mark.filterwarnings("error::dsss.DSSSWarning")
 @pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.long_cases("ods|^xls$|sav|xpt")
 def test_a_table_reads_back_equal(form):
     for seed in range(COUNTS[form]):
         content, table = random_file(form, np.random.default_rng(seed))

@@ -60,6 +60,7 @@ def line(ax, label):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("error")
+@pytest.mark.long_cases("models|trace|prior")
 def test_everything_fits_in_the_figure(kind, small, wide, empty):
     assert empty.selected == []
     for results in (small[0], wide, empty):

@@ -251,6 +251,7 @@ def test_any_effect_is_shown_briefly(values):
 
 @settings(derandomize=True, max_examples=25, deadline=None, database=None)
 @given(names=st.lists(st.text(min_size=1, max_size=90), min_size=1, max_size=5, unique=True))
+@pytest.mark.long
 def test_any_names_keep_to_80_columns(names):
     assert widest(fitted(names, 1).summary()) <= 80
 

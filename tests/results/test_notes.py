@@ -182,6 +182,7 @@ def test_neighbouring_deltas_that_agree_are_folded():
     assert results.summary().as_csv().count("a, b") == 6
 
 
+@pytest.mark.long
 def test_a_toss_up_at_keep_is_named():
     results = dsss.fit("y ~ .", dsss.datasets.load("pima"), preset="auto", seed=1)
     assert results.inclusion.loc["age", 0.25] == pytest.approx(0.5, abs=0.025)

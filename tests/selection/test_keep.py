@@ -66,6 +66,7 @@ def test_auto_keeps_at_the_smallest_delta_passed(table, passed, keep):
 
 
 @pytest.mark.parametrize("labels", [(0, 1), (False, True), ("no", "yes"), (1, 2), (-0.5, 0.5)])
+@pytest.mark.long_cases("labels[2-4]")
 def test_auto_takes_any_two_values_as_binomial_with_the_later_as_event(events, labels):
     options = {"preset": "auto", "deltas": 0.5, **QUICK}
     expected = dsss.fit("y ~ a", events, family="binomial", **options).params
