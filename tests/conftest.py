@@ -10,22 +10,24 @@ from dsss import datasets
 from dsss.baselines.task import Task
 from dsss.model.options import Options
 
-# Files by a word of their names. Those of the kernels need only the group kernel-test.
-KERNELS = ("geweke", "normal", "ball", "diagnostics", "shrinkage_rivals", "fit_reference")
+# Folders and files, by a part of their paths. Those of the kernels need only the group kernel-test.
+KERNELS = (
+    "kernels/",
+    "sampling/test_agreement",
+    "diagnostics",
+    "shrinkage_rivals",
+    "fit_reference",
+)
+JOINT = ("geweke", "replica_exchange")
+# Those that gain little from a run on other versions of the dependencies.
 SLOW = (
-    "vignettes",
-    "benchmarks",
-    "studies",
-    "docs",
+    "project/",
+    "baselines/",
+    "evidence/",
     "browser",
-    "rival",
-    "bayes_factor",
-    "families_evidence",
     "learned_spike",
-    "compare",
     "interrupts",
     "properties",
-    "released",
 )
 
 
@@ -41,10 +43,10 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    name, part = collection_path.name, config.getoption("part")
-    if not part or not name.startswith("test_") or any(word in name for word in KERNELS):
+    part, path = config.getoption("part"), f"{collection_path.parent.name}/{collection_path.name}"
+    if not part or "/test_" not in path or any(word in path for word in KERNELS):
         return None
-    return part == "kernels" or any(word in name for word in SLOW) or None
+    return part == "kernels" or any(word in path for word in SLOW) or None
 
 
 def pytest_itemcollected(item):
@@ -58,7 +60,8 @@ def pytest_collection_modifyitems(config, items):
     # A planted error shows that a test can fail, which no build or dependency changes.
     dropped = {item for item in items if config.getoption("part") and "is_caught" in item.name}
     if (half := config.getoption("half")) is not None:
-        joint = [item for item in items if "geweke" in item.path.name and item not in dropped]
+        joint = [item for item in items if any(word in item.path.name for word in JOINT)]
+        joint = [item for item in joint if item not in dropped]
         dropped.update(joint[1 - half :: 2])
     config.hook.pytest_deselected(items=list(dropped))
     items[:] = [item for item in items if item not in dropped]
