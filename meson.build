@@ -19,50 +19,14 @@ fast_arithmetic = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-m
 # Windows has M_PI and its like only on request.
 maths_constants = host_machine.system() == 'windows' ? ['-D_USE_MATH_DEFINES'] : []
 
-# They are built in one folder, so no two may share a name.
-kernels = [
-  'baselines/kernels/horseshoe',
-  'baselines/kernels/sslasso',
-  'kernels/arena',
-  'kernels/base_model',
-  'kernels/bend',
-  'kernels/chain',
-  'kernels/coordinate',
-  'kernels/corrected_chain',
-  'kernels/correction',
-  'kernels/densities',
-  'kernels/dependence',
-  'kernels/draws/ball',
-  'kernels/draws/normal',
-  'kernels/draws/truncated',
-  'kernels/inverse_root',
-  'kernels/jumps',
-  'kernels/moves/block_choice',
-  'kernels/moves/clusters',
-  'kernels/moves/collapsed',
-  'kernels/moves/compensated',
-  'kernels/moves/compensated_block',
-  'kernels/moves/crossing',
-  'kernels/moves/exact',
-  'kernels/moves/gibbs',
-  'kernels/moves/glides',
-  'kernels/moves/heredity',
-  'kernels/moves/informed',
-  'kernels/moves/mirror',
-  'kernels/moves/plain_block',
-  'kernels/moves/planes',
-  'kernels/moves/spike_factor',
-  'kernels/moves/spikeless',
-  'kernels/moves/swaps',
-  'kernels/moves/trade',
-  'kernels/moves/variances',
-  'kernels/residual',
-  'kernels/sequential',
-  'kernels/shared_rows',
-  'kernels/state',
-  'kernels/tally',
-  'kernels/visits',
-]
+# Every .pyx file is a module. They are built in one folder, so no two may share a name.
+kernels = run_command(
+  py, '-c',
+  'import sys, pathlib; root = pathlib.Path(sys.argv[1]); '
+  + 'print(*sorted(p.relative_to(root).as_posix()[:-4] for p in root.rglob("*.pyx")))',
+  meson.project_source_root() / 'dsss',
+  check: true,
+).stdout().split()
 
 fs = import('fs')
 foreach kernel : kernels
@@ -76,7 +40,7 @@ foreach kernel : kernels
       '-X', 'initializedcheck=False,auto_pickle=False,binding=False',
     ],
     c_args: fast_arithmetic + maths_constants + ['-I' + numpy_include],
-    include_directories: 'dsss/kernels',
+    include_directories: ['dsss/kernels/core', 'dsss' / fs.parent(kernel)],
     dependencies: [numpy_random, maths],
     install: true,
     subdir: 'dsss' / fs.parent(kernel),

@@ -13,7 +13,7 @@ import dsss
 from benchmarks.common import array_problem, median_seconds, report, simulated, target_at
 from benchmarks.one_fit import peak_bytes
 from dsss.kernels.chain import Flag
-from dsss.kernels.tally import Tally
+from dsss.kernels.core.tally import Tally
 from dsss.sampling.run import Sizes, new_chain
 
 
@@ -24,7 +24,7 @@ def sweeper(rows: int, columns: int, sweeps: int) -> Callable[[], None]:
     chain = new_chain(target, "compensated", 0, np.random.SeedSequence(0))
     chain.warm_up(sizes.warm_up, Flag())
     tally = Tally(
-        np.arange(columns), chain.scalar_names, sizes.batches, sizes.draws, sizes.models, 128
+        np.arange(columns), chain.parameters, sizes.batches, sizes.draws, sizes.models, 128
     )
     return partial(chain.run, sweeps, tally, Flag())
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 from scipy.linalg import solve_triangular
 
+from dsss.evidence.sequential import draw_block
 from dsss.evidence.sites import BOTH_TAILS, Integrand, Sites, least_precision
 from dsss.kernels.draws.normal import log_inside
-from dsss.kernels.sequential import draw_block
 
 _NEGLIGIBLE = 10.0  # in logs, below the largest node
 _MOST_NODES = 2000

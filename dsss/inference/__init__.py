@@ -1,1 +1,1 @@
-"""Running chains, judging them, and choosing δ."""
+"""What selection may ask of a problem: a posterior or a loss, by whichever route its data take."""

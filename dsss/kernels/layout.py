@@ -8,12 +8,16 @@ from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 from dsss.priors.prior import Densities
 
-_MOST_LOOKALIKES = 3
+_MOST_PARTNERS = 3
 _SHARED = 0.5  # of the narrower block's variance
 
 
 class Layout(NamedTuple):
-    """See `Blocks` in state.pxd. `cost` counts the operations that diagonalise every block."""
+    """See `Blocks` in state.pxd.
+
+    `pairs` are the leads of highly correlated blocks, and `cost` counts the operations that
+    diagonalise every block.
+    """
 
     kinds: tuple[Densities, ...]
     kind_of: np.ndarray
@@ -27,7 +31,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(likelihood: Likelihood, blocks: BlockPriors) -> Layout:
-    """Diagonalise each wide block, and find the blocks that could stand in for it."""
+    """Diagonalise each wide block, and find the blocks that are highly correlated with it."""
     widths, leads = blocks.widths, blocks.leads
     numbers = {kind: number for number, kind in enumerate(dict.fromkeys(blocks.densities))}
     square_at, curvatures = np.zeros(likelihood.width, np.intp), likelihood.squares.copy()
@@ -46,7 +50,7 @@ def lay_out(likelihood: Likelihood, blocks: BlockPriors) -> Layout:
         shared = np.add.reduceat((products**2 / norms[own, None]).sum(axis=0) / norms, leads)
         shared /= np.minimum(widths, widths[block])
         shared[block] = 0
-        for other in np.argsort(-shared, kind="stable")[:_MOST_LOOKALIKES]:
+        for other in np.argsort(-shared, kind="stable")[:_MOST_PARTNERS]:
             if shared[other] > _SHARED:
                 pairs.add((leads[min(block, other)], leads[max(block, other)]))
     return Layout(

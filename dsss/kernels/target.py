@@ -3,16 +3,53 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dsss.kernels.chain_rows import ChainRows
 from dsss.kernels.layout import Layout, lay_out
-from dsss.kernels.mirrored import MirroredTerms, mirrored_terms
+from dsss.kernels.odds import Odds, odds_on_leads, pack_odds
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior
 from dsss.priors.prior import Densities
+
+if TYPE_CHECKING:
+    from dsss.kernels.core.log_likelihood import LogLikelihood
+
+
+class ExactRows(NamedTuple):
+    """The true likelihood behind a surrogate, for delayed acceptance.
+
+    Attributes
+    ----------
+    log_likelihood : LogLikelihood
+        That of the linear predictor ``offset + θ @ Z``. θ holds the unpenalised coordinates first.
+    surrogate_weights, surrogate_y : ndarray
+        The surrogate's rows.
+    base, slopes, root : ndarray
+        Under it, the unpenalised coordinates are ``base - β @ slopes + root @ z``, for normal z.
+    parameters, samples_parameters
+        The family's other parameters, for which the surrogate was made; and whether they move.
+    reference, best_fit
+        The parameters at which deviances are taken, and `log_likelihood` there at a loss of 0.
+    largest_slab_variance : float
+        That of a model that is not empty.
+    """
+
+    log_likelihood: "LogLikelihood"
+    Z: np.ndarray
+    offset: np.ndarray
+    surrogate_weights: np.ndarray
+    surrogate_y: np.ndarray
+    base: np.ndarray
+    slopes: np.ndarray
+    root: np.ndarray
+    parameters: np.ndarray
+    samples_parameters: bool
+    reference: np.ndarray
+    best_fit: float
+    largest_slab_variance: float
 
 
 @dataclass(frozen=True)
@@ -22,7 +59,7 @@ class Target:
     Attributes
     ----------
     likelihood : Likelihood
-        The data.
+        The data, or their Gaussian surrogate.
     densities : Densities
         The priors on coefficients and variances at one δ.
     model_prior : ModelPrior or None
@@ -38,8 +75,10 @@ class Target:
         If the rows are rotated so that the spikes' sum is independent across them, its variances.
     kept : ndarray or None
         The positions of its coordinates among the problem's, if it is one model alone.
-    rows : ChainRows or None
-        The rows of the true likelihood, where `likelihood` only stands in for it.
+    samples_noise : bool
+        False for a surrogate, whose noise variance is 1.
+    rows : ExactRows or None
+        The true likelihood, if the chains are to correct for a surrogate.
     """
 
     likelihood: Likelihood
@@ -50,12 +89,18 @@ class Target:
     blocks: BlockPriors | None = None
     spreads: np.ndarray | None = None
     kept: np.ndarray | None = None
-    rows: ChainRows | None = None
+    samples_noise: bool = True
+    rows: ExactRows | None = None
 
     @property
     def block_count(self) -> int:
         """The number of units that are in or out."""
         return self.likelihood.width if self.blocks is None else len(self.blocks.densities)
+
+    @property
+    def learns_spike(self) -> bool:
+        """Whether there are spikes, and a factor on their s.d. to learn."""
+        return self.densities.learns_spike and self.model_prior is not None
 
     @cached_property
     def layout(self) -> Layout | None:
@@ -63,11 +108,11 @@ class Target:
         return None if self.blocks is None else lay_out(self.likelihood, self.blocks)
 
     @cached_property
-    def mirrored(self) -> MirroredTerms | None:
-        """The groups whose columns chains flip all at once, where each column is a block."""
-        if self.groups is None or not self.model_prior or self.block_count < self.likelihood.width:
-            return None
-        return mirrored_terms(self.likelihood, self.groups, self.model_prior.parents)
+    def odds(self) -> Odds:
+        """The prior on models as the kernels read it."""
+        prior, selecting = self.model_prior or ModelPrior(), self.model_prior is not None
+        odds = pack_odds(self.block_count, prior.beta_shapes, prior.own, prior.parents, selecting)
+        return odds if self.blocks is None else odds_on_leads(odds, self.blocks.widths)
 
     def coordinates(self, model: Sequence[int]) -> np.ndarray:
         """Return the positions in the likelihood of a model's blocks."""

@@ -228,6 +228,19 @@ class ResultsView:
         return pd.DataFrame(rows, self._deltas())
 
     @property
+    def moves(self) -> pd.DataFrame:
+        """How often the chains tried and accepted each move after the warm-up, by δ and move.
+
+        A sweep tries to flip each indicator. Under delayed acceptance a move counts what the
+        surrogate accepted, and its "second stage" what the true likelihood did. A fit saved
+        before version 0.3.0 has no counts.
+        """
+        samples = self._path.samples.items()
+        rows = [(d, name, *counts) for d, each in samples for name, counts in each.moves.items()]
+        table = pd.DataFrame(rows, columns=["delta", "move", "tried", "accepted"])
+        return table.set_index(["delta", "move"])
+
+    @property
     def converged(self) -> bool:
         """Whether the chains agree at every δ and in every refit, with errors within `tol`."""
         return all(sample.converged for sample in self._path.samples.values()) and all(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.kernels.tally import Tally
+from dsss.kernels.core.tally import Tally
 from dsss.model.blocks import BlockPriors
 from dsss.sampling import diagnostics
 from dsss.sampling.sample import Draws, Sample
@@ -52,10 +52,9 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
 
 def _factor_rhat(tallies: Sequence[Tally]) -> float:
     """Return the split R-hat of a learned spike's f, from its thinned draws."""
-    names = tallies[0].scalar_names
-    if "spike_factor" not in names or tallies[0].sweeps < _FEWEST_BATCHES:
+    if "spike_factor" not in tallies[0].parameters or tallies[0].sweeps < _FEWEST_BATCHES:
         return 0.0
-    drawn = np.stack([tally.draws()[2][:, names.index("spike_factor")] for tally in tallies])
+    drawn = np.stack([tally.draws()[2]["spike_factor"] for tally in tallies])
     halves = diagnostics.split(drawn)
     return float(diagnostics.rhat(halves.mean(axis=1), halves.var(axis=1), halves.shape[1]))
 
@@ -107,8 +106,9 @@ def collect(tallies: Sequence[Tally], estimates: Estimates, converged: bool) -> 
     """Gather everything that is kept of a finished run."""
     first = tallies[0]
     total = len(tallies) * first.sweeps
-    beta, included, scalars = map(np.stack, zip(*(t.draws() for t in tallies), strict=True))
-    named = {name: scalars[..., j] for j, name in enumerate(first.scalar_names)}
+    betas, indicators, others = zip(*(tally.draws() for tally in tallies), strict=True)
+    beta, included = np.stack(betas), np.stack(indicators)
+    named = {name: np.stack([each[name] for each in others]) for name in first.parameters}
     models, probability, error = _top_models(tallies)
     return Sample(
         **estimates._asdict(),

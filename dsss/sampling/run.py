@@ -1,27 +1,26 @@
 """The chains of one posterior, run in rounds until their error is small enough."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsss.kernels.chain import Chain, Flag
-from dsss.kernels.corrected_chain import CorrectedChain
-from dsss.kernels.moves.mirror import Mirrors
-from dsss.kernels.odds import odds_on_leads, pack_odds
-from dsss.kernels.tally import Tally
+from dsss.kernels.core.chain_state import ChainState
+from dsss.kernels.core.move import Move
+from dsss.kernels.core.tally import Tally
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
-from dsss.priors.model_prior import ModelPrior
 from dsss.sampling.estimates import Estimates, by_block, collect, estimate
-from dsss.sampling.jumps import shared_bytes
+from dsss.sampling.moves import list_moves
 from dsss.sampling.rotation import is_worth_rotating, rotated
 from dsss.sampling.sample import Sample
-from dsss.sampling.starts import Start, dispersed_start, freed_start, starting_factor
+from dsss.sampling.starts import Start, dispersed_start, start_without_cancelling, starting_factor
 
 RHAT_LIMIT = 1.05
 _MOST_DRAWS = 1024
+_MOST_SHARED_BYTES = 256_000_000
 
 
 @dataclass(frozen=True)
@@ -70,10 +69,16 @@ class Sizes(NamedTuple):
 def sweep_cap(likelihood: Likelihood, correcting: float = 0) -> int:
     """Return the most sweeps that a chain runs unasked: fewer where a sweep is dear.
 
-    `correcting` counts the operations, all vectorised, of a sweep's Metropolis corrections.
+    `correcting` counts the operations, all vectorised, of a sweep's delayed acceptance.
     """
     work = max(likelihood.width, 1) * (400 + likelihood.matrix.shape[1]) + correcting / 4
     return int(np.clip(round(2e10 / work, -3), 2_000, 250_000))
+
+
+def shared_bytes(likelihood: Likelihood) -> int:
+    """Return the most memory that a run's shared rows of X'X can take."""
+    size = 8 * likelihood.width**2
+    return size if likelihood.holds_rows and size <= _MOST_SHARED_BYTES else 0
 
 
 def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
@@ -88,25 +93,20 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
 
 
 def new_chain(
-    target: Target, sampler: str, number: int, seed: np.random.SeedSequence
-) -> Chain | CorrectedChain:
+    target: Target,
+    sampler: str,
+    number: int,
+    seed: np.random.SeedSequence,
+    shared: dict[str, Any] | None = None,
+) -> Chain:
     """Return the chain of this number at its start, with a generator of its own."""
-    data, prior = target.likelihood, target.model_prior or ModelPrior()
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
     generator = np.random.Generator(np.random.SFC64(own_seed))
-    odds = pack_odds(
-        target.block_count, prior.beta_shapes, prior.own, prior.parents, bool(target.model_prior)
-    )
-    capacity = Sizes.of(data.width, 1).compensating if sampler == "compensated" else 0
-    if target.blocks is not None:
-        odds = odds_on_leads(odds, target.blocks.widths)
-    parts = data, target.densities, odds, generator, capacity, target.layout
-    chain = CorrectedChain(*parts, target.rows) if target.rows else Chain(*parts, target.spreads)
-    if capacity and target.mirrored:
-        chain.mirrors = Mirrors(target.mirrored)
-    chain.move_to(*dispersed_start(target, number, generator))
-    chain.spike_factor = starting_factor(target, number)
-    return chain
+    capacity = Sizes.of(target.likelihood.width, 1).compensating if sampler == "compensated" else 0
+    state = ChainState(target, generator, capacity, shared)
+    state.move_to(*dispersed_start(target, number, generator))
+    state.spike_factor = starting_factor(target, number)
+    return Chain(state, list_moves(state))
 
 
 class Review(NamedTuple):
@@ -118,14 +118,22 @@ class Review(NamedTuple):
 
 
 class Run:
-    """The chains of one posterior and their tallies, with the length of the present round."""
+    """The chains of one posterior and their tallies, with the length of the present round.
 
-    def __init__(self, target: Target, seed: np.random.SeedSequence, effort: Effort) -> None:
+    `exchanges` are each chain's moves with its neighbour in a ladder, if it has one.
+    """
+
+    def __init__(
+        self, target: Target, seed: np.random.SeedSequence, effort: Effort, shared: dict[str, Any]
+    ) -> None:
         if effort.sampler == "compensated" and not target.rows and is_worth_rotating(target):
             target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
-        self.chains = [new_chain(target, effort.sampler, k, seed) for k in range(effort.chains)]
+        self.chains = [
+            new_chain(target, effort.sampler, k, seed, shared) for k in range(effort.chains)
+        ]
+        self.exchanges: list[Move] = []
         self.tallies = [self._new_tally() for _ in self.chains]
         self._goal = effort.draws or self._sizes.first_round
         self._may_restart = effort.draws is None
@@ -135,7 +143,7 @@ class Run:
         if groups is None:
             groups = np.arange(self._target.likelihood.width)
         groups = np.ascontiguousarray(groups, np.intp)
-        names = self.chains[0].scalar_names
+        names = self.chains[0].parameters
         batch = sizes.first_round // 8
         return Tally(
             groups, names, sizes.batches, sizes.draws, sizes.models, batch, sizes.model_draws
@@ -147,9 +155,9 @@ class Run:
         if chain.sweeps:
             return
         chain.warm_up(self._sizes.warm_up, stop)
-        if self._effort.sampler == "gibbs" or isinstance(chain, CorrectedChain):
+        if self._effort.sampler == "gibbs" or self._target.rows:
             return
-        if start := freed_start(self._target, Start(*chain.position())):
+        if start := start_without_cancelling(self._target, Start(*chain.state.position())):
             chain.move_to(*start)
             chain.run(self._sizes.warm_up, self._new_tally(), stop)
 
@@ -165,9 +173,8 @@ class Run:
 
     def review(self) -> Review:
         """Judge the round that has just ended."""
-        works = [each.work_per_sweep() for each in self.chains if isinstance(each, CorrectedChain)]
         found = estimate(self.tallies)
-        cap = sweep_cap(self._target.likelihood, max(works, default=0))
+        cap = sweep_cap(self._target.likelihood, max(each.extra_work() for each in self.chains))
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,
@@ -190,4 +197,12 @@ class Run:
 
     def sample(self, review: Review) -> Sample:
         """Gather what is kept of the finished run."""
-        return by_block(collect(self.tallies, review.found, review.converged), self._target.blocks)
+        counts = [count for chain in self.chains for count in chain.counts()]
+        counts += [(str(each.name), each.tried, each.accepted) for each in self.exchanges]
+        moves: dict[str, tuple[int, int]] = {}
+        for name, tried, accepted in counts:
+            before = moves.get(name, (0, 0))
+            if tried:
+                moves[name] = before[0] + tried, before[1] + accepted
+        found = replace(collect(self.tallies, review.found, review.converged), moves=moves)
+        return by_block(found, self._target.blocks)

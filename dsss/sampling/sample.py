@@ -1,6 +1,6 @@
 """What a run of the chains leaves behind. Plain data, on the scale of the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
 
@@ -63,6 +63,8 @@ class Sample:
         The largest split R-hat and the smallest effective sample size.
     converged : bool
         Whether the chains agree and the errors are within their tolerances.
+    moves : dict
+        How often the chains tried each move after the warm-up, and how often they accepted it.
     """
 
     inclusion: np.ndarray
@@ -79,3 +81,4 @@ class Sample:
     rhat: float
     ess: float
     converged: bool
+    moves: dict[str, tuple[int, int]] = field(default_factory=dict)

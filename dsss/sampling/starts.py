@@ -29,43 +29,46 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     data, densities, blocks = target.likelihood, target.densities, target.blocks
     # The coefficient with which a column alone would be as large as the response.
     reach = np.sqrt(data.total / np.where(data.squares > 0, data.squares, np.inf))
-    noise_variance = (data.total + densities.noise_df * densities.noise_scale) / (
-        data.df + densities.noise_df
-    )
+    noise_variance = 1.0
+    if target.samples_noise:
+        noise_squares = data.total + densities.noise_df * densities.noise_scale
+        noise_variance = noise_squares / (data.df + densities.noise_df)
     # One imagined coefficient of that size lets columns in, whatever the data's units.
     squares = densities.slab_df * densities.slab_scale + reach.max(initial=0) ** 2
     if target.model_prior is None:
         included = np.ones(data.width, bool)
         beta = _ridge_solution(data, noise_variance * (densities.slab_df + 1) / squares)
     else:
-        promise = np.abs(data.cross) * reach
+        strength = np.abs(data.cross) * reach
         if blocks is not None:
-            promise = np.sqrt(np.add.reduceat(promise**2, blocks.leads) / blocks.widths)
-        included = _starting_model(target, promise, number, generator)
+            strength = np.sqrt(np.add.reduceat(strength**2, blocks.leads) / blocks.widths)
+        included = _starting_model(target, strength, number, generator)
         if blocks is not None:
             included = np.repeat(included, blocks.widths)
         beta = generator.standard_normal(data.width) * reach / np.sqrt(max(included.sum(), 1))
-    beta = _past_cuts(target, beta) * included
+    beta = _past_bounds(target, beta) * included
     slab = (squares + beta @ beta) / (densities.slab_df + 1 + included.sum())
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
 
 
-def freed_start(target: Target, position: Start) -> Start | None:
-    """Return a new start for a chain that is caught with idle members, and otherwise None.
+def start_without_cancelling(target: Target, position: Start) -> Start | None:
+    """Return a new start for a chain that holds members that only cancel, and otherwise None.
 
     Correlated columns can cancel each other at ±δ. Neither can leave alone, however much better
     the model is without both.
     """
-    data, cut = target.likelihood, target.densities.slab_bound
+    data, bound = target.likelihood, target.densities.slab_bound
     members = np.flatnonzero(position.included)
-    if not (cut and target.model_prior and 2 <= len(members) <= 2 * _LARGEST_START):
+    if not (bound and target.model_prior and 2 <= len(members) <= 2 * _LARGEST_START):
         return None
     if target.blocks is not None or target.model_prior.parents is not None:
         return None
     products, cross = data.products(members, members), data.cross[members]
-    uncut = _ridge_solution(data.subset(members), position.noise_variance / position.slab_variance)
+    untruncated = _ridge_solution(
+        data.subset(members), position.noise_variance / position.slab_variance
+    )
     old = position.beta[members]
-    new = old * (np.abs(uncut) > cut / 2)
+    new = old * (np.abs(untruncated) > bound / 2)
     fall = (new - old) @ (2 * cross - products @ (new + old))
     if np.count_nonzero(new == 0) < 2 or not fall > _CLEAR_FALL * position.noise_variance:
         return None
@@ -83,22 +86,22 @@ def starting_factor(target: Target, number: int) -> float:
     return (0.05, 0.95, 0.2, 0.6)[number % 4] * max(widest, 1e-6)
 
 
-def _past_cuts(target: Target, beta: np.ndarray) -> np.ndarray:
-    """Stretch each block that is inside its slab's cut until it clears it."""
+def _past_bounds(target: Target, beta: np.ndarray) -> np.ndarray:
+    """Stretch each block that is inside its slab's truncation until it clears it."""
     if target.blocks is None:
         return np.copysign(np.maximum(np.abs(beta), target.densities.slab_bound), beta)
-    cuts = np.array([each.slab_bound for each in target.blocks.densities]) * (1 + 1e-9)
+    bounds = np.array([each.slab_bound for each in target.blocks.densities]) * (1 + 1e-9)
     beta = np.copysign(np.maximum(np.abs(beta), 1e-100), beta)
     lengths = np.sqrt(np.add.reduceat(beta**2, target.blocks.leads))
-    return beta * np.repeat(np.maximum(cuts / lengths, 1), target.blocks.widths)
+    return beta * np.repeat(np.maximum(bounds / lengths, 1), target.blocks.widths)
 
 
 def _starting_model(
-    target: Target, promise: np.ndarray, number: int, generator: np.random.Generator
+    target: Target, strength: np.ndarray, number: int, generator: np.random.Generator
 ) -> np.ndarray:
-    width = len(promise)
+    width = len(strength)
     size = max(min(width, int(target.likelihood.df) // 2, _LARGEST_START), 1)
-    ranked = np.argsort(-promise, kind="stable")
+    ranked = np.argsort(-strength, kind="stable")
     if number == 0:
         waiting = list(ranked[:size])
     elif number == 1:
@@ -116,6 +119,6 @@ def _starting_model(
 
 
 def _ridge_solution(data: Likelihood, ridge: float) -> np.ndarray:
-    """Return where a refit starts: across a wide cut, wrong signs could be a trap."""
+    """Return where a refit starts: across a wide truncation, wrong signs could be a trap."""
     ridge = max(ridge, 1e-10 * data.squares.max(initial=0))
     return data.ridge_solution(ridge)

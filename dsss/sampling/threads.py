@@ -1,7 +1,8 @@
 """Running the chains of several posteriors on threads.
 
-Each chain has its own generator, and a run's length depends only on its team's chains, so the
-number of threads changes no result. The kernels call no BLAS, so there is none to oversubscribe.
+Each chain has its own generator, and a run's length depends only on its ladder's chains, so the
+number of threads changes no result. A chain calls BLAS only for a wide block's small eigenproblem,
+and at the end of its warm-up, so the threads hardly compete with those of BLAS.
 """
 
 import os
@@ -16,7 +17,7 @@ from dsss._util.memory import refuse_if_too_big
 from dsss._util.progress import Progress
 from dsss.kernels.chain import Flag
 from dsss.kernels.target import Target
-from dsss.sampling.replicas import Team, form_teams, team_bytes
+from dsss.sampling.replicas import Ladder, form_ladders, ladder_bytes
 from dsss.sampling.run import RHAT_LIMIT, Effort, bytes_needed, sweep_cap
 from dsss.sampling.sample import Sample
 
@@ -42,36 +43,38 @@ def sample(
 ) -> list[Sample]:
     """Sample each target. Ctrl-C stops every chain within a poll and a sweep."""
     threads = thread_count(effort.n_jobs)
-    waiting = deque(form_teams(targets, effort))
-    at_once = _teams_at_once([[targets[k] for k in team] for team in waiting], effort, threads)
+    waiting = deque(form_ladders(targets, effort))
+    at_once = _ladders_at_once(
+        [[targets[k] for k in ladder] for ladder in waiting], effort, threads
+    )
 
     samples: dict[int, Sample] = {}
-    tasks: dict[Future[None], Team] = {}
-    unfinished: dict[Team, int] = {}
+    tasks: dict[Future[None], Ladder] = {}
+    unfinished: dict[Ladder, int] = {}
     stop, progress = Flag(), Progress(label, effort.progress)
     pool = ThreadPoolExecutor(threads, thread_name_prefix="dsss")
 
-    def start_round(team: Team) -> None:
-        unfinished[team] = effort.chains
+    def start_round(ladder: Ladder) -> None:
+        unfinished[ladder] = effort.chains
         with deferred_interrupt():
             for number in range(effort.chains):
-                tasks[pool.submit(team.advance, number, stop)] = team
+                tasks[pool.submit(ladder.advance, number, stop)] = ladder
 
-    # A function of its own, so that no name keeps a finished team's memory beside the next one's.
-    def count_chain(team: Team) -> None:
-        unfinished[team] -= 1
-        if unfinished[team]:
+    # A function of its own, so that no name keeps a finished ladder's memory beside the next one's.
+    def count_chain(ladder: Ladder) -> None:
+        unfinished[ladder] -= 1
+        if unfinished[ladder]:
             return
-        if finished := team.conclude():
+        if finished := ladder.conclude():
             samples.update(finished)
-            del unfinished[team]
+            del unfinished[ladder]
         else:
-            start_round(team)
+            start_round(ladder)
 
     try:
         while len(samples) < len(targets):
             while waiting and len(unfinished) < at_once:
-                start_round(Team({k: targets[k] for k in waiting.popleft()}, seeds, effort))
+                start_round(Ladder({k: targets[k] for k in waiting.popleft()}, seeds, effort))
             with deferred_interrupt():
                 done = wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done
                 for task in done:
@@ -88,13 +91,13 @@ def sample(
     return [samples[index] for index in range(len(targets))]
 
 
-def _teams_at_once(teams: Sequence[Sequence[Target]], effort: Effort, threads: int) -> int:
-    """Return how many teams to run side by side, or refuse them if memory is too small."""
-    chains, targets = effort.chains, [target for team in teams for target in team]
-    working = max((team_bytes(team, chains) for team in teams), default=1)
+def _ladders_at_once(ladders: Sequence[Sequence[Target]], effort: Effort, threads: int) -> int:
+    """Return how many ladders to run side by side, or refuse them if memory is too small."""
+    chains, targets = effort.chains, [target for ladder in ladders for target in ladder]
+    working = max((ladder_bytes(ladder, chains) for ladder in ladders), default=1)
     # One run more than fills the threads keeps them busy while a round is judged.
     spare = threads > 1 and working < _WORKING_BYTES / 4
-    at_once = max(min(-(-threads // chains) + spare, _WORKING_BYTES // working, len(teams)), 1)
+    at_once = max(min(-(-threads // chains) + spare, _WORKING_BYTES // working, len(ladders)), 1)
     width = max((target.likelihood.width for target in targets), default=0)
     refuse_if_too_big(
         at_once * working + sum(bytes_needed(each.likelihood, chains)[1] for each in targets),

@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 
 import numpy as np
 
+from dsss.inference.base import Model
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import Likelihood
 from dsss.sampling.sample import Sample
-
-Model = tuple[int, ...]
 
 # Among many columns some always fit by chance, so only those that a posterior favours may enter.
 _PLAUSIBLE = 0.25
@@ -24,7 +23,7 @@ class Neighbours:
     Parameters
     ----------
     likelihood, blocks : Likelihood, Blocks
-        The data or their stand-in, and what models are made of.
+        The data or their surrogate, and what models are made of.
     parents : sequence or None
         The blocks that each block needs.
     samples : iterable of Sample

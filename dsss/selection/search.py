@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsss.inference.base import Model
 from dsss.model.blocks import Blocks
 from dsss.sampling.sample import Sample
-from dsss.selection.neighbours import Model, Neighbours
+from dsss.selection.neighbours import Neighbours
 
 MOST_PROBABLE = 10
 EMPTY_SHARE = 0.2  # of the empty model's increase, which is the most that the limit may be
@@ -95,7 +96,7 @@ class Search:
         self._blocks, self._neighbours = blocks, neighbours
         self._is_within = lambda model: required <= set(model) and is_within(model)
         self._least, self._keep = tuple(sorted(required)), keep
-        self._weighed: set[Model] = set()
+        self._tried: set[Model] = set()
         self._smallest = len(blocks)  # no larger model can be selected, if any is within the limit
 
     def offers(
@@ -103,17 +104,17 @@ class Search:
     ) -> dict[float, list[Model]]:
         """Return the models weighed at each δ: the most probable, then the nested ones by size."""
         if self._keep is not None:
-            self._weigh(self._least)
+            self._try(self._least)
         for nested in rankings.values():
-            self._climb(nested)
+            self._ascend(nested)
         probable = {delta: each.models[:MOST_PROBABLE] for delta, each in samples.items()}
         for first, *others in probable.values():
-            self._weigh(first)
+            self._try(first)
             for model in others:
                 if self._is_cheap(model) or len(model) <= self._smallest:
-                    self._weigh(model)
+                    self._try(model)
         # A model counts at every δ that offers it, whichever of them led to its refit.
-        sizes = {len(model) for model in self._weighed}
+        sizes = {len(model) for model in self._tried}
         offered = {
             delta: [*probable[delta], *(nested.first(k) for k in nested.sizes if k in sizes)]
             for delta, nested in rankings.items()
@@ -122,7 +123,7 @@ class Search:
             offered[self._keep].append(self._least)
         self._refine(offered)
         return {
-            delta: [model for model in dict.fromkeys(models) if model in self._weighed]
+            delta: [model for model in dict.fromkeys(models) if model in self._tried]
             for delta, models in offered.items()
         }
 
@@ -130,7 +131,7 @@ class Search:
         """Swap and drop blocks while the limit holds, since a ranking ignores their overlap."""
         if self._neighbours is None:
             return
-        within = list(filter(self._is_within, sorted(self._weighed)))
+        within = list(filter(self._is_within, sorted(self._tried)))
         # Starts of several sizes reach models that are more than one swap apart.
         by_size = [[m for m in within if len(m) == self._smallest + k] for k in range(_STARTS)]
         starts = [self._neighbours.best(models) for models in by_size if models]
@@ -139,10 +140,10 @@ class Search:
             for model in islice(self._neighbours.descend(start), _MOST_DROPS + 1):
                 if len(model) <= self._smallest:
                     offered[delta].append(model)
-                    if not self._weigh(model) and len(model) < self._smallest:
+                    if not self._try(model) and len(model) < self._smallest:
                         break
 
-    def _climb(self, nested: Nested) -> None:
+    def _ascend(self, nested: Nested) -> None:
         """Weigh the cheap models one by one, and bisect among the rest."""
         for place, size in enumerate(nested.sizes):
             if not self._is_cheap(model := nested.first(size)):
@@ -150,11 +151,11 @@ class Search:
                 return
             if size > 2 * self._smallest + 2:  # far enough for the plot to level off
                 return
-            self._weigh(model)
+            self._try(model)
 
     def _bisect(self, nested: Nested, sizes: list[int]) -> None:
         def passes(size: int) -> bool:
-            return self._weigh(nested.first(size))
+            return self._try(nested.first(size))
 
         # Doubling first keeps the refits near the answer, and away from the largest models.
         low, high = 0, 1
@@ -162,8 +163,8 @@ class Search:
             low, high = high, 2 * high
         bisect_left(sizes, True, low, min(high, len(sizes)), key=passes)
 
-    def _weigh(self, model: Model) -> bool:
-        self._weighed.add(model)
+    def _try(self, model: Model) -> bool:
+        self._tried.add(model)
         if is_within := self._is_within(model):
             self._smallest = min(self._smallest, len(model))
         return is_within

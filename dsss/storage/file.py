@@ -34,7 +34,7 @@ def save(path: str | os.PathLike[str], record: FitRecord) -> None:
             "arithmetic and built-in transforms. Compute the term as a column, or move it into a "
             "function of your own and pass that to dsss.load(path, functions={...}); then refit."
         )
-    arrays = Arrays()
+    arrays, samples = Arrays(), [*trace.samples.values(), trace.refit]
     document = {
         "format": schema.FORMAT,
         "version": None,  # known once the rest is written
@@ -42,6 +42,8 @@ def save(path: str | os.PathLike[str], record: FitRecord) -> None:
         "problem": schema.PROBLEM.write(problem, "problem", arrays),
         "options": schema.OPTIONS.write(options, "options", arrays),
         "path": schema.PATH.write(trace, "path", arrays),
+        # At the top, where earlier releases pass over a key that they do not know.
+        "moves": schema.MOVES.write([each.moves for each in samples], "moves", arrays),
     }
     document["version"] = arrays.version
     try:
@@ -121,6 +123,11 @@ def _decode(document: Mapping[str, Any], fetch: Fetch) -> FitRecord:
         raise _RefusalError(f"{fault}, which a saved formula may not. Nothing in it was run.")
     options = schema.OPTIONS.read(document.get("options"), "options", fetch)
     trace = schema.PATH.read(document.get("path"), "path", fetch)
+    if "moves" in document:
+        *counts, last = schema.MOVES.read(document["moves"], "moves", fetch)
+        pairs = zip(trace.samples.items(), counts, strict=True)
+        samples = {delta: replace(each, moves=moves) for (delta, each), moves in pairs}
+        trace = replace(trace, samples=samples, refit=replace(trace.refit, moves=last))
     check_fit(problem, options, trace)
     return FitRecord(problem, options, trace)
 

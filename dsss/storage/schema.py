@@ -286,3 +286,11 @@ PATH = record(
     refit=_SAMPLE,
     search_limit=added(NUMBER, None),
 )
+
+
+def _counts(stored: Any, *context: Any) -> tuple[int, int]:
+    tried, accepted = POSITIONS.read(stored, *context)
+    return tried, accepted
+
+
+MOVES = sequence(mapping(TEXT, Codec(POSITIONS.write, _counts)))

@@ -3,10 +3,10 @@
 from itertools import product
 
 import numpy as np
-from test_geweke import LIMIT
+from support.geweke import LIMIT
 
 import dsss
-from dsss.kernels.dependence import find_clusters
+from dsss.kernels.moves.cluster_search import find_clusters
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior

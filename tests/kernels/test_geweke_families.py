@@ -1,4 +1,4 @@
-"""Joint-distribution tests of the families that are not normal, by the scheme of test_geweke.py.
+"""Joint-distribution tests of the families that are not normal, as in support/geweke.py.
 
 The intercept's prior is flat, which cannot be drawn from. So the first row has only the intercept
 and a response that never changes: its likelihood is the proper prior that the replicates draw from.
@@ -11,17 +11,38 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import special
-from test_geweke import DISJUNCT, FULL, LIMIT, PINNED, POINT_MASS, correlated_columns, largest_score
-from test_geweke_spike import COLUMN, HEREDITY, POOLED, TERMS, WIDTH, draw_prior
+from support.geweke import (
+    DISJUNCT,
+    FULL,
+    LEARNED,
+    LEARNED_TERMS,
+    LIMIT,
+    PINNED,
+    POINT_MASS,
+    SPARSE,
+    TERMS_HEREDITY,
+    cases,
+    correlated_columns,
+    draw_prior,
+    largest_score,
+    run_once,
+    target_of,
+    with_layout_of,
+)
 
-from dsss.kernels.chain import Chain, Flag
-from dsss.kernels.corrected_chain import CorrectedChain
-from dsss.kernels.odds import odds_on_leads, pack_odds
-from dsss.kernels.tally import Tally
-from dsss.kernels.target import Target
+from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
+from dsss.families.student_kernel import StudentLikelihood
+from dsss.kernels.chain import Chain, Flag, with_parts
+from dsss.kernels.core.chain_state import ChainState
+from dsss.kernels.core.tally import Tally
+from dsss.kernels.moves.delayed import DelayedSweep
+from dsss.kernels.moves.family_parameters import FamilyParameters
+from dsss.kernels.moves.schedule import SweepSchedule
+from dsss.kernels.moves.swaps import Swap
 from dsss.model.blocks import BlockPriors
 from dsss.model.response import FAMILIES
 from dsss.priors.model_prior import ModelPrior
+from dsss.sampling.moves import list_moves
 from dsss.sampling.surrogates import readings
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.corrected import corrected, on_stand_in
@@ -33,6 +54,7 @@ from dsss.sampling.surrogates.surrogates import Surrogate
 from dsss.sampling.surrogates.weighed import Proposal
 
 REPLICATES = 1_800
+WIDTH = 6
 FIRST_COUNT = 6
 FIRST_OFFSET = 1.0
 WHOLE = 3 * WIDTH
@@ -42,11 +64,11 @@ WHOLE = 3 * WIDTH
 class Case:
     family: str
     densities: tuple = (DISJUNCT,) * WIDTH
-    prior: ModelPrior | None = POOLED
+    prior: ModelPrior | None = SPARSE
     rows: int = 12
     run_length: float = WHOLE
-    care_period: int = 1000
-    plain_period: int = 1000
+    is_exact: bool = False  # whether every sweep has the moves on the true likelihood
+    gibbs_period: int = 1000
     capacity: int = WIDTH
     is_weighted: bool = True
     normal: int = 0  # rows with normal noise, as beside the loose rows of long data
@@ -57,19 +79,27 @@ class Case:
 CASES = {
     "binomial, whole sweeps": Case("binomial", is_weighted=False),
     "binomial, short runs": Case("binomial", (POINT_MASS,) * WIDTH, run_length=2),
-    "binomial, tails": Case("binomial", (PINNED,) * WIDTH, run_length=1, care_period=1),
-    "binomial, learned spike, few rows": Case("binomial", (COLUMN,) * WIDTH, rows=4),
+    "binomial, tails": Case("binomial", (PINNED,) * WIDTH, run_length=1, is_exact=True),
+    "binomial, learned spike, few rows": Case("binomial", (LEARNED,) * WIDTH, rows=4),
     "binomial, gibbs": Case("binomial", (FULL,) * WIDTH, capacity=0, run_length=3),
-    "binomial, bounded slab": Case("binomial", TERMS, slab_room=1.5, plain_period=2, care_period=1),
-    "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, care_period=1),
+    "binomial, bounded slab": Case(
+        "binomial", LEARNED_TERMS, slab_room=1.5, gibbs_period=2, is_exact=True
+    ),
+    "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, is_exact=True),
     "poisson": Case("poisson"),
-    "poisson, refit": Case("poisson", prior=None, care_period=2),
-    "poisson, terms": Case("poisson", TERMS, HEREDITY, run_length=2, care_period=2, plain_period=3),
-    "negative binomial": Case("negative_binomial", (POINT_MASS,) * WIDTH, care_period=3),
-    "negative binomial, terms": Case("negative_binomial", TERMS, plain_period=3),
-    "student": Case("student", care_period=3, plain_period=3),
-    "student, learned spike": Case("student", (COLUMN,) * WIDTH, run_length=2),
+    "poisson, refit": Case("poisson", prior=None, is_exact=True),
+    "poisson, terms": Case(
+        "poisson", LEARNED_TERMS, TERMS_HEREDITY, run_length=2, is_exact=True, gibbs_period=3
+    ),
+    "negative binomial": Case("negative_binomial", (POINT_MASS,) * WIDTH, is_exact=True),
+    "negative binomial, terms": Case("negative_binomial", LEARNED_TERMS, gibbs_period=3),
+    "student": Case("student", is_exact=True, gibbs_period=3),
+    "student, learned spike": Case("student", (LEARNED,) * WIDTH, run_length=2),
 }
+
+_QUICK = ("binomial, bounded slab", "poisson, terms", "negative binomial", "student")
+QUICK = {name: case for name, case in CASES.items() if name in _QUICK}
+SLOW = {name: case for name, case in CASES.items() if name not in _QUICK}
 
 
 def draw_rows(generator, case, linear, noise, weights):
@@ -109,14 +139,14 @@ class World:
         self.weights = np.ones(case.rows)
         if case.is_weighted and case.family in ("binomial", "student"):
             self.weights = generator.integers(2, 5, case.rows).astype(float)
-        drawn = case if case.prior else replace(case, prior=ModelPrior((1e9, 1e-9)))
-        with np.errstate(invalid="ignore"):  # a point mass has no spike to draw
-            beta, self.included, noise, self.slab, self.factor = draw_prior(generator, drawn)
+        self.blocks = BlockPriors(case.densities)
+        beta, self.included, noise, self.slab, self.factor = draw_prior(
+            generator, self.blocks, case.prior
+        )
         is_allowed = ~self.included.any(axis=1)
         is_allowed |= self.slab < case.slab_room * case.densities[0].slab_scale
         self.beta, self.included, noise, self.slab, self.factor = (
-            each[is_allowed]
-            for each in (np.nan_to_num(beta), self.included, noise, self.slab, self.factor)
+            each[is_allowed] for each in (beta, self.included, noise, self.slab, self.factor)
         )
         linear = self.beta @ self.X.T + self.offset
         self.shape, self.intercept, self.y = draw_rows(generator, case, linear, noise, self.weights)
@@ -127,13 +157,7 @@ class World:
         self.shape_prior = ShapePrior.of(self.family, case.densities[0], 1)
         if case.family == "negative_binomial":
             self.shape_prior = replace(self.shape_prior, slope=3, size=12)
-        self.blocks = BlockPriors(case.densities) if len(set(case.densities)) > 1 else None
-        prior, kinds = case.prior or ModelPrior(), BlockPriors(case.densities)
-        odds = pack_odds(
-            len(kinds.leads), prior.beta_shapes, prior.own, prior.parents, bool(case.prior)
-        )
-        self.odds = odds_on_leads(odds, kinds.widths) if self.blocks else odds
-        self.layout = self.problem(0)[2].layout  # with blocks, all have the same weights
+        self.first = self.problem(0)[2]  # with blocks, all have the same weights
 
     def problem(self, number):
         """Return one replicate's source, stand-in and target."""
@@ -144,16 +168,14 @@ class World:
             rows = 0.15 * self.weights, 5 * (y - 0.5)
         elif self.case.family == "student":
             rows = 0.6 * self.weights, y
-        elif self.case.family == "poisson" and not self.blocks:
+        elif self.case.family == "poisson" and len(set(self.case.densities)) == 1:
             rows = 0.8 * (y + 1), np.log(y + 0.5)
         else:
             weight = 4 if self.case.family == "poisson" else 2
             rows = weight * self.weights, np.log(y + 1)
         reading = Reading(np.zeros(1), rows=np.stack([rows[0], rows[1] - self.offset]))
         stand_in = StandIn.of(source, np.arange(1 + WIDTH), reading, 0.0)
-        densities = self.case.densities[-1]
-        target = Target(stand_in.likelihood, densities, self.case.prior, blocks=self.blocks)
-        return source, stand_in, target
+        return source, stand_in, target_of(stand_in.likelihood, self.blocks, self.case.prior)
 
     def summaries(self, beta, included, slab, factor, intercept, shape):
         y = self.y[: len(beta)]
@@ -178,64 +200,88 @@ class World:
         return largest_score(self.summaries(*after) - self.summaries(*before))
 
 
-def corrected_scores(case, plant=lambda rows: rows):
+def tuned_moves(case, state):
+    """Return the product's own list of moves, tuned as the case says."""
+    moves = [move for move in list_moves(state) if move is not None]
+    correction = moves[-1]
+    correction.is_close = not case.is_exact
+    for move in with_parts(moves):
+        if isinstance(move, DelayedSweep):
+            move.set_run_length(case.run_length)
+        elif isinstance(move, SweepSchedule):
+            move.compensated_run = case.gibbs_period - 1
+        elif isinstance(move, Swap):
+            move.rate = 2
+    if isinstance(moves[-2], FamilyParameters):
+        moves[-2] = FamilyParameters(state, correction, 0.7)
+    return moves
+
+
+def corrected_scores(case, plant=lambda rows, *_: rows):
     """Return the worst drift of a summary and the worst bias of an estimate, in standard errors."""
     world, after, estimates = World(case), [], []
     for number, beta in enumerate(world.beta[:REPLICATES]):
         source, stand_in, target = world.problem(number)
         target = corrected(source, target, stand_in, world.shape_prior, 0.0)
-        parts = world.odds, world.generator, case.capacity, world.layout, plant(target.rows)
-        chain = CorrectedChain(target.likelihood, target.densities, *parts)
+        rows, data = target.rows, (world.y[number], world.weights)
+        if case.family == "negative_binomial":
+            rows = rows._replace(log_likelihood=NegativeBinomialLikelihood(*data, 6, 12))
+        target = with_layout_of(world.first, replace(target, rows=plant(rows, *data)))
+        state = ChainState(target, world.generator, case.capacity)
+        state.move_to(beta, world.included[number], 1, world.slab[number])
+        state.spike_factor = world.factor[number]
+        chain = Chain(state, moves := tuned_moves(case, state))
         errors = world.intercept[number] - stand_in.complete(beta)[:1]
-        start = beta, world.included[number], 1, world.slab[number], errors, world.shape[number]
-        chain.move_to(*start)
-        chain.spike_factor = world.factor[number]
-        chain.set_run_length(case.run_length)
-        chain.care_period, chain.plain_period = case.care_period, case.plain_period
-        chain.swap_rate, chain.shape_spread = 2, 0.7
-        tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, 2, 2, 1)
-        chain.run(case.sweeps, tally, Flag())
-        beta, included, drawn = chain.position()
-        shape = np.log(drawn.get("dispersion", drawn["noise_variance"]))
-        slab, intercept = drawn["slab_variance"], drawn["fixed 0"]
-        after.append((beta, included, slab, chain.spike_factor, intercept, shape))
-        estimates.append(tally.batch_sums().sum(axis=0)[:2, :-1] / case.sweeps)
-    leads = BlockPriors(case.densities).leads
+        moves[-1].move_to(errors, world.shape[number : number + 1])
+        estimates.append(run_once(chain, case.sweeps - 1)[:2])
+        tally = Tally(np.arange(WIDTH), chain.parameters, 2, 2, 2, 1)
+        chain.run(1, tally, Flag())
+        (beta,), (included,), drawn = tally.draws()
+        slab, intercept = drawn["slab_variance"][0], drawn["unpenalised"][0, 0]
+        after.append((beta, included, slab, state.spike_factor, intercept, drawn["family"].sum()))
+    leads = world.blocks.leads
     chance, share = np.swapaxes(estimates, 0, 1)[..., leads]
     errors = [chance - world.included[:REPLICATES, leads], chance - share]
     errors.append((chance - share) * np.tanh(np.abs(world.y[:REPLICATES] @ world.X))[:, leads])
     return world.drift(after), largest_score(np.column_stack(errors))
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_corrected_sweeps_keep_the_joint_distribution_and_estimates_are_unbiased(name):
-    drift, bias = corrected_scores(CASES[name])
+@pytest.mark.parametrize("case", cases(QUICK, SLOW))
+def test_delayed_acceptance_keeps_the_joint_distribution_and_estimates_are_unbiased(case):
+    drift, bias = corrected_scores(case)
     assert drift < LIMIT
     assert bias < LIMIT
 
 
-def heavier_stand_in(rows):
-    return rows._replace(stand_in_weights=1.6 * rows.stand_in_weights)
+def heavier_surrogate(rows, *_):
+    return rows._replace(surrogate_weights=1.6 * rows.surrogate_weights)
 
 
-def shifted_stand_in(rows):
-    return rows._replace(stand_in_y=rows.stand_in_y + 0.15)
+def shifted_surrogate(rows, *_):
+    return rows._replace(surrogate_y=rows.surrogate_y + 0.15)
 
 
-def steeper_shape_prior(rows):
-    return rows._replace(shape_prior=(rows.shape_prior[0] + 0.5, *rows.shape_prior[1:]))
+def steeper_prior_on_r(rows, *data):
+    return rows._replace(log_likelihood=NegativeBinomialLikelihood(*data, 7, 12))
+
+
+def steeper_prior_on_the_scale(rows, *data):
+    return rows._replace(log_likelihood=StudentLikelihood(*data, 4, 13, 12 / 13))
 
 
 @pytest.mark.parametrize(
-    ("name", "plant"),
-    [
-        ("binomial, whole sweeps", heavier_stand_in),
-        ("poisson", shifted_stand_in),
-        ("negative binomial", steeper_shape_prior),
-        ("student", steeper_shape_prior),
-    ],
+    "planted",
+    cases(
+        {"weights": ("binomial, whole sweeps", heavier_surrogate)},
+        {
+            "response": ("poisson", shifted_surrogate),
+            "r": ("negative binomial", steeper_prior_on_r),
+            "scale": ("student", steeper_prior_on_the_scale),
+        },
+    ),
 )
-def test_a_wrong_correction_is_caught(name, plant):
+def test_a_wrong_correction_is_caught(planted):
+    name, plant = planted
     assert corrected_scores(CASES[name], plant)[0] > LIMIT
 
 
@@ -253,9 +299,10 @@ def weighed_drifts(case, replicates=800, draws=8):
         probe = Probe(stand_in.columns, np.zeros((1, 1 + WIDTH)), np.zeros(1))
         reading = Reading(np.zeros(1), products=rows @ rows.T)
         surrogate = Surrogate(source, None, probe, reading, stand_in.columns, 0.0)
-        held = on_stand_in(target, surrogate.stand_in)
-        chain = Chain(held.likelihood, held.densities, world.odds, generator, WIDTH, world.layout)
-        tally = Tally(np.arange(WIDTH), chain.scalar_names, 2, draws, 2, 1)
+        held = with_layout_of(world.first, on_stand_in(target, surrogate.stand_in))
+        state = ChainState(held, generator, WIDTH)
+        chain = Chain(state, list_moves(state))
+        tally = Tally(np.arange(WIDTH), chain.parameters, 2, draws, 2, 1)
         chain.warm_up(32, Flag())
         chain.run(16 * draws, tally, Flag())
         beta, included, scalars = tally.draws()
@@ -276,11 +323,8 @@ def weighed_drifts(case, replicates=800, draws=8):
         probe = Probe(stand_in.columns, proposal.thetas[0], proposal.shapes[0])
         weights = proposal.weights(readings.read([probe], source.batch)[0])
         included = np.vstack([world.included[number], included])
-        slabs = np.append(world.slab[number], scalars[:, 1])
-        factors = np.append(
-            world.factor[number],
-            scalars[:, 2] if "spike_factor" in chain.scalar_names else np.ones(draws),
-        )
+        slabs = np.append(world.slab[number], scalars["slab_variance"])
+        factors = np.append(world.factor[number], scalars.get("spike_factor", np.ones(draws)))
         for power, found in after.items():
             k = generator.choice(draws + 1, p=weights**power / np.sum(weights**power))
             theta = proposal.thetas[0, k]
@@ -292,12 +336,13 @@ def weighed_drifts(case, replicates=800, draws=8):
 
 @pytest.mark.parametrize(
     "case",
-    [
-        Case("binomial", (COLUMN,) * WIDTH),
-        Case("poisson", (POINT_MASS,) * WIDTH),
-        Case("negative_binomial", TERMS),
-    ],
-    ids=lambda case: case.family,
+    cases(
+        {"negative binomial": Case("negative_binomial", LEARNED_TERMS)},
+        {
+            "binomial": Case("binomial", (LEARNED,) * WIDTH),
+            "poisson": Case("poisson", (POINT_MASS,) * WIDTH),
+        },
+    ),
 )
 def test_the_weights_for_long_data_keep_the_joint_distribution_and_wrong_ones_do_not(case):
     right, wrong = weighed_drifts(case)

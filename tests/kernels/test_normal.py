@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from dsss.kernels.coordinate import slab_evidence
+from dsss.kernels.core.coordinate import slab_evidence
 from dsss.kernels.draws import truncated
 from dsss.kernels.draws.normal import log_inside, log_outside, log_tail
 from dsss.priors.prior import Densities

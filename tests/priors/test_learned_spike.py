@@ -14,15 +14,15 @@ import dsss
 from dsss.cli import main
 from dsss.evidence.integral import Estimate
 from dsss.evidence.learned import average_over_factor
-from dsss.kernels.chain import Chain, Flag
-from dsss.kernels.odds import pack_odds
-from dsss.kernels.tally import Tally
+from dsss.kernels.chain import Flag
+from dsss.kernels.core.tally import Tally
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior
 from dsss.report import json
 from dsss.results.view import record_of
 from dsss.sampling.estimates import estimate
+from dsss.sampling.run import new_chain
 from dsss.sampling.threads import Effort, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
@@ -113,13 +113,13 @@ def test_the_rule_over_f_finds_a_peak_of_any_place_and_width(a, b):
 
 def test_chains_that_differ_only_in_f_have_not_converged():
     data = Likelihood.from_gram(np.zeros((1, 1)), np.zeros(1), 1, 10)
-    tallies = []
+    target, tallies = Target(data, KNOWN.densities(DELTA), ModelPrior()), []
     for seed in range(4):
-        chain = Chain(data, KNOWN.densities(DELTA), pack_odds(1), np.random.default_rng(seed), 1)
-        tallies.append(Tally(np.arange(1), chain.scalar_names, 16, 512, 2, 1))
+        chain = new_chain(target, "compensated", 0, np.random.SeedSequence(seed))
+        tallies.append(Tally(np.arange(1), chain.parameters, 16, 512, 2, 1))
         chain.run(512, tallies[-1], Flag())
     assert estimate(tallies).rhat < 1.05
-    tallies[0].draws()[2][:, chain.scalar_names.index("spike_factor")] /= 3
+    tallies[0].draws()[2]["spike_factor"] /= 3
     assert estimate(tallies).rhat > 1.05
 
 

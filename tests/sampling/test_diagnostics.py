@@ -9,7 +9,7 @@ import pytest
 from scipy import signal
 
 from dsss.kernels.chain import Flag
-from dsss.kernels.tally import Tally
+from dsss.kernels.core.tally import Tally
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior
@@ -74,7 +74,7 @@ def tallied(sweeps, *, number=0, delta=0.0, batches=16, draws=None, models=2**14
     likelihood = Likelihood.from_gram(X.T @ X, y @ X, y @ y, 40)
     target = Target(likelihood, Prior(slab_scale=1).densities(delta), ModelPrior())
     chain = new_chain(target, "gibbs", number, np.random.SeedSequence(1))
-    tally = Tally(GROUPS, chain.scalar_names, batches, draws or sweeps, models, 100)
+    tally = Tally(GROUPS, chain.parameters, batches, draws or sweeps, models, 100)
     chain.warm_up(50, Flag())
     chain.run(sweeps, tally, Flag())
     return tally
@@ -89,7 +89,7 @@ def noise_means(tally):
 def test_streamed_rhat_equals_arviz_on_every_draw(arviz, delta, effect):
     options = [{"number": k, "delta": delta, "effect": effect} for k in range(4)]
     whole = [tallied(256, batches=512, **each) for each in options]
-    beta, included, _ = map(np.stack, zip(*(tally.draws() for tally in whole), strict=True))
+    beta, included = map(np.stack, zip(*(tally.draws()[:2] for tally in whole), strict=True))
     noise = np.stack([noise_means(tally) for tally in whole])
     values = np.concatenate([included, beta * included, noise[..., None]], axis=2)
     values = values[..., values.std(axis=(0, 1)) > 0]
@@ -106,7 +106,8 @@ def test_merged_batches_and_thinned_draws_are_those_of_the_whole_chain(sweeps):
     assert min(sweeps, 8) <= len(sums) - 1 < 16
     starts = np.arange(len(sums)) * small.batch_length
     np.testing.assert_allclose(sums, np.add.reduceat(each_sweep, starts), atol=1e-9)
-    for kept, every in zip(small.draws(), whole.draws(), strict=True):
+    drawn = ([*each.draws()[:2], *each.draws()[2].values()] for each in (small, whole))
+    for kept, every in zip(*drawn, strict=True):
         assert 4 <= len(kept) <= 8
         np.testing.assert_array_equal(kept, every[small.thinning - 1 :: small.thinning])
 

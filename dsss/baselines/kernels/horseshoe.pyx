@@ -10,7 +10,7 @@ import numpy as np
 from libc.math cimport exp, fmax, log, sqrt
 
 from dsss.kernels.draws.rng cimport bitgen_t, chisquare, exponential, normal, source_of, uniform
-from dsss.kernels.vector cimport axpy, dot
+from dsss.kernels.core.vector cimport axpy, dot
 
 
 cdef class Sampler:

@@ -2,7 +2,7 @@
 
 from libc.math cimport copysign, exp, fabs, fmax, log, sqrt
 
-from dsss.kernels.vector cimport axpy, dot
+from dsss.kernels.core.vector cimport axpy, dot
 
 cdef enum:
     REFRESH = 10  # coordinates between updates of θ and σ²

@@ -1,6 +1,6 @@
 from dsss.kernels.draws.rng cimport bitgen_t
 
-ctypedef struct Ball:  # exp(h @ x - (q + ridge) @ x²/2), cut to one side of a sphere
+ctypedef struct Ball:  # exp(h @ x - (q + ridge) @ x²/2), truncated to one side of a sphere
     Py_ssize_t width
     const double* h
     const double* q
@@ -8,13 +8,13 @@ ctypedef struct Ball:  # exp(h @ x - (q + ridge) @ x²/2), cut to one side of a 
     double radius
     bint inside
     double tilt  # added to every precision in the proposal
-    double* axis  # the unit vector along which the cut is applied exactly
+    double* axis  # the unit vector along which the bound is applied exactly
     double log_scale
 
 ctypedef struct Chord:  # the line through a point along the axis
     double mean
     double sd
-    double cut
+    double bound
 
 cpdef double log_chi2_tail(double df, double x) noexcept nogil
 cpdef double log_chi2_head(double df, double x) noexcept nogil

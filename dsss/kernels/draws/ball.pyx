@@ -1,8 +1,8 @@
-"""Weighted draws from a normal that is cut to the inside or the outside of a sphere.
+"""Weighted draws from a normal that is truncated to the inside or the outside of a sphere.
 
-The proposal is the uncut normal, tilted by exp(-tilt ‖x‖²/2) until it straddles the sphere if it
-would miss the allowed side. Only its part across one axis is kept. Along the axis the cut normal
-is integrated and drawn exactly, so the weights hardly vary however hard the cut presses.
+The proposal is the untruncated normal, tilted by exp(-tilt ‖x‖²/2) until it straddles the sphere if
+it would miss the allowed side. Only its part across one axis is kept. Along the axis the truncated
+normal is integrated and drawn exactly, so the weights hardly vary however hard the bound presses.
 """
 
 from libc.math cimport INFINITY, fabs, lgamma, log, sqrt
@@ -106,7 +106,7 @@ cdef void propose(bitgen_t* rng, const Ball* ball, double* x) noexcept nogil:
 cdef double weigh(const Ball* ball, double* x, Chord* chord) noexcept nogil:
     """Take x's part along the axis away, and return the log weight of what is left.
 
-    Over proposals, the mean weight is the cut function's integral divided by √(2π)^width.
+    Over proposals, the mean weight is the bound function's integral divided by √(2π)^width.
     """
     cdef Py_ssize_t i
     cdef double along = 0, across = 0, precision = 0, linear = 0, pull
@@ -119,7 +119,7 @@ cdef double weigh(const Ball* ball, double* x, Chord* chord) noexcept nogil:
         precision += pull * ball.axis[i]
         linear += ball.axis[i] * ball.h[i] - pull * x[i]
     chord.mean, chord.sd = linear / precision, 1 / sqrt(precision)
-    chord.cut = sqrt(max(ball.radius * ball.radius - across, 0))
+    chord.bound = sqrt(max(ball.radius * ball.radius - across, 0))
 
     cdef double log_weight = ball.log_scale
     if ball.tilt:
@@ -127,22 +127,22 @@ cdef double weigh(const Ball* ball, double* x, Chord* chord) noexcept nogil:
             ball.tilt * (across + linear * chord.mean / (precision + ball.tilt))
             + log(1 + ball.tilt / precision)
         )
-    cdef double margin = (fabs(chord.mean) - chord.cut) / chord.sd
+    cdef double margin = (fabs(chord.mean) - chord.bound) / chord.sd
     if not ball.inside:
-        if margin > 8 or not chord.cut:
+        if margin > 8 or not chord.bound:
             return log_weight
-        return log_weight + log_outside(chord.mean, chord.sd, chord.cut)
-    if not chord.cut:
+        return log_weight + log_outside(chord.mean, chord.sd, chord.bound)
+    if not chord.bound:
         return -INFINITY
-    return log_weight if margin < -8 else log_weight + log_inside(chord.mean, chord.sd, chord.cut)
+    return log_weight if margin < -8 else log_weight + log_inside(chord.mean, chord.sd, chord.bound)
 
 
 cdef void settle(bitgen_t* rng, const Ball* ball, const Chord* chord, double* x) noexcept nogil:
     """Give x, as `weigh` left it, a new part along the axis."""
     cdef Py_ssize_t i
     cdef double along = (
-        draw_inside(rng, chord.mean, chord.sd, chord.cut) if ball.inside
-        else draw_outside(rng, chord.mean, chord.sd, chord.cut)
+        draw_inside(rng, chord.mean, chord.sd, chord.bound) if ball.inside
+        else draw_outside(rng, chord.mean, chord.sd, chord.bound)
     )
     for i in range(ball.width):
         x[i] += along * ball.axis[i]

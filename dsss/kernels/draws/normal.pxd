@@ -6,8 +6,8 @@ cdef enum:
     TERMS = 8
 
 cpdef double log_tail(double x) noexcept nogil
-cpdef double log_inside(double mean, double sd, double cut) noexcept nogil
-cpdef double log_outside(double mean, double sd, double cut) noexcept nogil
+cpdef double log_inside(double mean, double sd, double bound) noexcept nogil
+cpdef double log_outside(double mean, double sd, double bound) noexcept nogil
 cdef const double* tail_table() noexcept nogil
 
 

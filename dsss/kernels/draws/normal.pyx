@@ -11,23 +11,23 @@ cpdef double log_tail(double x) noexcept nogil:
     return log_ndtr(-x)
 
 
-cpdef double log_inside(double mean, double sd, double cut) noexcept nogil:
-    """Return log Pr[|N(mean, sd²)| ≤ cut]."""
-    cdef double middle = fabs(mean) / sd, width = 2 * cut / sd
+cpdef double log_inside(double mean, double sd, double bound) noexcept nogil:
+    """Return log Pr[|N(mean, sd²)| ≤ bound]."""
+    cdef double middle = fabs(mean) / sd, width = 2 * bound / sd
     if width * (middle + 1) < 1e-2:
         # The two tails would cancel, so integrate the density's series.
         return (
             log(width / sqrt(2 * M_PI)) - middle * middle / 2
             + log1p(width * width * (middle * middle - 1) / 24)
         )
-    cdef double near = log_tail((fabs(mean) - cut) / sd)
-    return near + log(-expm1(log_tail((fabs(mean) + cut) / sd) - near))
+    cdef double near = log_tail((fabs(mean) - bound) / sd)
+    return near + log(-expm1(log_tail((fabs(mean) + bound) / sd) - near))
 
 
-cpdef double log_outside(double mean, double sd, double cut) noexcept nogil:
-    """Return log Pr[|N(mean, sd²)| ≥ cut]."""
-    cdef double near = log_tail((cut - fabs(mean)) / sd)
-    return near + log1p(exp(log_tail((cut + fabs(mean)) / sd) - near))
+cpdef double log_outside(double mean, double sd, double bound) noexcept nogil:
+    """Return log Pr[|N(mean, sd²)| ≥ bound]."""
+    cdef double near = log_tail((bound - fabs(mean)) / sd)
+    return near + log1p(exp(log_tail((bound + fabs(mean)) / sd) - near))
 
 
 cdef const double* tail_table() noexcept nogil:

@@ -1,5 +1,5 @@
 import numpy as np
 
 def sample(
-    generator: np.random.Generator, mean: float, sd: float, cut: float, inside: bool, size: int
+    generator: np.random.Generator, mean: float, sd: float, bound: float, inside: bool, size: int
 ) -> np.ndarray: ...

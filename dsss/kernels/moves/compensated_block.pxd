@@ -1,5 +1,5 @@
-from dsss.kernels.inverse_root cimport InverseRoot
-from dsss.kernels.state cimport State
+from dsss.kernels.core.inverse_root cimport InverseRoot
+from dsss.kernels.core.state cimport State
 
 ctypedef enum Outcome:
     STAYED, FLIPPED, BLOCKED

@@ -6,14 +6,14 @@ The block's likelihood within that plane is diagonalised afresh, as it depends o
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dsyev
 
-from dsss.kernels.inverse_root cimport (
+from dsss.kernels.core.inverse_root cimport (
     BLOCK_WORK, InverseRoot, Line, append, is_resolved, outsider_line, outsider_weights, remove,
     shift_spike,
 )
-from dsss.kernels.moves.block_choice cimport Offer, choose, new_offer
-from dsss.kernels.residual cimport cross, shift
-from dsss.kernels.state cimport State, clears_cuts, prior_of, toggle
-from dsss.kernels.vector cimport axpy, dot
+from dsss.kernels.core.block_choice cimport Proposal, choose, new_proposal
+from dsss.kernels.core.residual cimport cross, shift
+from dsss.kernels.core.state cimport State, clears_bounds, prior_of, toggle
+from dsss.kernels.core.vector cimport axpy, dot
 
 
 cdef bint diagonalise(InverseRoot* inverse, int width, double* values) noexcept nogil:
@@ -35,9 +35,9 @@ cdef inline const double* row_for(
     return inverse.block_rows + i * inverse.stride
 
 
-cdef bint fill_offer(State* state, InverseRoot* inverse, Offer* offer) noexcept nogil:
+cdef bint fill_proposal(State* state, InverseRoot* inverse, Proposal* block) noexcept nogil:
     """Find the block's likelihood in its plane. False if rounding prevents it."""
-    cdef Py_ssize_t i, k, lead = offer.lead, width = prior_of(state, lead).width
+    cdef Py_ssize_t i, k, lead = block.lead, width = prior_of(state, lead).width
     cdef bint is_in = state.included[lead]
     cdef const double* gram = state.blocks.grams + state.blocks.square_at[lead]
     cdef const double* row
@@ -46,9 +46,9 @@ cdef bint fill_offer(State* state, InverseRoot* inverse, Offer* offer) noexcept 
     for i in range(width):
         row = row_for(state, inverse, lead, i)
         if is_in:
-            offer.spare[i] = dot(row, inverse.whitened, inverse.size)
+            block.spare[i] = dot(row, inverse.whitened, inverse.size)
         else:
-            offer.spare[i] = outsider_line(
+            block.spare[i] = outsider_line(
                 inverse, lead + i, 0, cross(&state.residual, lead + i), 0
             ).g
             memcpy(<double*> row, inverse.projection, inverse.size * sizeof(double))
@@ -56,22 +56,22 @@ cdef bint fill_offer(State* state, InverseRoot* inverse, Offer* offer) noexcept 
             product = dot(row, row_for(state, inverse, lead, k), inverse.size)
             square[i * width + k] = product if is_in else gram[i * width + k] - product
         largest = max(largest, gram[i * width + i])
-    if not diagonalise(inverse, width, offer.q):
+    if not diagonalise(inverse, width, block.q):
         return False
     for i in range(width):
         row = square + i * width
-        offer.x[i] = dot(row, state.beta + lead, width)
-        offer.h[i] = dot(row, offer.spare, width)
+        block.x[i] = dot(row, state.beta + lead, width)
+        block.h[i] = dot(row, block.spare, width)
         if is_in:
-            offer.h[i] /= offer.q[i]
-            offer.q[i] = max(1 / offer.q[i] - inverse.ridge, 0)
+            block.h[i] /= block.q[i]
+            block.q[i] = max(1 / block.q[i] - inverse.ridge, 0)
         else:
-            offer.q[i] = max(offer.q[i], 0)
-            offer.h[i] += offer.q[i] * offer.x[i]
-        if not is_resolved(inverse, Line(0, offer.q[i]), largest):
+            block.q[i] = max(block.q[i], 0)
+            block.h[i] += block.q[i] * block.x[i]
+        if not is_resolved(inverse, Line(0, block.q[i]), largest):
             return False
-        offer.h[i] /= state.noise_variance
-        offer.q[i] /= state.noise_variance
+        block.h[i] /= state.noise_variance
+        block.q[i] /= state.noise_variance
     return True
 
 
@@ -86,17 +86,17 @@ cdef void combine_rows(
 
 
 cdef void settle_outsider(
-    State* state, InverseRoot* inverse, const Offer* offer, const double* new
+    State* state, InverseRoot* inverse, const Proposal* block, const double* new
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, lead = offer.lead, width = prior_of(state, lead).width
+    cdef Py_ssize_t i, j, lead = block.lead, width = prior_of(state, lead).width
     cdef Line line
     for i in range(width):
-        offer.x[i] = (0 if offer.included else new[i]) - state.beta[lead + i]
-        shift(&state.residual, lead + i, offer.x[i])
+        block.x[i] = (0 if block.included else new[i]) - state.beta[lead + i]
+        shift(&state.residual, lead + i, block.x[i])
         state.beta[lead + i] = new[i]
-    combine_rows(state, inverse, lead, offer.x)
+    combine_rows(state, inverse, lead, block.x)
     axpy(-1, inverse.projection, inverse.whitened, inverse.size)
-    for j in range(lead, lead + width * offer.included):
+    for j in range(lead, lead + width * block.included):
         line = outsider_line(inverse, j, state.residual.squares[j], cross(&state.residual, j), 0)
         outsider_weights(inverse)
         append(inverse, state, j, line)
@@ -104,11 +104,11 @@ cdef void settle_outsider(
 
 
 cdef void settle_member(
-    State* state, InverseRoot* inverse, const Offer* offer, const double* new
+    State* state, InverseRoot* inverse, const Proposal* block, const double* new
 ) noexcept nogil:
-    cdef Py_ssize_t j, lead = offer.lead, width = prior_of(state, lead).width
+    cdef Py_ssize_t j, lead = block.lead, width = prior_of(state, lead).width
     memcpy(state.beta + lead, new, width * sizeof(double))
-    if offer.included:
+    if block.included:
         return
     for j in range(lead, lead + width):
         remove(inverse, state.place[j])
@@ -125,40 +125,40 @@ cdef Outcome compensate_block(
     """Redraw a block, its piece too if it may flip. The step is reversible."""
     cdef Py_ssize_t i, width = prior_of(state, lead).width
     cdef bint is_in = state.included[lead]
-    cdef Offer offer = new_offer(state, lead)
+    cdef Proposal block = new_proposal(state, lead)
     cdef double estimate = is_in, amount
-    cdef double* new = offer.spare
-    cdef double* amounts = offer.spare + state.blocks.widest
+    cdef double* new = block.spare
+    cdef double* amounts = block.spare + state.blocks.widest
     cdef const double* axis
     cdef Outcome outcome = STAYED
     if (
         width <= inverse.capacity
         and (is_in or may_flip or not state.prior.point_mass)
-        and fill_offer(state, inverse, &offer)
+        and fill_proposal(state, inverse, &block)
     ):
-        estimate = choose(state, &offer, may_flip)
+        estimate = choose(state, &block, may_flip)
         memset(new, 0, width * sizeof(double))
         memset(amounts, 0, width * sizeof(double))
         for i in range(width):
             axis = inverse.block_square + i * width
-            amount = offer.x[i] - dot(axis, state.beta + lead, width)
+            amount = block.x[i] - dot(axis, state.beta + lead, width)
             if is_in:
-                amount *= -(offer.q[i] * state.noise_variance + inverse.ridge)
-            axpy(offer.x[i], axis, new, width)
+                amount *= -(block.q[i] * state.noise_variance + inverse.ridge)
+            axpy(block.x[i], axis, new, width)
             axpy(amount, axis, amounts, width)
         combine_rows(state, inverse, lead, amounts)
         outsider_weights(inverse)
-        if clears_cuts(state, 1, 1, inverse.weights, lead):
+        if clears_bounds(state, 1, 1, inverse.weights, lead):
             for i in range(inverse.size):
                 state.beta[state.members[i]] -= inverse.weights[i]
             if is_in:
-                settle_member(state, inverse, &offer, new)
+                settle_member(state, inverse, &block, new)
             else:
-                settle_outsider(state, inverse, &offer, new)
-            outcome = STAYED if offer.included == is_in else FLIPPED
+                settle_outsider(state, inverse, &block, new)
+            outcome = STAYED if block.included == is_in else FLIPPED
         else:
-            # The estimate counted on a move that the cuts forbid.
-            estimate -= <double> offer.included - <double> is_in
+            # The estimate counted on a move that the truncation forbids.
+            estimate -= <double> block.included - <double> is_in
             outcome = BLOCKED
     for i in range(width):
         state.inclusion_estimate[lead + i] = estimate

@@ -1,7 +1,6 @@
-from dsss.kernels.state cimport State
+from dsss.kernels.core.state cimport State
 
 
-cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil
-cdef void visit_plainly(
+cdef bint gibbs_visit(
     State* state, Py_ssize_t j, Py_ssize_t fewest, Py_ssize_t most
 ) noexcept nogil

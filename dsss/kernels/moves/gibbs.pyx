@@ -1,11 +1,12 @@
 """The paper's sweep: each indicator and its coefficient, given all the others."""
 
-from dsss.kernels.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
+from dsss.kernels.core.move cimport Sweep
+from dsss.kernels.core.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
 from dsss.kernels.draws.rng cimport uniform
-from dsss.kernels.moves.plain_block cimport visit_block
-from dsss.kernels.residual cimport cross, shift
-from dsss.kernels.state cimport (
-    State, hold_slabs, may_toggle, prior_odds, prior_of, residual_squares, toggle,
+from dsss.kernels.moves.gibbs_block cimport visit_block
+from dsss.kernels.core.residual cimport cross, shift
+from dsss.kernels.core.state cimport (
+    State, hold_slabs, is_lead, may_toggle, prior_odds, prior_of, toggle,
 )
 
 
@@ -28,33 +29,39 @@ cdef inline void visit_column(
     state.beta[j] = new
 
 
-cdef double plain_sweep(State* state, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil:
-    """Update every block, keeping the model's size in [fewest, most]. Return the RSS."""
-    cdef Py_ssize_t others, j = 0
-    cdef double precision = 1 / state.noise_variance
-    cdef const SpikeSlab* prior
-    cdef bint may_flip
-    hold_slabs(state, True)
-    while j < state.width:
-        prior = prior_of(state, j)
-        others = state.size - state.included[j] * prior.width
-        may_flip = fewest <= others <= most - prior.width and may_toggle(state, j)
-        if prior.width == 1:
-            visit_column(state, prior, j, precision, may_flip)
-        else:
-            visit_block(state, j, may_flip)
-        j += prior.width
-    return residual_squares(state)
-
-
-cdef void visit_plainly(
+cdef bint gibbs_visit(
     State* state, Py_ssize_t j, Py_ssize_t fewest, Py_ssize_t most
 ) noexcept nogil:
-    """Take the sweep's step for the block that starts at j, if one does. It is reversible."""
+    """Update the block that starts at j, if one does, and tell whether it flipped."""
     cdef const SpikeSlab* prior = prior_of(state, j)
-    cdef Py_ssize_t others = state.size - state.included[j] * prior.width
+    cdef bint was_in = state.included[j]
+    cdef Py_ssize_t others = state.size - was_in * prior.width
     cdef bint may_flip = fewest <= others <= most - prior.width and may_toggle(state, j)
     if prior.width == 1:
         visit_column(state, prior, j, 1 / state.noise_variance, may_flip)
-    elif state.blocks.lead_of[j] == j:
+    elif is_lead(state, j):
         visit_block(state, j, may_flip)
+    return state.included[j] != was_in
+
+
+cdef class GibbsSweep(Sweep):
+    """It frees coefficients pinned at their bounds, and serves models too large for a root."""
+
+    name = "Gibbs sweep"
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t j
+        self.prepare()
+        for j in range(self.state.width):
+            GibbsSweep.visit(self, j)
+
+    cdef bint prepare(self) noexcept nogil:
+        hold_slabs(self.state, True)
+        return True
+
+    cdef void visit(self, Py_ssize_t j) noexcept nogil:
+        self.tried += is_lead(self.state, j)
+        self.accepted += gibbs_visit(self.state, j, self.fewest, self.most)
+
+    cdef double cost(self) noexcept nogil:
+        return 400 + self.state.residual.length

@@ -1,5 +1,9 @@
-from dsss.kernels.inverse_root cimport InverseRoot
-from dsss.kernels.state cimport State
+from dsss.kernels.core.move cimport Move
+from dsss.kernels.moves.informed cimport InformedSteps
 
 
-cdef void try_swaps(State* state, InverseRoot* inverse, double rate) noexcept nogil
+cdef class Swap(Move):
+    cdef public double rate
+    cdef InformedSteps informed
+
+    cdef void try_pairs(self, double share) noexcept nogil

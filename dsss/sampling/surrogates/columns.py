@@ -8,10 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from dsss.data.rows import Rows
+from dsss.families.binomial_kernel import BinomialLikelihood
+from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
 from dsss.families.nonnormal import NonNormal
+from dsss.families.poisson_kernel import PoissonLikelihood
 from dsss.families.student import Student
-from dsss.kernels.densities import Responses
+from dsss.families.student_kernel import StudentLikelihood
+from dsss.kernels.core.log_likelihood import LogLikelihood, WithNormalRows
 from dsss.model.problem import Problem
+from dsss.priors.prior import Densities, Prior
 
 
 @dataclass(frozen=True)
@@ -39,22 +44,33 @@ class Batch:
         return cls(parts[0].family, Z, y, weights, offset, parts[-1].normal)
 
     @cached_property
-    def responses(self) -> Responses:
-        """The responses, as the kernels read them."""
-        df = getattr(self.family, "df", 0.0)
-        return Responses(self.family.name, df, self.y, self.weights, self.normal)
+    def responses(self) -> LogLikelihood:
+        """The rows' log likelihood, for where the prior on its parameters does not matter."""
+        return self.log_likelihood(Prior().densities(0))
+
+    def log_likelihood(self, prior: Densities) -> LogLikelihood:
+        """Return the rows' compiled log likelihood."""
+        own = len(self.y) - self.normal
+        rows = self.y[:own], self.weights[:own]
+        kernel: LogLikelihood
+        if isinstance(self.family, Student):
+            kernel = StudentLikelihood(*rows, self.family.df, prior.noise_df, prior.noise_scale)
+        else:
+            kinds = {"binomial": BinomialLikelihood, "poisson": PoissonLikelihood}
+            kernel = kinds.get(self.family.name, NegativeBinomialLikelihood)(*rows)
+        return WithNormalRows(kernel, self.y[own:]) if self.normal else kernel
 
     @cached_property
     def _best_fits(self) -> dict[float, float]:
         return {}
 
     def best_fit(self, shape: float) -> float:
-        """Return what `Responses.fit_parts` would be at this shape if the loss were 0."""
+        """Return what `LogLikelihood.value` would be at this shape if the loss were 0."""
         if shape not in self._best_fits:
             own = self.take(slice(-self.normal)) if self.normal else self
             eta = self.family.start(own.y, 0.5)  # any finite one will do
             loss = replace(self.family, shape=shape).losses(own.y, eta, own.weights).sum()
-            fit = own.responses.fit_parts(eta[None], np.array([shape]))[0]
+            fit = own.responses.values(eta[None], np.full((1, 1), shape, float))[0]
             self._best_fits[shape] = fit + loss / 2
         return self._best_fits[shape]
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsss.kernels.chain_rows import ChainRows
-from dsss.kernels.target import Target
+from dsss.kernels.target import ExactRows, Target
 from dsss.sampling.sample import Draws, Sample
 from dsss.sampling.surrogates.readings import Probe
 from dsss.sampling.surrogates.secants import fit_secants
@@ -15,7 +14,6 @@ from dsss.sampling.surrogates.source import Held, Source
 from dsss.sampling.surrogates.stand_in import StandIn
 from dsss.sampling.threads import Effort, sample
 
-FIXED_NOISE_DF = 1e30  # a prior that holds the noise variance at 1, to rounding
 _TRIAL_SWEEPS, _TRIAL_CHAINS, _EXPANDED = 128, 2, 256
 _MOST_TRIALS = 12
 _CLOSE = 0.3  # the variance of log(L/L̃) from which another trial may pay
@@ -23,8 +21,7 @@ _CLOSE = 0.3  # the variance of log(L/L̃) from which another trial may pay
 
 def on_stand_in(target: Target, stand_in: StandIn) -> Target:
     """Return the posterior with the stand-in for its likelihood."""
-    densities = replace(target.densities, noise_df=FIXED_NOISE_DF, noise_scale=1.0)
-    return replace(target, likelihood=stand_in.likelihood, densities=densities)
+    return replace(target, likelihood=stand_in.likelihood, samples_noise=False)
 
 
 def corrected(
@@ -34,8 +31,8 @@ def corrected(
     batch, columns = source.batch, stand_in.columns
     assert stand_in.rows is not None
     weights, response = stand_in.rows
-    rows = ChainRows(
-        batch.responses,
+    rows = ExactRows(
+        batch.log_likelihood(target.densities),
         batch.Z if len(columns) == len(batch.Z) else batch.Z[columns],
         batch.offset,
         weights,
@@ -43,9 +40,9 @@ def corrected(
         stand_in.base,
         stand_in.slopes,
         stand_in.root,
-        stand_in.shape,
-        None if prior.grid is None else (prior.slope, prior.size, prior.rate),
-        reference,
+        np.full(batch.responses.parameter_count, stand_in.shape, float),
+        prior.grid is not None,
+        np.full(batch.responses.parameter_count, reference, float),
         batch.best_fit(reference),
         source.slab_room * target.densities.slab_scale,
     )
@@ -54,9 +51,8 @@ def corrected(
 
 def parameters(source: Source | Held, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """Return a corrected chain's draws of all coordinates, and of the shape, as rows."""
-    fixed = [draws.scalars[f"fixed {j}"][..., None] for j in range(source.fixed)]
-    thetas = np.concatenate([*fixed, draws.coefficients], axis=-1)
-    shapes = np.log(draws.scalars[source.family.shape_name or "noise_variance"]).ravel()
+    thetas = np.concatenate([draws.scalars["unpenalised"], draws.coefficients], axis=-1)
+    shapes = draws.scalars["family"].sum(axis=-1).ravel()
     return thetas.reshape(len(shapes), -1), shapes
 
 

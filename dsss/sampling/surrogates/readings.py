@@ -95,15 +95,15 @@ def _read(probe: Probe, batch: Batch, keep_rows: bool) -> Reading:
     is_shaped = probe.reference is not None and batch.family.shape_name is not None
     for span in (slice(start, start + step) for start in range(0, len(thetas), step)):
         eta = linear(thetas[span])
-        fit[span] = shortfall[span] = responses.fit_parts(eta, probe.shapes[span])
+        fit[span] = shortfall[span] = responses.values(eta, probe.shapes[span, None])
         if is_shaped:
-            shortfall[span] = responses.fit_parts(eta, np.full(len(eta), probe.reference))
+            shortfall[span] = responses.values(eta, np.full((len(eta), 1), probe.reference))
     found: dict[str, Any] = {}
     if probe.reference is not None:
         found["deviance"] = 2 * (batch.best_fit(probe.reference) - shortfall)
     if probe.grid is not None:
-        at_mean = responses.fit_parts(linear(thetas.mean(axis=0)[None]), probe.grid)
-        found["profile"] = at_mean + responses.shape_parts(probe.grid)
+        at_mean = responses.values(linear(thetas.mean(axis=0)[None]), probe.grid[:, None])
+        found["profile"] = at_mean + responses.normalisers(probe.grid[:, None])
     if probe.dispersion:
         found["dispersion"] = _dispersion(batch, np.exp(linear(thetas[:1])[0].clip(-300, 300)))
     if probe.expanded:
@@ -113,7 +113,9 @@ def _read(probe: Probe, batch: Batch, keep_rows: bool) -> Reading:
         slope, weights = sums = np.zeros((2, count))
         for part in parts:
             share = len(part) / len(some)
-            sums += share * responses.expansion(centres(thetas[part]), probe.shapes[part])
+            sums += share * responses.mean_derivatives(
+                centres(thetas[part]), probe.shapes[part, None]
+            )
         # For normal draws, the mean slope and curvature at their mean are the least-squares fit.
         centre = centres(thetas[some].mean(axis=0)[None])[0] - batch.offset
         if batch.family.name != "student":
@@ -127,7 +129,7 @@ def _read(probe: Probe, batch: Batch, keep_rows: bool) -> Reading:
             np.multiply(batch.Z if every else batch.Z[probe.columns], roots, out=scaled[:-1])
             scaled[-1] = response * roots
             found["products"] = scaled @ scaled.T
-    return Reading(fit + responses.shape_parts(probe.shapes), **found)
+    return Reading(fit + responses.normalisers(probe.shapes[:, None]), **found)
 
 
 def _centres(probe: Probe, batch: Batch, _: np.ndarray) -> np.ndarray:

@@ -187,7 +187,9 @@ class FamilySampler:
     def _in_data_units(self, found: Sample) -> Sample:
         """Turn the fixed coordinates into what they add to the coefficients' usual mean."""
         scalars, root = dict(found.draws.scalars), self.source.coordinates.root
-        if names := [f"fixed {j}" for j in range(len(root))]:
-            added = np.tensordot(root, np.array([scalars[name] for name in names]), 1)
-            scalars |= dict(zip(names, added, strict=True))
+        added, shapes = scalars.pop("unpenalised") @ root.T, scalars.pop("family")
+        scalars["noise_variance"] = np.ones(added.shape[:2])
+        scalars |= {f"fixed {j}": added[..., j] for j in range(len(root))}
+        if name := self.source.family.shape_name:
+            scalars[name] = np.exp(shapes[..., 0])
         return replace(found, draws=replace(found.draws, scalars=scalars))

@@ -149,11 +149,11 @@ def _models(rough: Sample, included: np.ndarray, excess: np.ndarray) -> dict:
 def _draws(proposal: Proposal, weights: np.ndarray, shape_name: str | None) -> Draws:
     """Resample the draws weighed, unless the weights could change less than that would add."""
     rough = proposal.sample.draws
-    scalars = dict(rough.scalars, noise_variance=np.ones_like(proposal.shapes))
     fixed = proposal.thetas.shape[-1] - rough.coefficients.shape[-1]
-    scalars |= {f"fixed {j}": proposal.thetas[..., j] for j in range(fixed)}
-    if shape_name:
-        scalars[shape_name] = np.exp(proposal.shapes)
+    scalars = rough.scalars | {
+        "unpenalised": proposal.thetas[..., :fixed],
+        "family": proposal.shapes[..., None][..., : int(bool(shape_name))],
+    }
     # No mean can move by more standard deviations than the weights have.
     if weights.var() < (EVEN if len(weights) < ENOUGH_TO_RESAMPLE else 1 / len(weights)):
         return replace(rough, scalars=scalars)

@@ -1,0 +1,31 @@
+"""The binomial log likelihood with the logit link."""
+
+from dsss.kernels.core.log_likelihood cimport LogLikelihood
+
+
+cdef extern from "binomial_kernel.h" nogil:
+    double binomial_value(
+        const double* y, const double* w, const double* eta, Py_ssize_t count, bint is_unweighted
+    )
+    void binomial_derivatives(
+        const double* y, const double* w, const double* eta, Py_ssize_t count,
+        double* slopes, double* curvatures,
+    )
+
+
+cdef class BinomialLikelihood(LogLikelihood):
+    """For shares `y` of `weights` trials."""
+
+    cdef bint is_unweighted
+
+    def __init__(self, y, weights):
+        LogLikelihood.__init__(self, y, weights)
+        self.is_unweighted, self.can_separate = (weights == 1).all(), True
+
+    cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
+        return binomial_value(self.y, self.weights, eta, self.count, self.is_unweighted)
+
+    cdef void derivatives(
+        self, const double* eta, const double* parameters, double* slopes, double* curvatures
+    ) noexcept nogil:
+        binomial_derivatives(self.y, self.weights, eta, self.count, slopes, curvatures)

@@ -1,0 +1,3 @@
+from dsss.kernels.core.log_likelihood import LogLikelihood
+
+class PoissonLikelihood(LogLikelihood): ...

@@ -1,2 +1,0 @@
-cdef class Flag:
-    cdef public bint is_set

@@ -1,0 +1,1 @@
+"""What all moves share: the state of a chain, its linear algebra, and its tally."""

@@ -1,0 +1,2 @@
+cdef enum:
+    LARGEST_CLUSTER = 10

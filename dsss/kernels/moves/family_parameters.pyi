@@ -1,0 +1,8 @@
+from dsss.kernels.core.chain_state import ChainState
+from dsss.kernels.core.correction import Correction
+from dsss.kernels.core.move import Move
+
+class FamilyParameters(Move):
+    def __init__(
+        self, owner: ChainState, correction: Correction, spread: float | None = None
+    ) -> None: ...

@@ -1,0 +1,3 @@
+from dsss.kernels.core.move import Sweep
+
+class GibbsSweep(Sweep): ...

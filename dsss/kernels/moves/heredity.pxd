@@ -1,4 +1,0 @@
-from dsss.kernels.state cimport State
-
-
-cdef void try_with_parents(State* state) noexcept nogil

@@ -1,0 +1,44 @@
+"""Taking turns between compensated and Gibbs sweeps."""
+
+from dsss.kernels.core.chain_state cimport ChainState
+from dsss.kernels.core.inverse_root cimport refresh
+from dsss.kernels.core.move cimport Move, Sweep, take
+
+cdef double LONGEST_RUN = 62
+cdef double DEAR = 4  # a compensated sweep's cost, in Gibbs sweeps, from which it becomes rare
+
+
+cdef class SweepSchedule(Move):
+    """Runs of each sweep in turn. A model too large for the root gets Gibbs sweeps alone."""
+
+    cdef public Py_ssize_t gibbs_run, compensated_run
+    cdef Sweep gibbs, compensated
+    cdef Py_ssize_t turns
+
+    def __init__(self, ChainState owner, Sweep gibbs not None, Sweep compensated not None):
+        Move.__init__(self, owner, gibbs, compensated)
+        self.gibbs, self.compensated, self.keeps_root = gibbs, compensated, True
+        self.gibbs_run = self.compensated_run = 1
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t size = self.state.size, width = self.state.width
+        self.turns += 1
+        if self.turns % (self.compensated_run + self.gibbs_run) < self.gibbs_run:
+            self.take_gibbs(0, width)
+        # A sweep that is chosen by the state must stay among the states that choose it.
+        elif size > self.inverse.capacity:
+            self.take_gibbs(self.inverse.capacity + 1, width)
+        elif not refresh(self.inverse, self.state):
+            self.take_gibbs(size, size)
+        else:
+            take(self.compensated)
+
+    cdef void take_gibbs(self, Py_ssize_t fewest, Py_ssize_t most) noexcept nogil:
+        self.gibbs.fewest, self.gibbs.most = fewest, most
+        take(self.gibbs)
+
+    cdef void adapt(self) noexcept nogil:
+        cdef double ratio = self.compensated.cost() / self.gibbs.cost()
+        self.gibbs_run = <Py_ssize_t> min(LONGEST_RUN, ratio) if ratio > DEAR else 1
+        self.compensated_run = 1 if ratio > DEAR else self.compensated.run_length()
+        self.state.gibbs_run = self.gibbs_run

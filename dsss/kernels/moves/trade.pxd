@@ -1,3 +1,0 @@
-from dsss.kernels.state cimport State
-
-cdef bint try_trade(State* first, State* second) noexcept nogil

@@ -1,0 +1,89 @@
+"""The list of moves that a chain runs, in order. Each move says whether it applies."""
+
+from typing import Any, TypeVar
+
+from dsss.kernels.core.chain_state import ChainState
+from dsss.kernels.core.correction import Correction
+from dsss.kernels.core.move import Move
+from dsss.kernels.moves.add_delete import BlockSwap, WithParents
+from dsss.kernels.moves.clusters import ClusterGibbs
+from dsss.kernels.moves.collapsed import CollapsedSweep
+from dsss.kernels.moves.compensated import CompensatedSweep
+from dsss.kernels.moves.delayed import Delayed, DelayedSweep
+from dsss.kernels.moves.directional import DirectionalGibbs
+from dsss.kernels.moves.family_parameters import FamilyParameters
+from dsss.kernels.moves.gibbs import GibbsSweep
+from dsss.kernels.moves.group_flip import GroupFlip
+from dsss.kernels.moves.hamiltonian import Hamiltonian, Scaling
+from dsss.kernels.moves.informed import InformedSteps
+from dsss.kernels.moves.schedule import SweepSchedule
+from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
+from dsss.kernels.moves.subspace import SubspaceGibbs
+from dsss.kernels.moves.swaps import Swap
+from dsss.kernels.moves.tempered import TemperedGibbs
+from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
+
+_Move = TypeVar("_Move", bound=Move)
+_GROUP_FLIP_ROUNDS = 16  # their rate is set for sweeps that read no rows
+
+
+def list_moves(state: ChainState) -> list[Move | None]:
+    """Return a chain's moves, with None for those that do not apply."""
+    return _gaussian(state) if state.target.rows is None else _delayed(state)
+
+
+def if_applies(kind: type[_Move], state: ChainState, *arguments: Any) -> _Move | None:
+    """Return a move of this kind, if it can serve the chain."""
+    return kind(state, *arguments) if kind.applies(state) else None
+
+
+def _gaussian(state: ChainState) -> list[Move | None]:
+    informed = if_applies(InformedSteps, state)
+    with_root = [if_applies(Swap, state, informed), if_applies(ClusterGibbs, state)]
+    gibbs, compensated = GibbsSweep(state), if_applies(CompensatedSweep, state, with_root)
+    sweep = [
+        SweepSchedule(state, gibbs, compensated) if compensated else gibbs,
+        if_applies(NoiseVariance, state),
+        SlabVariance(state),
+        if_applies(SpikeFactor, state),
+        if_applies(RescaleSpikes, state),
+        if_applies(DirectionalGibbs, state),
+        informed,
+    ]
+    collapsed = if_applies(CollapsedSweep, state, sweep)
+    return [
+        if_applies(WithParents, state),
+        if_applies(BlockSwap, state),
+        if_applies(GroupFlip, state),
+        if_applies(SubspaceGibbs, state),
+        *([collapsed] if collapsed else sweep),
+    ]
+
+
+def _delayed(state: ChainState) -> list[Move | None]:
+    """Return moves on the surrogate with their second stages, and moves on the true likelihood."""
+    correction = Correction(state)
+
+    def delayed(kind: type[Move], rounds: int = 1) -> Move | None:
+        move = if_applies(kind, state)
+        return move and Delayed(move, correction, rounds)
+
+    sweep: Move
+    sweep = gibbs = DelayedSweep(GibbsSweep(state), correction)
+    if compensated := if_applies(CompensatedSweep, state):
+        swaps = if_applies(Swap, state)
+        sweep = SweepSchedule(state, gibbs, DelayedSweep(compensated, correction, swaps))
+    return [
+        delayed(WithParents),
+        delayed(BlockSwap),
+        delayed(GroupFlip, _GROUP_FLIP_ROUNDS),
+        sweep,
+        if_applies(Hamiltonian, state, correction),
+        if_applies(Scaling, state, correction),
+        if_applies(TemperedGibbs, state, correction),
+        SlabVariance(state),
+        if_applies(SpikeFactor, state),
+        delayed(RescaleSpikes),
+        if_applies(FamilyParameters, state, correction),
+        correction,
+    ]
