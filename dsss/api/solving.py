@@ -16,15 +16,18 @@ from dsss.results.record import FitRecord
 from dsss.selection.path import trace_path
 
 
+def choose_inference(problem: Problem, options: Options, observed: Observed | None) -> Inference:
+    """Return the route by which a problem's posteriors are sampled."""
+    if problem.family.has_normal_noise:
+        return GaussianInference(problem, options)
+    assert observed is not None
+    return SurrogateInference(problem, options, observed)
+
+
 def solve(problem: Problem, options: Options, observed: Observed | None = None) -> Results:
     """Sample at each δ, select a model, and warn of what cannot wait for the summary."""
     options = replace(options, family=problem.family.name)
-    inference: Inference
-    if problem.family.has_normal_noise:
-        inference = GaussianInference(problem, options)
-    else:
-        assert observed is not None
-        inference = SurrogateInference(problem, options, observed)
+    inference = choose_inference(problem, options, observed)
     path = trace_path(inference)
     problem = inference.finish(path.chosen.model, path.refit)
     record = FitRecord(problem, options, path)
