@@ -73,3 +73,15 @@ def test_the_interface_page_has_every_public_name():
 def test_the_reference_has_every_public_name():
     listed = re.findall(r":: dsss\.(\w+)", (ROOT / "docs/guide/reference.rst").read_text("utf-8"))
     assert set(dsss.__all__) - set(listed) == {"__version__"}
+
+
+def test_the_map_of_the_code_has_every_package_and_names_real_files():
+    source, text = ROOT / "dsss", (ROOT / "docs/developer/code.md").read_text("utf-8")
+    rows = dict(re.findall(r"^\| `(\w+)/` \|.*\|(.*)\|$", text, re.M))
+    assert set(rows) == {path.parent.name for path in source.glob("*/__init__.py")}
+    paths = [f"{name}/{file}" for name in rows for file in re.findall("`(.*?)`", rows[name])]
+    text = re.sub(r"^\| `\w+/` \|.*", "", text, flags=re.M)
+    paths += re.findall(r"`(\w+/[\w./]*)`", text)
+    assert [
+        path for path in paths if not ((source / path).exists() or (ROOT / path).exists())
+    ] == []
