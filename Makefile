@@ -31,6 +31,7 @@ lint: install $(VENV)/.group-lint
 	$(BIN)/mypy
 	@# The editable install hides the source from import-linter, so it is set aside.
 	MESONPY_EDITABLE_SKIP="$$(printf %s: "$(CURDIR)"/build/cp*)" $(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/check_families.py
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	@# Listing the wheels makes cibuildwheel read its settings, and refuse any that it does not know.
 	for system in linux macos windows; do \

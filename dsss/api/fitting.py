@@ -16,6 +16,7 @@ from dsss.api.solving import solve
 from dsss.data.arrays import observe_arrays
 from dsss.data.covariance import observe_covariance
 from dsss.data.sources import observe_data
+from dsss.families.registry import FAMILIES
 from dsss.model.options import DECLARED, Options, with_preset
 from dsss.model.prepare import prepare
 from dsss.priors.prior import Prior
@@ -86,7 +87,7 @@ def fit(
     candidates : int or "search"
         How many of the most probable models at each δ are weighed against that limit. 1 is the
         paper's rule, which can keep every column or find nothing. "search" looks for the smallest
-        model within the limit, and refits it without the cut at ±δ.
+        model within the limit, and refits it without the truncation at ±δ.
     keep : float, optional
         A δ, which is added to `deltas`. The selected model holds every term whose probability at
         it is 0.5 or more, however little that term adds to the fit.
@@ -269,7 +270,7 @@ def fit_moments(
     if options.pop("weights", None) is not None:
         raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
     checked = Options.from_keywords(options)
-    if checked.family not in (None, "gaussian"):
+    if checked.family and not FAMILIES[checked.family].moments_suffice:
         raise DSSSError(
             f"fit_moments cannot fit family={checked.family!r}, whose likelihood needs the rows "
             "themselves. Pass them to dsss.fit or dsss.fit_arrays."

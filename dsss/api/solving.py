@@ -18,7 +18,7 @@ from dsss.selection.path import trace_path
 
 def choose_inference(problem: Problem, options: Options, observed: Observed | None) -> Inference:
     """Return the route by which a problem's posteriors are sampled."""
-    if problem.family.has_normal_noise:
+    if problem.family.moments_suffice:
         return GaussianInference(problem, options)
     assert observed is not None
     return SurrogateInference(problem, options, observed)

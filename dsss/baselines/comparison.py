@@ -17,7 +17,6 @@ from dsss.baselines.task import Selection, Task
 from dsss.data.build import build_design
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
-from dsss.families.nonnormal import NonNormal
 from dsss.formula.design import Design
 from dsss.model.options import Options
 from dsss.model.prepare import prepare
@@ -106,7 +105,7 @@ def compare(
         warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
 
     if linear := [method.label for method in chosen if not method.suits(task)]:
-        warn(f"Linear only, so not run with family={design.family!r}: {listing(linear, 20)}.")
+        warn(f"Linear only, so not run with family={design.family.name!r}: {listing(linear, 20)}.")
 
     records, working = {}, []
     for method in chosen:
@@ -132,24 +131,25 @@ def compare(
 def _make_task(design: Design, rows: Rows, options: Options) -> Task:
     observed = Observed.of_rows(design, rows)
     problem = own_problem = prepare(observed, options)
-    if not problem.family.has_normal_noise:
-        unused = np.empty((0, 0))
-        return Task(problem, unused, rows.y, options, np.random.default_rng(), problem, observed)
+    if not problem.family.moments_suffice:
+        return Task(problem, rows.X, rows.y, options, np.random.default_rng(), problem, observed)
     if options.by == "term" or options.thresholds:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DSSSWarning)  # the advice has just been given
             problem = prepare(observed, replace(options, by="column", thresholds=None))
-    fixed = _fixed_columns(problem, rows.X)
+    unpenalised = _unpenalised_columns(problem, rows.X)
     roots = np.sqrt(_relative_weights(rows)) / problem.response_scale
-    X = rows.X[:, problem.candidates] - fixed @ problem.conditional.slopes
+    X = rows.X[:, problem.candidates] - unpenalised @ problem.conditional.slopes
     X *= problem.coefficient_scale
     X *= roots[:, None]
-    y = (rows.y - fixed @ problem.conditional.base) * roots
+    y = (rows.y - unpenalised @ problem.conditional.base) * roots
     return Task(problem, X, y, options, np.random.default_rng(options.seed), own_problem)
 
 
-def _fixed_columns(problem: Problem, X: np.ndarray) -> np.ndarray:
-    return np.hstack([np.ones((len(X), int(problem.design.intercept))), X[:, list(problem.fixed)]])
+def _unpenalised_columns(problem: Problem, X: np.ndarray) -> np.ndarray:
+    return np.hstack(
+        [np.ones((len(X), int(problem.design.intercept))), X[:, list(problem.unpenalised)]]
+    )
 
 
 def _relative_weights(rows: Rows) -> np.ndarray:
@@ -218,18 +218,17 @@ def _cross_validate(
 
 def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
     """Return the mean squared error, or for a yes/no or count response the mean deviance."""
-    if not problem.family.has_normal_noise:
+    if not problem.family.moments_suffice:
         results = selection.details["results"]
         family, params = record_of(results).problem.family, results.params
         slopes = params.reindex(problem.design.columns, fill_value=0.0).to_numpy()
         linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
         if rows.offset is not None:
             linear += rows.offset
-        squares = (rows.y - linear) ** 2
-        if family.ratio_name and isinstance(family, NonNormal):
-            squares = family.losses(rows.y, linear, np.ones(1))
-        return float(np.average(squares, weights=_relative_weights(rows)))
+        return family.held_out_loss(rows.y, linear, _relative_weights(rows))
     slopes = selection.coefficients * problem.coefficient_scale
-    fixed = problem.fixed_coefficients(slopes, np.arange(len(slopes)))
-    fitted = rows.X[:, problem.candidates] @ slopes + _fixed_columns(problem, rows.X) @ fixed
+    unpenalised = problem.unpenalised_coefficients(slopes, np.arange(len(slopes)))
+    fitted = (
+        rows.X[:, problem.candidates] @ slopes + _unpenalised_columns(problem, rows.X) @ unpenalised
+    )
     return float(np.average((rows.y - fitted) ** 2, weights=_relative_weights(rows)))

@@ -1,4 +1,4 @@
-"""The model of `dsss.fit` with neither spike nor slab cut at δ: Andrade and Fukumizu's control.
+"""The model of `dsss.fit` with no truncation at δ: Andrade and Fukumizu's control.
 
 All else, the choice of δ included, is as in "dsss".
 """

@@ -58,7 +58,7 @@ def select(task: Task, *, draws: int | None = None) -> Selection:
     if df <= 2:
         raise DSSSError(
             f"The horseshoe's noise variance has no mean with {df:g} degrees of freedom. "
-            "It needs at least 3 more rows than the intercept and other fixed columns."
+            "It needs at least 3 more rows than the intercept and always columns."
         )
     data = Compact.from_rows(task.X, task.y)
     full = posterior_means(data, df, draws, task.generator)

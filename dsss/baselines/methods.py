@@ -61,7 +61,7 @@ class Method:
 
     def suits(self, task: Task) -> bool:
         """Tell whether it can fit the task's family. The rivals are linear only."""
-        return task.problem.family.has_normal_noise or self.name in ("dsss", "full_support")
+        return task.problem.family.moments_suffice or self.name in ("dsss", "full_support")
 
     def run(self, task: Task, fold: int = 0) -> Outcome:
         """Run it on a stream of its own. Failures and warnings are returned, not raised."""

@@ -4,9 +4,9 @@ Bayarri, Berger, Forte and García-Donato (2012), "Criteria for Bayesian model c
 application to variable selection", with their recommended settings, as in BayesVarSel.
 
 It is a g-prior in which w = 1 / (1 + g) has density ∝ w^(−1/2) up to (k + k₀) / (n + 1), for k
-chosen and k₀ fixed columns. With Q = 1 − R², the Bayes factor against the empty model is the prior
-mean of w^(k/2) (Q + w − wQ)^(−df/2). That is an incomplete beta function, whose logarithm stays
-finite where the usual hypergeometric form overflows.
+chosen and k₀ unpenalised columns. With Q = 1 − R², the Bayes factor against the empty model is the
+prior mean of w^(k/2) (Q + w − wQ)^(−df/2). That is an incomplete beta function, whose logarithm
+stays finite where the usual hypergeometric form overflows.
 """
 
 import numpy as np

@@ -21,7 +21,7 @@ class Task:
         Its `likelihood` holds the cross products of X and y, and their degrees of freedom.
     X, y : ndarray
         The candidate columns and the response: scaled, weighted, and with the intercept and other
-        fixed columns projected out. Methods must not change them.
+        unpenalised columns projected out. Methods must not change them.
     options : Options
         The options of `dsss.fit`. A δ on the scale of X and y is δ × ``problem.delta_scale``.
     generator : Generator
@@ -29,7 +29,7 @@ class Task:
     own_problem : Problem, optional
         What dsss itself solves, if that has terms or thresholds. The rivals know only columns.
     observed : Observed, optional
-        The rows, in a family that is not normal. There `X` and `y` have no meaning.
+        The rows, where the moments do not suffice. No rival runs there, and `X` and `y` are raw.
     """
 
     problem: Problem

@@ -10,7 +10,7 @@ from dsss.model.problem import Problem
 
 
 class Zellner(Evidence):
-    """β ~ N(0, gσ²(X'X)⁻¹), with flat priors on the fixed coefficients and on log σ.
+    """β ~ N(0, gσ²(X'X)⁻¹), with flat priors on the unpenalised coefficients and on log σ.
 
     A model with collinear columns has probability 0.
     """

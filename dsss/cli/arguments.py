@@ -204,7 +204,7 @@ def _prior_flags(parser: argparse.ArgumentParser) -> None:
         "or 'learn', to let the data narrow it (default: so that spike and slab meet at delta)",
         type=values.number_or_learn,
     )
-    add("support", None, "whether spike and slab are cut at delta", choices=SUPPORTS)
+    add("support", None, "whether spike and slab are truncated at delta", choices=SUPPORTS)
     add("student_df", "F", "degrees of freedom under --family student", type=values.number)
 
 

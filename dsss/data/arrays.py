@@ -17,8 +17,9 @@ from dsss.data.response_kind import ResponseKind
 from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
 from dsss.data.sparse import SparseRows
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.design import Design
-from dsss.formula.outcome import LINKED, read_outcome
+from dsss.formula.outcome import read_outcome
 from dsss.formula.plan import weight_column
 from dsss.tables.frames import as_frame, is_table
 from dsss.tables.table import Frame, Table, plain
@@ -33,7 +34,7 @@ def observe_arrays(
     always: str | Iterable[Any] | None = None,
     weights: Any = None,
     missing: str = "drop",
-    family: str | None = "gaussian",
+    family: str | None = DEFAULT.name,
 ) -> Observed:
     """Prepare numeric columns that are used as they are.
 
@@ -66,27 +67,24 @@ def observe_arrays(
     matrix, own_names = read_matrix(X)
     count, width = matrix.shape
     check_size(count, width)
-    is_labelled = False
-    if family is None:
-        kind = ResponseKind.of_array(y)
-        family, is_labelled = kind.family, kind.has_numbers_as_labels
-    response, outcome = read_response(y, X, count, family)
-    if is_labelled and outcome.levels is None:
+    kind = ResponseKind() if family else ResponseKind.of_array(y)
+    chosen = FAMILIES[family] if family else kind.family
+    response, outcome = read_response(y, X, count, chosen)
+    if kind.has_numbers_as_labels and outcome.levels is None:
         levels = tuple(sorted(kind.values))
-        outcome = outcome._replace(width=2, levels=levels)
-        response = np.where(np.isnan(response), np.nan, response == levels[-1])
+        outcome = outcome._replace(width=len(levels), levels=levels)
+        response = np.where(np.isnan(response), np.nan, np.searchsorted(levels, response))
     design = Design.for_arrays(_names(names, own_names, width), outcome.name, bool(intercept))
-    fixed = always_positions(always, design.columns)
-    design = replace(design, always=fixed, outcome=outcome, family=family)
+    unpenalised = always_positions(always, design.columns)
+    design = replace(design, always=unpenalised, outcome=outcome, family=chosen)
     labelled = (part for part in (X, y, weights) if isinstance(part, pd.DataFrame | pd.Series))
     index = next((part.index for part in labelled if len(part) == count), pd.RangeIndex(count))
     row_weights = _weights(weights, index)
-    if family in LINKED:
-        row = Frame({}, index).row
-        response, trials = read_outcome(outcome.name, response, family, weights is not None, row)
-        if trials is not None:
-            row_weights = trials if row_weights is None else trials * row_weights
-    elif row_weights is not None and (row_weights > 0).any():
+    row = Frame({}, index).row
+    response, trials = read_outcome(outcome.name, response, chosen, weights is not None, row)
+    if trials is not None:
+        row_weights = trials if row_weights is None else trials * row_weights
+    if chosen.has_noise and row_weights is not None and (row_weights > 0).any():
         row_weights /= np.nanmax(row_weights)
     source = _UncheckedRows(design, matrix, response, row_weights, index, missing)
     if count >= width:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dsss.data.response_kind import ResponseKind
 from dsss.data.rows import Rows, read_weights, select_rows
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.design import Design
 from dsss.formula.limits import check_cells, within_limits
 from dsss.formula.plan import Plan, learn_design, make_plan, read_table
@@ -22,7 +23,7 @@ def build_design(
     weights: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
-    family: str | None = "gaussian",
+    family: str | None = DEFAULT.name,
 ) -> tuple[Design, Rows]:
     """Apply a formula to a table.
 
@@ -50,9 +51,10 @@ def build_design(
     """
     table = Table(data)
     plan = make_plan(formula, table, always, weights, namespace)
-    plan = (
-        plan._replace(family=family) if family else ResponseKind.of_table(plan, table).apply(plan)
-    )
+    if family:
+        plan = plan._replace(family=FAMILIES[family])
+    else:
+        plan = ResponseKind.of_table(plan, table).apply(plan)
     return apply_plan(plan, table, weights, missing)
 
 

@@ -8,13 +8,16 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError
 from dsss.data.sparse import SparseRows, is_sparse
+from dsss.families.base import Family
+from dsss.families.registry import point_to_another
 from dsss.formula.factors import Factor
-from dsss.formula.outcome import has_labels, levels_of, refuse_binomial, two_labels
+from dsss.formula.outcome import has_labels, levels_of, with_ordered_levels
 from dsss.formula.tree import Node
 from dsss.tables.frames import as_series
 from dsss.tables.table import is_boolean, read_values
 
 _SMALL_TABLE = 2_000_000  # cells, up to which a copy costs less than going column by column
+_NUMBERS = "It must be numbers."
 
 
 @dataclass(frozen=True)
@@ -58,13 +61,30 @@ def read_matrix(X: Any) -> tuple[np.ndarray | Columns | SparseRows, list[Any] | 
     return Columns(columns), names
 
 
-def read_response(y: Any, X: Any, rows: int, family: str = "gaussian") -> tuple[np.ndarray, Factor]:
+def read_response(y: Any, X: Any, rows: int, family: type[Family]) -> tuple[np.ndarray, Factor]:
     """Return y as real numbers that line up with the `rows` rows of X, and what it is."""
-    if family == "binomial" and getattr(y, "shape", None) == (rows, 2):
-        pair = y if isinstance(y, pd.DataFrame) else np.asarray(y)
-        sides = [pair.iloc[:, j] if isinstance(pair, pd.DataFrame) else pair[:, j] for j in (0, 1)]
-        numbers = np.column_stack([read_response(side, X, rows, "poisson")[0] for side in sides])
-        return numbers, Factor("y", Node("column", "y"), 2)
+    shape: tuple[int, ...] = getattr(y, "shape", ())
+    if len(shape) == 2 and shape[0] == rows and shape[1] > 1 and shape[1] in family.widths:
+        table = y.iloc if isinstance(y, pd.DataFrame) else np.asarray(y)
+        sides = [_response_column(table[:, j], X, rows) for j in range(shape[1])]
+        numbers = [_numbers(side, f"The response {name!r}", _NUMBERS) for name, side in sides]
+        return np.column_stack(numbers), Factor("y", Node("column", "y"), shape[1])
+    name, y = _response_column(y, X, rows)
+    what, outcome = f"The response {name!r}", Factor(name, Node("column", name))
+    if y.dtype.kind not in "biuf" and has_labels(labels := read_values(y, what)):
+        levels = levels_of(labels)
+        if family.takes_labels:
+            outcome = with_ordered_levels(
+                outcome._replace(width=len(levels), levels=levels), family
+            )
+            codes = pd.Categorical(labels).set_categories(outcome.levels).codes
+            return np.where(codes < 0, np.nan, codes), outcome
+        point_to_another(family, name, levels, 1)
+    return _numbers(y, what, _NUMBERS), outcome
+
+
+def _response_column(y: Any, X: Any, rows: int) -> tuple[str, pd.Series]:
+    """Return the name and the values of one column, which must line up with X."""
     if (series := as_series(y)) is not y:  # it has no index of its own to be matched
         is_labelled = isinstance(X, pd.DataFrame | pd.Series) and len(series) == rows
         y = series.set_axis(X.index) if is_labelled else series
@@ -85,14 +105,7 @@ def read_response(y: Any, X: Any, rows: int, family: str = "gaussian") -> tuple[
     name = "y" if y.name is None else str(y.name)
     if isinstance(X, pd.DataFrame) and y.name in X.columns and y.equals(X[y.name]):
         raise DSSSError(f"The response {name!r} is also a column of X. Drop it from X.")
-    what, outcome = f"The response {name!r}", Factor(name, Node("column", name))
-    if y.dtype.kind not in "biuf" and has_labels(labels := read_values(y, what)):
-        if family == "binomial":
-            outcome = two_labels(outcome._replace(width=2, levels=levels_of(labels)))
-            is_event = labels.codes == labels.codes.max()
-            return np.where(labels.codes < 0, np.nan, is_event), outcome
-        refuse_binomial(name, labels, family)
-    return _numbers(y, what, "It must be numbers."), outcome
+    return name, y
 
 
 def _array(values: Any, what: str) -> np.ndarray:

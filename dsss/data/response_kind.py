@@ -9,6 +9,8 @@ import pandas as pd
 from dsss._util.errors import DSSSError
 from dsss.data.sparse import is_sparse
 from dsss.data.streaming.levels import undeclared
+from dsss.families.base import Family
+from dsss.families.registry import family_for
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.limits import within_limits
 from dsss.formula.plan import Plan, read_table
@@ -69,15 +71,16 @@ class ResponseKind(NamedTuple):
         return ResponseKind(self.values | other.values, max(self.width, other.width))
 
     @property
-    def family(self) -> str:
-        """Binomial for two values, or for successes and failures; else the linear model."""
-        return "binomial" if len(self.values) == 2 or self.width == 2 else "gaussian"
+    def family(self) -> type[Family]:
+        """The one that claims such a response."""
+        return family_for(self.values, self.width)
 
     @property
     def has_numbers_as_labels(self) -> bool:
-        """Whether it is two numbers other than 0 and 1, of which the larger is the event."""
+        """Whether its family is to read its numbers as labels, which 0 and 1 need not be."""
         are_numbers = all(isinstance(value, int | float) for value in self.values)
-        return len(self.values) == 2 and are_numbers and self.values != {0, 1}
+        is_plain = self.values <= {0, 1}
+        return self.family.takes_labels and self.width == 1 and are_numbers and not is_plain
 
     def apply(self, plan: Plan) -> Plan:
         """Return the plan with this response's family."""

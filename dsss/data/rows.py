@@ -30,7 +30,7 @@ class Rows:
     labels : Index or None
         The rows' labels in the user's table.
     offset : ndarray or None
-        The sum of the offsets of a count or a share.
+        The sum of the offsets, unless the link is the identity.
     """
 
     X: np.ndarray

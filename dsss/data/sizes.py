@@ -23,11 +23,11 @@ def gram_bytes(width: int) -> int:
     return 8 * _GRAM_COPIES * width * width
 
 
-def require_rows(rows: int, fixed: int, dropped: int = 0) -> None:
-    """Raise an error unless two degrees of freedom are left beside the fixed coefficients."""
-    if rows < fixed + 2:
+def require_rows(rows: int, unpenalised: int, dropped: int = 0) -> None:
+    """Raise an error unless two degrees of freedom are left beside the unpenalised coefficients."""
+    if rows < unpenalised + 2:
         after = f" after dropping {dropped:,} with missing values or no weight" if dropped else ""
         raise DSSSError(
-            f"Too few rows: {rows:,}{after}. At least {fixed + 2:,} are needed, two more than "
-            "the coefficients that are in every model (the intercept and always columns)."
+            f"Too few rows: {rows:,}{after}. At least {unpenalised + 2:,} are needed, two more "
+            "than the coefficients that are in every model (the intercept and always columns)."
         )

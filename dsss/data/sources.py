@@ -17,6 +17,7 @@ from dsss.data.streaming.partitions import Partitions
 from dsss.data.streaming.passes import ChunkSource, detached, stream_design, table_columns
 from dsss.data.streaming.revisit import Revisit
 from dsss.data.streaming.states import NotStreamable
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.plan import Plan, make_plan
 from dsss.formula.tree import columns_in
 from dsss.reading import TableFile
@@ -36,7 +37,7 @@ def observe_data(
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
     progress: bool | str = "auto",
-    family: str | None = "gaussian",
+    family: str | None = DEFAULT.name,
 ) -> Observed:
     """Prepare a table, a file or a Dask DataFrame, as `dsss.fit` describes the arguments."""
     if isinstance(data, str | os.PathLike):
@@ -47,7 +48,7 @@ def observe_data(
         header = _Header(names, _Chunks(data).is_numeric, data.layout)
         plan = make_plan(formula, header, always, weights, namespace)
         if family:
-            return _from_file(plan._replace(family=family), data, weights, missing)
+            return _from_file(plan._replace(family=FAMILIES[family]), data, weights, missing)
         kind = ResponseKind.of_chunks(plan, data.chunks(columns_in(plan.response)))
         return _from_file(kind.apply(plan), data, weights, missing)
     if is_dask_frame(data):
@@ -55,7 +56,7 @@ def observe_data(
         header = _Header(data.columns, parts.is_numeric)
         plan = make_plan(formula, header, always, weights, namespace)
         if family:
-            return _streamed(plan._replace(family=family), parts, weights, missing)
+            return _streamed(plan._replace(family=FAMILIES[family]), parts, weights, missing)
         columns, survey = [*{*columns_in(plan.response)}], partial(_kind_of, detached(plan))
         kind = parts.gather(columns, survey, ResponseKind.merge, ResponseKind())
         return _streamed(kind.apply(plan), parts, weights, missing)
@@ -83,7 +84,7 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
     # With few rows and many columns, the moments are larger than the table.
     if (
         file.streamable
-        and plan.family != "student"
+        and plan.family.can_stream
         and size > max(STREAM_ABOVE, gram_bytes(len(columns)))
     ):
         try:

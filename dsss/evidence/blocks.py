@@ -1,4 +1,4 @@
-"""The marginal likelihood of a model whose blocks are wide, or have cuts of their own.
+"""The marginal likelihood of a model whose blocks are wide, or have bounds of their own.
 
 The two variances are summed over a grid, and at each node the coefficients by importance sampling.
 """
@@ -11,7 +11,6 @@ import numpy as np
 
 from dsss._util.errors import DSSSError
 from dsss.evidence.block_sites import Sites, fit_sites
-from dsss.evidence.cut_gaussian import CutGaussian
 from dsss.evidence.integral import (
     Estimate,
     add,
@@ -20,6 +19,7 @@ from dsss.evidence.integral import (
     trapezoid_step,
 )
 from dsss.evidence.marginal import QUADRATURE_ERROR
+from dsss.evidence.truncated_gaussian import TruncatedGaussian
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 
@@ -53,7 +53,10 @@ class BlockMarginal:
                 f"the limit of {MAX_COORDINATES:,} for wide terms and thresholds. At delta 0, only "
                 "the model's own columns count."
             )
-        self._given, self._shared = CutGaussian(likelihood, blocks, model), blocks.densities[0]
+        self._given, self._shared = (
+            TruncatedGaussian(likelihood, blocks, model),
+            blocks.densities[0],
+        )
         self._generator = np.random.default_rng(seed)
         self._steps = (
             trapezoid_step(self._shared.noise_df + likelihood.df),
@@ -79,14 +82,14 @@ class BlockMarginal:
     def _find_centre(self) -> tuple[float, float]:
         """Return the logs of variances near the posterior's mode."""
         shared, given = self._shared, self._given
-        data, in_slab = given.data, np.repeat(~given.cuts.inside, given.cuts.widths)
+        data, in_slab = given.data, np.repeat(~given.truncations.inside, given.truncations.widths)
         noise_squares = shared.noise_df * shared.noise_scale
         noise = (noise_squares + data.total / 4) / (shared.noise_df + data.df)
         slab = max(shared.slab_scale, data.total / max(data.squares.min(), 1e-12 * data.total))
         sites = None
         for _ in range(12):
-            precision, shift, ridge = given.uncut(noise, slab)
-            sites = fit_sites(precision, shift, given.cuts, sites)
+            precision, shift, ridge = given.untruncated(noise, slab)
+            sites = fit_sites(precision, shift, given.truncations, sites)
             fitted = (1 - ridge * sites.variance).clip(0, 1)
             rss = max(data.total - sites.mean @ (2 * data.cross - given.gram @ sites.mean), 0)
             noise = (noise_squares + rss) / (shared.noise_df + max(data.df - fitted.sum(), 0))

@@ -1,6 +1,6 @@
 """The marginal likelihood of one model in a family that is not normal.
 
-The slab's variance is summed over a grid. Each node has a stand-in of its own for importance
+The slab's variance is summed over a grid. Each node has a surrogate of its own for importance
 sampling, because near separation the coefficients grow with that variance. The nodes share their
 passes over the rows.
 """
@@ -19,15 +19,14 @@ from dsss.evidence.family_node import Node, Proposed, resample
 from dsss.evidence.integral import Estimate, add, log_variance_prior, trapezoid_step
 from dsss.evidence.marginal import QUADRATURE_ERROR
 from dsss.evidence.row_sites import match_rows
-from dsss.families.student import Student
+from dsss.families.row_family import Conditional
 from dsss.model.blocks import BlockPriors
 from dsss.priors.prior import Densities
 from dsss.sampling.surrogates.columns import Batch
-from dsss.sampling.surrogates.modes import Climb, climb
-from dsss.sampling.surrogates.readings import Probe
-from dsss.sampling.surrogates.shapes import ShapePosterior, ShapePrior
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.newton import Newton, find_modes
+from dsss.sampling.surrogates.queries import Query
 from dsss.sampling.surrogates.source import Source
-from dsss.sampling.surrogates.stand_in import StandIn
 
 MAX_COEFFICIENTS = 100
 
@@ -65,10 +64,10 @@ class FamilyMarginal:
             source = copy.copy(source)
             source.is_held = True
         self._source, self._shared, self._columns = source, shared, source.columns(kept)
-        self._prior = ShapePrior.of(source.family, shared, source.coordinates.unit)
+        self._family = source.family
         self._generator = np.random.default_rng(seed)
         self._step = trapezoid_step(shared.slab_df + len(slabs))
-        # Long data were fitted through one stand-in, so their tails are known to be light.
+        # Long data were fitted through one surrogate, so their tails are known to be light.
         power = math.exp(-min(2 / math.sqrt(len(self._columns) + 1), 1))
         self._mixture = [(1, 0.6), (power, 0.3), (power**3, 0.1)] if source.is_held else [(1, 1)]
         self._spare = int(np.clip(source.count / 30 / (len(kept) + 1), 2, 64))
@@ -79,38 +78,37 @@ class FamilyMarginal:
         mode = self._find_mode(slabs)
         theta = np.zeros(len(self._columns))
         theta[np.isin(self._columns, mode.columns)] = mode.theta
-        (reading,) = source.read([Probe(self._columns, theta[None], np.array([mode.shape]), 1)])
-        self._stand_in = StandIn.of(source, self._columns, reading, mode.shape)
-        self._shape = self._shape_given(mode.posterior) if mode.posterior else None
-        squares = shared.slab_df * shared.slab_scale + np.sum(mode.theta[source.fixed :] ** 2)
+        (answer,) = source.read([Query(self._columns, theta[None], mode.parameters[None], 1)])
+        self._surrogate = GaussianSurrogate.of(source, self._columns, answer, mode.parameters)
+        self._spread = self._spread_of(mode.conditional) if mode.conditional else np.empty((2, 0))
+        squares = shared.slab_df * shared.slab_scale + np.sum(mode.theta[source.unpenalised :] ** 2)
         # A bound on the variance falls half way between two nodes.
-        self._top = min(math.log(source.slab_room * shared.slab_scale), _FARTHEST)
+        self._top = min(math.log(source.slab_limit * shared.slab_scale), _FARTHEST)
         below = (self._top - math.log(squares / (shared.slab_df + len(slabs)))) // self._step
         self._centre = self._top - (max(below, 0) + 0.5) * self._step
 
     def estimate(self, blocks: BlockPriors, model: Sequence[int], tol: float) -> Estimate:
         """Integrate under these priors, until the error is within `tol` or the work too much."""
-        nodes = self._explore(Node(blocks, model, self._centre, self._stand_in, self._shape))
+        nodes = self._explore(Node(blocks, model, self._centre, self._surrogate, self._spread))
         shares = special.softmax([node.value for node in nodes])
         at_bound = abs(shares[-1] - shares[-2]) / 12 if len(nodes) > 1 else 0.0
         count = min(4 * self._trial, self._most)
         while True:
             # Fresh draws each time, so that the luck that chose the nodes is not counted.
-            total = add(each for _, _, each in self._weigh(nodes, (count * shares).astype(int)))
+            total = add(
+                each for _, _, each in self._draw_weighted(nodes, (count * shares).astype(int))
+            )
             if total.se <= tol or count >= self._most:
                 return Estimate(total.value, math.hypot(total.se, QUADRATURE_ERROR, at_bound))
             count = min(count * np.clip(1.3 * (total.se / tol) ** 2, 2, 1000), self._most)
 
-    def _find_mode(self, slabs: np.ndarray) -> Climb:
+    def _find_mode(self, slabs: np.ndarray) -> Newton:
         source, at = self._source, self._source.columns(slabs)
-        if isinstance(source.family, Student):
-            typical = source.family.median / source.coordinates.unit
-        else:
-            total, weight = source.survey(_response_sums, operator.add)
-            typical = total / weight
-        mode = Climb(source, at, np.zeros(len(at)), self._prior.start, 1 / self._shared.slab_scale)
-        mode.set_out(*source.read([mode.probe(self._prior, typical)]))
-        climb(source, [mode], self._prior)
+        total, weight = source.survey(_response_sums, operator.add)
+        start, ridge = self._family.start_parameters(), 1 / self._shared.slab_scale
+        mode = Newton(source, at, np.zeros(len(at)), start, ridge)
+        mode.set_out(*source.read([mode.query(self._family.typical(total / weight))]))
+        find_modes(source, [mode])
         return mode
 
     def _explore(self, centre: Node) -> list[Node]:
@@ -129,7 +127,7 @@ class FamilyMarginal:
     def _fit(self, waiting: Sequence[Node]) -> None:
         """Move the proposals towards their own weighted draws, where those weights are uneven."""
         for number in range(_MOST_FITS + 1):
-            found = self._weigh(waiting, [self._trial] * len(waiting))
+            found = self._draw_weighted(waiting, [self._trial] * len(waiting))
             poor = []
             for node, (batch, weights, total) in zip(waiting, found, strict=True):
                 is_rising, node.value = total.value > node.value + 1, total.value
@@ -137,55 +135,58 @@ class FamilyMarginal:
                     poor.append((node, self._picked(batch, weights)))
             if not poor or number == _MOST_FITS:
                 return
-            waiting, probes = zip(*poor, strict=True)
-            self._refit(waiting, probes)
+            waiting, queries = zip(*poor, strict=True)
+            self._refit(waiting, queries)
 
-    def _refit(self, nodes: Sequence[Node], probes: Sequence[Probe]) -> None:
+    def _refit(self, nodes: Sequence[Node], queries: Sequence[Query]) -> None:
         source = self._source
-        for node, probe, reading in zip(nodes, probes, source.read(probes), strict=True):
-            if node.shape is not None:
-                node.shape = probe.shapes.mean(), max(probe.shapes.std(), node.shape[1] / 2)
-                given = self._shape_given(ShapePosterior(self._prior, reading.profile))
-                if abs(given[0] - node.shape[0]) > 4 * max(given[1], node.shape[1]):
-                    node.shape = given
-            if self._meets_walls(probe.thetas):
-                prior = node.normal_prior()
-                node.stand_in = match_rows(source, node.stand_in, *prior, probe.shapes.mean())
+        for node, query, answer in zip(nodes, queries, source.read(queries), strict=True):
+            centre = query.parameters.mean(axis=0)
+            if query.grid is not None:
+                scale = np.maximum(query.parameters.std(axis=0), node.spread[1] / 2)
+                given = self._spread_of(self._family.conditional(query.grid, answer.profile))
+                is_far = np.any(abs(given[0] - centre) > 4 * np.maximum(given[1], scale))
+                node.spread = given if is_far else np.stack([centre, scale])
+            if self._needs_row_sites(query.thetas):
+                node.surrogate = match_rows(source, node.surrogate, *node.normal_prior(), centre)
             else:
-                node.stand_in = StandIn.of(source, self._columns, reading, 0.0)
+                node.surrogate = GaussianSurrogate.of(source, self._columns, answer, centre)
 
-    def _shape_given(self, posterior: ShapePosterior) -> tuple[float, float]:
-        return posterior.mode, float(posterior.draw(self._generator, 1000)[0].std())
+    def _spread_of(self, conditional: Conditional) -> np.ndarray:
+        return np.stack([conditional.mode, conditional.draw(self._generator, 1000)[0].std(axis=0)])
 
-    def _meets_walls(self, thetas: np.ndarray) -> bool:
+    def _needs_row_sites(self, thetas: np.ndarray) -> bool:
         """Tell whether some row's linear predictor is too unsure for an expansion to follow."""
-        if not self._source.is_held or isinstance(self._source.family, Student):
+        if not (self._source.is_held and self._family.can_fit_row_by_row):
             return False
         linear = thetas[:: len(thetas) // 16] @ self._source.batch.Z[self._columns]
         return bool(linear.std(axis=0).max() > _UNSURE)
 
-    def _picked(self, batch: Proposed, log_weights: np.ndarray) -> Probe:
+    def _picked(self, batch: Proposed, log_weights: np.ndarray) -> Query:
         """Ask for an expansion around draws that are nearer the posterior than the batch is."""
         log_weights = log_weights.clip(log_weights.max() - 1e6)
         while _share(log_weights) < 0.2:
             log_weights = 0.7 * log_weights
         picked = resample(log_weights, len(log_weights), self._generator)
         expanded = 128 if self._source.is_held else 32
-        thetas, shapes = batch.thetas[picked], batch.shapes[picked]
-        return Probe(self._columns, thetas, shapes, expanded, self._prior.grid)
+        thetas, parameters = batch.thetas[picked], batch.parameters[picked]
+        grid = self._family.profile_points(parameters.mean(axis=0))
+        return Query(self._columns, thetas, parameters, expanded, grid)
 
-    def _weigh(
+    def _draw_weighted(
         self, nodes: Sequence[Node], counts: Sequence[int] | np.ndarray
     ) -> list[tuple[Proposed, np.ndarray, Estimate]]:
         """Return for each node new draws, their log weights, and its part of the integral."""
         draw = partial(Node.draw, spare=self._spare, generator=self._generator)
         batches = [draw(node, self._mixture, n) for node, n in zip(nodes, counts, strict=True)]
-        probes = [Probe(self._columns, each.thetas, each.shapes.clip(-40, 40)) for each in batches]
+        queries = [
+            Query(self._columns, each.thetas, each.parameters.clip(-40, 40)) for each in batches
+        ]
         found = []
-        for node, batch, reading in zip(nodes, batches, self._source.read(probes), strict=True):
-            weights = batch.log_weights + np.nan_to_num(reading.log_likelihood, nan=-np.inf)
-            if node.shape is not None:
-                weights += self._prior.log_density(batch.shapes.clip(-500))
+        for node, batch, answer in zip(nodes, batches, self._source.read(queries), strict=True):
+            weights = batch.log_weights + np.nan_to_num(answer.log_likelihood, nan=-np.inf)
+            if batch.parameters.size:
+                weights += self._family.log_prior(batch.parameters.clip(-500))
             if len(node.model):
                 slab = np.array(node.log_slab), self._shared.slab_df, self._shared.slab_scale
                 weights += log_variance_prior(*slab) + math.log(self._step)
@@ -198,5 +199,5 @@ def _response_sums(_: Rows, batch: Batch) -> np.ndarray:
 
 
 def _share(log_weights: np.ndarray) -> float:
-    """Return the share of their draws that weights keep."""
+    """Return the effective sample size, as a share of the draws."""
     return float(1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights))

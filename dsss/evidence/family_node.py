@@ -1,6 +1,6 @@
 """A proposal for all of a family's parameters, at one value of the slab's variance.
 
-A normal stand-in for the likelihood has light tails, so the proposal mixes several powers of it.
+A Gaussian surrogate for the likelihood has light tails, so the proposal mixes several powers of it.
 Each draw is weighed against the whole mixture (Veach's balance heuristic), which bounds the weights
 wherever any one power covers the truth.
 """
@@ -14,26 +14,26 @@ import numpy as np
 from scipy import linalg, special, stats
 
 from dsss.evidence.block_sites import Sites
-from dsss.evidence.cut_gaussian import CutGaussian
 from dsss.evidence.integral import Estimate, add, log_mean
+from dsss.evidence.truncated_gaussian import TruncatedGaussian
 from dsss.model.blocks import BlockPriors
-from dsss.sampling.surrogates.stand_in import StandIn
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
 
-# Each power of the stand-in, and its share of the draws.
+# Each power of the surrogate, and its share of the draws.
 Mixture = Sequence[tuple[float, float]]
 
-_SHAPE_DF = 6
+_PARAMETER_DF = 6
 _FEWEST = 4
 
 
 class Proposed(NamedTuple):
-    """Draws of a proposal, and the logs of weights that still lack the likelihood and shape prior.
+    """Draws of a proposal, and the logs of weights that still lack the likelihood and its prior.
 
     `sizes` counts the draws of each power, and `errors` is what its integral's own error adds.
     """
 
     thetas: np.ndarray
-    shapes: np.ndarray
+    parameters: np.ndarray
     log_weights: np.ndarray
     sizes: np.ndarray
     errors: np.ndarray
@@ -55,15 +55,15 @@ class Node:
     ----------
     log_slab : float
         The log of the slab's variance.
-    shape : (float, float) or None
-        The centre and scale of a Student proposal for the family's shape, if it has one.
+    spread : ndarray
+        Two rows: the centres and scales of Student proposals for the family's other parameters.
     """
 
     blocks: BlockPriors
     model: Sequence[int]
     log_slab: float
-    stand_in: StandIn
-    shape: tuple[float, float] | None
+    surrogate: GaussianSurrogate
+    spread: np.ndarray
     value: float = -math.inf
     _sites: dict[float, Sites] = field(default_factory=dict)
 
@@ -83,24 +83,24 @@ class Node:
             picked.append(thetas[resample(log_weights, size, generator)])
             totals.append(log_mean(log_weights))
         thetas, (values, errors) = np.concatenate(picked), np.transpose(totals)
-        mixed = np.outer(self.stand_in.log_likelihood(thetas), powers) + np.log(sizes) - values
-        log_weights, shapes = -special.logsumexp(mixed, axis=1), np.zeros(len(thetas))
-        if self.shape is not None:
-            t = generator.standard_t(_SHAPE_DF, len(thetas)).clip(-50, 50)
-            shapes = self.shape[0] + self.shape[1] * t
-            log_weights -= stats.t.logpdf(t, _SHAPE_DF) - math.log(self.shape[1])
-        return Proposed(thetas, shapes, log_weights, sizes, errors)
+        mixed = np.outer(self.surrogate.log_likelihood(thetas), powers) + np.log(sizes) - values
+        centres, scales = self.spread
+        t = generator.standard_t(_PARAMETER_DF, (len(thetas), len(centres))).clip(-50, 50)
+        parameters, log_weights = centres + scales * t, -special.logsumexp(mixed, axis=1)
+        if t.size:
+            log_weights -= np.sum(stats.t.logpdf(t, _PARAMETER_DF) - np.log(scales), axis=1)
+        return Proposed(thetas, parameters, log_weights, sizes, errors)
 
     def normal_prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the precision and shift of the prior, with the last draws' sites for its cuts."""
-        width = self.stand_in.likelihood.width
+        """Return the precision and shift of the prior, with the last sites for the truncation."""
+        width = self.surrogate.likelihood.width
         if not width:
             return np.empty((0, 0)), np.empty(0)
         given, sites = (
-            CutGaussian(self.stand_in.likelihood, self.blocks, self.model),
+            TruncatedGaussian(self.surrogate.likelihood, self.blocks, self.model),
             self._sites[1],
         )
-        precision = np.diag(given.uncut(1, math.exp(self.log_slab))[2])
+        precision = np.diag(given.untruncated(1, math.exp(self.log_slab))[2])
         precision += linalg.block_diag(*sites.precisions)
         back = given.order.argsort()
         return precision[np.ix_(back, back)], sites.shift[back]
@@ -108,17 +108,19 @@ class Node:
     def _tempered(
         self, power: float, count: int, generator: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return weighted draws from the prior times a power of the stand-in."""
-        stand_in, slab = self.stand_in, math.exp(self.log_slab)
-        beta, log_weights = np.empty((count, stand_in.likelihood.width)), np.zeros(count)
+        """Return weighted draws from the prior times a power of the surrogate."""
+        surrogate, slab = self.surrogate, math.exp(self.log_slab)
+        beta, log_weights = np.empty((count, surrogate.likelihood.width)), np.zeros(count)
         if beta.size:
-            given = CutGaussian(stand_in.likelihood, self.blocks, self.model)
+            given = TruncatedGaussian(surrogate.likelihood, self.blocks, self.model)
             self._sites[power] = sites = given.sites(1 / power, slab, self._sites.get(power))
             beta[:, given.order], log_weights = given.draw(1 / power, slab, sites, count, generator)
-        fixed = len(stand_in.base)
-        log_weights += np.linalg.slogdet(stand_in.root)[1] + fixed * math.log(math.tau / power) / 2
-        z = generator.standard_normal((count, fixed)) / math.sqrt(power)
-        return stand_in.complete(beta, z), log_weights
+        unpenalised = len(surrogate.base)
+        log_weights += (
+            np.linalg.slogdet(surrogate.root)[1] + unpenalised * math.log(math.tau / power) / 2
+        )
+        z = generator.standard_normal((count, unpenalised)) / math.sqrt(power)
+        return surrogate.complete(beta, z), log_weights
 
 
 def resample(log_weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:

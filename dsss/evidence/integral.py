@@ -56,7 +56,7 @@ def log_variance_prior(log_variance: np.ndarray, df: float, scale: float) -> np.
 
 
 class Region:
-    """The coefficients' sides of their cuts, and the integral of the model over those."""
+    """The coefficients' sides of their bounds, and the integral of the model over those."""
 
     def __init__(self, integrand: Integrand, sides: np.ndarray, sites: Sites) -> None:
         self._integrand, self.sites = integrand, sites
@@ -100,7 +100,7 @@ class Region:
         """Integrate over β and the slab's variance."""
         integrand, densities, k = self._integrand, self._integrand.densities, self._integrand.spikes
         noise_variance = math.exp(log_noise)
-        # The harder the data pull against a cut, the more its site follows the noise variance.
+        # The harder the data pull against a bound, the more its site follows the noise variance.
         pull = self.sites.precision * self.sites.variance
         rescale = 1 + pull * (self.sites.noise_variance / noise_variance - 1)
         site_precision, site_shift = self.sites.precision * rescale, self.sites.shift * rescale
@@ -129,15 +129,15 @@ class Region:
             if densities.slab_bound:
                 log_scale -= k * log_inside(0, sd, densities.spike_bound)
 
-        uncut, likely, ridge = self._slab_nodes(slab_precision, slab_shift)
+        untruncated, likely, ridge = self._slab_nodes(slab_precision, slab_shift)
         if not densities.slab_bound:
-            return Estimate(log_scale + np.logaddexp.reduce(uncut), 0.0)
+            return Estimate(log_scale + np.logaddexp.reduce(untruncated), 0.0)
 
         likely -= np.logaddexp.reduce(likely)
         evenly = (np.arange(draws) + generator.random()) / draws
         picked = np.searchsorted(np.cumsum(np.exp(likely))[:-1], evenly)
         nodes, which = np.unique(picked, return_inverse=True)
-        log_weights = (uncut - likely)[picked]
+        log_weights = (untruncated - likely)[picked]
         lower = np.linalg.cholesky(
             slab_precision + ridge[nodes, None, None] * np.eye(len(slab_shift))
         )
@@ -145,13 +145,13 @@ class Region:
 
         def draw(block: slice, lowers: np.ndarray, which: np.ndarray, values: np.ndarray) -> None:
             uppers = np.ascontiguousarray(lowers.swapaxes(1, 2))
-            cuts = (
+            bounds = (
                 site_precision[block],
                 site_shift[block],
                 self._sides[block],
                 densities.slab_bound,
             )
-            draw_block(generator, uppers, which, *cuts, values, log_weights)
+            draw_block(generator, uppers, which, *bounds, values, log_weights)
 
         draw(slice(k, None), lower, which, slabs)
         if k:
@@ -161,20 +161,24 @@ class Region:
     def _slab_nodes(
         self, precision: np.ndarray, shift: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return for each slab variance the uncut integral, a guess at the cut one, and 1/σ₁²."""
+        """Return by slab variance the integral without truncation, a guess with it, and 1/σ₁²."""
         values, vectors = np.linalg.eigh(precision)
         ridge = np.maximum(self._slab_precision, least_precision(values.max(initial=0)))
         inverse = 1 / (values.clip(0) + ridge[:, None])
         rotated = shift @ vectors
-        uncut = self._slab_terms + (inverse @ rotated**2 + np.log(inverse).sum(axis=1)) / 2
-        cut = self._integrand.densities.slab_bound
-        if not cut:
-            return uncut, uncut, ridge
+        untruncated = self._slab_terms + (inverse @ rotated**2 + np.log(inverse).sum(axis=1)) / 2
+        bound = self._integrand.densities.slab_bound
+        if not bound:
+            return untruncated, untruncated, ridge
         siteless = vectors[self._sides[self._integrand.spikes :] == BOTH_TAILS].T
-        outside = log_two_tails((inverse * rotated) @ siteless, np.sqrt(inverse @ siteless**2), cut)
-        return uncut, uncut + outside.sum(axis=1), ridge
+        outside = log_two_tails(
+            (inverse * rotated) @ siteless, np.sqrt(inverse @ siteless**2), bound
+        )
+        return untruncated, untruncated + outside.sum(axis=1), ridge
 
 
-def log_two_tails(mean: np.ndarray, sd: np.ndarray, cut: float) -> np.ndarray:
-    """Return log Pr[|N(mean, sd²)| ≥ cut]."""
-    return np.logaddexp(special.log_ndtr((mean - cut) / sd), special.log_ndtr((-mean - cut) / sd))
+def log_two_tails(mean: np.ndarray, sd: np.ndarray, bound: float) -> np.ndarray:
+    """Return log Pr[|N(mean, sd²)| ≥ bound]."""
+    return np.logaddexp(
+        special.log_ndtr((mean - bound) / sd), special.log_ndtr((-mean - bound) / sd)
+    )

@@ -16,7 +16,7 @@ MAX_COLUMNS = 4000
 QUADRATURE_ERROR = 1e-3
 
 _FIRST_DRAWS = 128
-_PINNED = math.log(0.05)  # a slab this unlikely to clear its cut unaided needs a site
+_PINNED = math.log(0.05)  # a slab this unlikely to clear its bound unaided needs a site
 _RIVAL = 12.0  # in logs: signs this far below the best ones are not counted
 
 
@@ -72,13 +72,13 @@ class Marginal:
 
 
 def _regions(integrand: Integrand, generator: np.random.Generator) -> list[Region]:
-    """Split the integral by the signs of the slabs that the data press against their cuts.
+    """Split the integral by the signs of the slabs that the data would put inside their bounds.
 
     Each choice of those signs is a mode of its own, which one set of sites could not cover.
     """
     sides = np.where(np.arange(len(integrand.cross)) < integrand.spikes, INSIDE, BOTH_TAILS)
     sites = fit_sites(integrand, sides)
-    # Pinning one slab can press another against its cut.
+    # Holding one slab at its bound can pull another inside its own.
     while (pinned := _newly_pinned(integrand, sides, sites)).any():
         sides = np.where(pinned, np.where(sites.mean < 0, -1, 1), sides)
         sites = fit_sites(integrand, sides, sites)

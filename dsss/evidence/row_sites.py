@@ -1,7 +1,7 @@
-"""A stand-in as wide as the posterior, by expectation propagation over the rows.
+"""A surrogate as wide as the posterior, by expectation propagation over the rows.
 
-Near separation a row is a wall rather than a hill. Its curvature then says little, and an expansion
-is far too narrow for importance sampling; matching each row's mean and variance is not.
+Near separation a row's likelihood is a step rather than a peak. Its curvature then says little, and
+an expansion is far too narrow for importance sampling; matching moments row by row is not.
 """
 
 from dataclasses import replace
@@ -9,26 +9,34 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
-from dsss.sampling.surrogates.readings import Reading
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.queries import Answer
 from dsss.sampling.surrogates.source import Source
-from dsss.sampling.surrogates.stand_in import StandIn
 
 _GRID = np.linspace(-5, 5, 41)[:, None]  # in s.d. of a row's linear predictor
 _MOST_ROUNDS, _DAMPING, _SETTLED = 30, 0.4, 0.01
 
 
 def match_rows(
-    source: Source, stand_in: StandIn, precision: np.ndarray, shift: np.ndarray, shape: float
-) -> StandIn:
-    """Improve a stand-in on held rows, given a normal prior on all but the fixed coordinates."""
-    batch, fixed, family = source.batch, source.fixed, replace(source.family, shape=shape)
-    assert stand_in.rows is not None
-    Z, weights, pulls = batch.Z[stand_in.columns], stand_in.rows[0], stand_in.rows.prod(axis=0)
-    precision, shift = np.pad(precision, (fixed, 0)), np.pad(shift, (fixed, 0))
+    source: Source,
+    surrogate: GaussianSurrogate,
+    precision: np.ndarray,
+    shift: np.ndarray,
+    parameters: np.ndarray,
+) -> GaussianSurrogate:
+    """Improve a surrogate on held rows, given a normal prior on the penalised coordinates."""
+    batch, unpenalised, family = (
+        source.batch,
+        source.unpenalised,
+        replace(source.family, reference=(*parameters,)),
+    )
+    assert surrogate.rows is not None
+    Z, weights, pulls = batch.Z[surrogate.columns], surrogate.rows[0], surrogate.rows.prod(axis=0)
+    precision, shift = np.pad(precision, (unpenalised, 0)), np.pad(shift, (unpenalised, 0))
     for _ in range(_MOST_ROUNDS):
         lower, failed = linalg.lapack.dpotrf((Z * weights) @ Z.T + precision, lower=1)
         if failed:
-            return stand_in
+            return surrogate
         whitened = linalg.solve_triangular(lower, Z, lower=True)
         mean = linalg.solve_triangular(lower, Z @ pulls + shift, lower=True) @ whitened
         sd = np.maximum(np.linalg.norm(whitened, axis=0), 1e-9)
@@ -46,5 +54,5 @@ def match_rows(
         weights, pulls = weights + gain, pulls + gain * mean + _DAMPING * centre / variance / sd
         if max(np.abs(centre).max(), np.abs(variance - 1).max()) < _SETTLED:
             break
-    reading = Reading(np.empty(0), rows=np.stack([weights, pulls / weights]))
-    return StandIn.of(source, stand_in.columns, reading, shape)
+    answer = Answer(np.empty(0), rows=np.stack([weights, pulls / weights]))
+    return GaussianSurrogate.of(source, surrogate.columns, answer, parameters)

@@ -1,4 +1,4 @@
-"""Gaussian stand-ins for the cuts, by expectation propagation (Minka 2001).
+"""Gaussian sites that approximate the truncations, by expectation propagation (Minka 2001).
 
 They only steer the importance sampler: poor sites cost precision, and never bias it.
 """
@@ -64,12 +64,12 @@ def fit_sites(integrand: Integrand, sides: np.ndarray, start: Sites | None = Non
     if start is not None:
         precision[:spikes], shift[:spikes] = start.precision[:spikes], start.shift[:spikes]
         noise_variance, slab = start.noise_variance, start.slab_variance
-    cut = np.flatnonzero(sides * densities.slab_bound)
+    bounded = np.flatnonzero(sides * densities.slab_bound)
     low = np.where(
-        sides[cut] == -1, -np.inf, np.where(sides[cut] == 1, 1, -1) * densities.slab_bound
+        sides[bounded] == -1, -np.inf, np.where(sides[bounded] == 1, 1, -1) * densities.slab_bound
     )
     high = np.where(
-        sides[cut] == 1, np.inf, np.where(sides[cut] == -1, -1, 1) * densities.slab_bound
+        sides[bounded] == 1, np.inf, np.where(sides[bounded] == -1, -1, 1) * densities.slab_bound
     )
     prior = np.full(width, 1 / densities.spike_variance if spikes else 0.0)
 
@@ -80,11 +80,11 @@ def fit_sites(integrand: Integrand, sides: np.ndarray, start: Sites | None = Non
             integrand.cross / noise_variance + shift,
         )
         # A cavity is at least as precise as its prior, whatever rounding says.
-        cavity = np.maximum(1 / variance[cut] - precision[cut], prior[cut])
-        centre = (mean[cut] / variance[cut] - shift[cut]) / cavity
-        cut_mean, cut_variance = _cut_moments(centre, cavity**-0.5, low, high)
-        misfit = np.abs(cut_mean - mean[cut]) / np.sqrt(cut_variance)
-        misfit += np.abs(np.log(cut_variance / variance[cut]))
+        cavity = np.maximum(1 / variance[bounded] - precision[bounded], prior[bounded])
+        centre = (mean[bounded] / variance[bounded] - shift[bounded]) / cavity
+        tilted_mean, tilted_variance = _truncated_moments(centre, cavity**-0.5, low, high)
+        misfit = np.abs(tilted_mean - mean[bounded]) / np.sqrt(tilted_variance)
+        misfit += np.abs(np.log(tilted_variance / variance[bounded]))
 
         rss = max(integrand.total - mean @ (2 * integrand.cross - integrand.gram @ mean), 0)
         fitted = min(width - (prior + precision) @ variance, integrand.df)
@@ -95,9 +95,9 @@ def fit_sites(integrand: Integrand, sides: np.ndarray, start: Sites | None = Non
         ):
             noise_variance = before
             break
-        wanted = np.maximum(1 / cut_variance - cavity, 0)
-        precision[cut] += 0.7 * (wanted - precision[cut])
-        shift[cut] += 0.7 * (cut_mean * (cavity + wanted) - centre * cavity - shift[cut])
+        wanted = np.maximum(1 / tilted_variance - cavity, 0)
+        precision[bounded] += 0.7 * (wanted - precision[bounded])
+        shift[bounded] += 0.7 * (tilted_mean * (cavity + wanted) - centre * cavity - shift[bounded])
     return Sites(precision, shift, noise_variance, slab, mean, variance)
 
 
@@ -108,10 +108,10 @@ def _moments(precision: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.n
     return (inverse @ shift) @ inverse, np.einsum("ij,ij->j", inverse, inverse)
 
 
-def _cut_moments(
+def _truncated_moments(
     mean: np.ndarray, sd: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the moments of cut normals by quadrature; the formulas cancel far from the mean."""
+    """Return truncated normals' moments by quadrature; the formulas cancel far from the mean."""
     peak = mean.clip(low, high)
     distance = (peak - mean) / sd
     reach = 18 / np.maximum(np.abs(distance), 3)

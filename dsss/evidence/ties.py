@@ -45,7 +45,7 @@ def settle_ties(
     if target.densities.learns_spike:
         return sample  # so do those over f, at dozens of its values
     if target.blocks is not None and target.densities.spike_variance:
-        return sample  # the integrals over cut blocks, too, take longer than the sampling
+        return sample  # the integrals over truncated blocks, too, take longer than the sampling
 
     marginals = [
         Marginal(data, target.densities, own, seed_of(model))

@@ -1,24 +1,31 @@
 """The linear model with normal noise, for which the moments of the data suffice."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.families.base import RESPONSE_VARIANCE, Family
+from dsss.families.base import NamedDraws
+from dsss.families.links import Transform
+from dsss.families.noise import WithNoise
 from dsss.families.quantiles import NoisyBounds
-from dsss.model.problem import Problem
 
 
-class Gaussian(Family):
-    """Normal noise of unknown variance, which is also the loss."""
+class Gaussian(WithNoise):
+    """Normal noise of unknown variance."""
 
     name = "gaussian"
+    purpose = "normal noise"
+    moments_suffice = True
     loss_name = "MSE"
     residual_name = "Residual"
     explained_name = "R-squared"
-    has_normal_noise = True
     spread_name = "noise s.d."
     variation_name = "the response's variance"
+
+    @classmethod
+    def model_name(cls) -> str:
+        """Name it as users who never chose a family know it."""
+        return "a linear model"
 
     @property
     def loss_in_full(self) -> str:
@@ -33,15 +40,13 @@ class Gaussian(Family):
                 'predictions may fall outside [0, 1]. For odds ratios, pass family="binomial".'
             )
 
-    def unit(self, spread: float) -> float:
-        """Return 1/√30 of the response's s.d."""
-        return spread / np.sqrt(RESPONSE_VARIANCE)
+    def response_sd(self, measured: float) -> float:
+        """Return the response's own."""
+        return measured
 
-    def prediction_bounds(
-        self, noise_sd: np.ndarray, alpha: float
-    ) -> Callable[[np.ndarray], np.ndarray]:
+    def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
         """Return the quantiles of a mixture of normals, one for each draw."""
-        return NoisyBounds(noise_sd, alpha)
+        return NoisyBounds(self.relative_scales(draws), alpha)
 
     def residuals(
         self, response: np.ndarray, linear: np.ndarray, weights: np.ndarray | None
@@ -51,18 +56,3 @@ class Gaussian(Family):
             return response - linear
         weights = weights / weights.max()
         return (response - linear) * np.sqrt(weights / weights.mean())
-
-    def explained(self, problem: Problem, coordinates: np.ndarray, means: np.ndarray) -> float:
-        """Return R², from the moments. As in R, the null model without an intercept is 0."""
-        data, unit = problem.likelihood, problem.response_scale
-        gain = means @ (2 * data.cross[coordinates] - data.gram(coordinates) @ means)
-        if problem.design.intercept:
-            null = problem.nobs * (problem.response_sd / unit) ** 2
-        else:
-            fixed = np.linalg.solve(problem.conditional.root, problem.conditional.base)
-            null = data.total + np.sum((fixed / unit) ** 2)
-        return float(1 - max(data.total - gain, 0) / null)
-
-    def empty_loss(self, problem: Problem) -> float:
-        """Return the residual variance."""
-        return problem.likelihood.total / problem.likelihood.df

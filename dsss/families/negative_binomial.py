@@ -1,40 +1,62 @@
 """Counts with the variance μ + μ²/r, and the log link."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from dsss.families.poisson import Poisson, count_bounds
-from dsss.model.problem import Problem
+from dsss.families.base import NamedDraws
+from dsss.families.counts import Counts, count_bounds
+from dsss.families.links import Transform
+from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
+from dsss.families.one_parameter import OneParameter
+
+_AS_POISSON = 12.0  # past this log r, counts of any usual size are as good as Poisson
 
 
-class NegativeBinomial(Poisson):
-    """The shape is log r. Its prior makes 1/√r exponential with mean 1."""
+class NegativeBinomial(Counts, OneParameter):
+    """The other parameter is r. Its prior makes 1/√r exponential with mean 1."""
 
     name = "negative_binomial"
-    shape_name = "dispersion"
+    purpose = "spread counts"
+    parameter_names = ("dispersion",)
+    grid_centre = 8.0
     spread_name = "dispersion"
     variance_rule = "mu + mu^2 / dispersion"
 
-    def spread_draws(self, problem: Problem, scalars: Mapping[str, np.ndarray]) -> np.ndarray:
+    def kernel(self, y: np.ndarray, weights: np.ndarray) -> NegativeBinomialLikelihood:
+        """Return the compiled log likelihood."""
+        return NegativeBinomialLikelihood(y, weights)
+
+    def start_parameters(self) -> np.ndarray:
+        """Return log r for r = 1."""
+        return np.zeros(1)
+
+    def is_settled(self, old: np.ndarray, new: np.ndarray) -> bool:
+        """Ignore changes among very large r."""
+        return super().is_settled(old.clip(max=_AS_POISSON), new.clip(max=_AS_POISSON))
+
+    def spread_draws(self, draws: NamedDraws, unit: float) -> np.ndarray:
         """Return the draws of r."""
-        return scalars["dispersion"]
+        return draws["dispersion"]
+
+    def traces(self, draws: NamedDraws, unit: float) -> dict[str, np.ndarray]:
+        """Show log r, since r has a very long tail."""
+        return {"log dispersion": np.log(draws["dispersion"])}
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit, given r."""
-        size = np.exp(self.shape)
-        spread = np.log1p(y / size) - np.logaddexp(0, linear - self.shape)
+        (log_size,) = self.reference
+        size = np.exp(log_size)
+        spread = np.log1p(y / size) - np.logaddexp(0, linear - log_size)
         return 2 * weights * (special.xlogy(y, y) - y * linear - (y + size) * spread)
 
-    def prediction_bounds(
-        self, noise_sd: np.ndarray, alpha: float
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the quantiles of a mixture, given the draws of r in place of `noise_sd`."""
+    def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
+        """Return the quantiles of a mixture with one negative binomial for each draw."""
 
         def cdf(counts: np.ndarray, means: np.ndarray, used: slice) -> np.ndarray:
-            sizes = np.minimum(noise_sd[used], 1e7 * (1 + means))  # a Poisson count, all but
+            # A larger r changes nothing, and rounding would spoil the incomplete beta function.
+            sizes = np.minimum(draws["dispersion"][used], 1e7 * (1 + means))
             return special.betainc(sizes, counts + 1, sizes / (sizes + means))
 
         return partial(count_bounds, cdf, alpha)

@@ -1,64 +1,55 @@
 """Counts whose variance is their mean, with the log link."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from dsss.families.base import RESPONSE_VARIANCE
-from dsss.families.nonnormal import NonNormal
+from dsss.families.base import NamedDraws
+from dsss.families.counts import Counts, count_bounds
+from dsss.families.links import Transform
+from dsss.families.poisson_kernel import PoissonLikelihood
 
-_MIXED = 256  # draws in a predictive distribution
-_LARGEST = 2.0**52
-
-Cdf = Callable[[np.ndarray, np.ndarray, slice], np.ndarray]
+_OVERDISPERSED, _SIGNIFICANT = 1.25, 3.0  # Pearson's ratio, and the score test's z
 
 
-class Poisson(NonNormal):
-    """A row's weight multiplies its log likelihood."""
+class Poisson(Counts):
+    """Poisson regression."""
 
     name = "poisson"
-    ratio_name = "rate ratio"
+    purpose = "counts"
 
-    def unit(self, spread: float) -> float:
-        """Return 1/√30, in logs of the rate."""
-        return 1 / np.sqrt(RESPONSE_VARIANCE)
-
-    def mean(self, linear: np.ndarray) -> np.ndarray:
-        """Return the expected count."""
-        with np.errstate(over="ignore"):
-            return np.exp(linear)
-
-    def start(self, y: np.ndarray, typical: float) -> np.ndarray:
-        """Return the log of each count, moved half way to their mean."""
-        return np.log((y + typical) / 2)
+    def kernel(self, y: np.ndarray, weights: np.ndarray) -> PoissonLikelihood:
+        """Return the compiled log likelihood."""
+        return PoissonLikelihood(y, weights)
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit."""
-        return 2 * weights * (special.xlogy(y, y) - y * linear - y + self.mean(linear))
+        return 2 * weights * (special.xlogy(y, y) - y * linear - y + self.link.mean(linear))
 
-    def prediction_bounds(
-        self, noise_sd: np.ndarray, alpha: float
-    ) -> Callable[[np.ndarray], np.ndarray]:
+    def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
         """Return the quantiles of a mixture with one Poisson distribution for each draw."""
         return partial(count_bounds, lambda counts, means, _: special.pdtr(counts, means), alpha)
 
+    def check_sums(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted sums of 1, Pearson's squares, the excess squares, and μ²."""
+        means = np.exp(linear.clip(-300, 300))
+        squares = (y - means) ** 2
+        with np.errstate(over="ignore"):
+            return np.stack([means**0, squares / means, squares - y, means**2]) @ weights
 
-def count_bounds(cdf: Cdf, alpha: float, means: np.ndarray) -> np.ndarray:
-    """Return rows × 2 quantiles of a count, by bisection; `cdf` is told which draws it has."""
-    used = slice(None, None, max(means.shape[1] // _MIXED, 1))
-    means = np.minimum(means[:, used], _LARGEST)
-    bounds = np.empty((len(means), 2))
-    for side, share in enumerate((alpha / 2, 1 - alpha / 2)):
-        below, above = np.full(len(means), -1.0), np.full(len(means), np.inf)
-        trial, rows = np.floor(np.median(means, axis=1)), np.arange(len(means))
-        while len(rows):
-            reached = cdf(trial[:, None], means[rows], used).mean(axis=1) >= share
-            reached |= trial >= _LARGEST
-            above[rows[reached]], below[rows[~reached]] = trial[reached], trial[~reached]
-            rows = rows[above[rows] - below[rows] > 1]
-            middle = np.floor((below[rows] + above[rows]) / 2)
-            trial = np.where(np.isinf(middle), 2 * below[rows] + 2, middle)
-        bounds[:, side] = above
-    return bounds
+    def fit_warnings(
+        self, response: str, sums: np.ndarray, rows: int, coefficients: int, gain: float
+    ) -> Iterator[str]:
+        """Warn of overdispersion that is both large and significant."""
+        if rows < coefficients + 2:
+            return
+        count, pearson, excess, squares = sums
+        ratio = (pearson - gain) / (count * (1 - coefficients / rows))
+        if ratio > _OVERDISPERSED and excess > _SIGNIFICANT * np.sqrt(2 * squares):
+            yield (
+                f"The counts of {response!r} are overdispersed: with every column in, their "
+                f"variance is {min(ratio, 1e15):,.1f} times a Poisson count's. Effects then look "
+                "far surer than they are. Use family='negative_binomial'."
+            )

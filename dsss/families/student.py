@@ -1,21 +1,27 @@
 """The linear model with Student noise, which a few wild responses do not move."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
 
-from dsss.families.base import RESPONSE_VARIANCE
-from dsss.families.nonnormal import NonNormal
+from dsss._util.errors import DSSSError
+from dsss.families.base import NamedDraws
+from dsss.families.links import Transform
+from dsss.families.noise import WithNoise
+from dsss.families.one_parameter import OneParameter
+from dsss.families.responses import ResponseSummary
+from dsss.families.student_kernel import StudentLikelihood
+from dsss.priors.prior import Prior
 
 _SD_PER_MAD = 1.4826
 _STEPS = 12
 
 
 @dataclass(frozen=True)
-class Student(NonNormal):
-    """The loss is the squared scale, and the shape its log. Weights are precisions.
+class Student(WithNoise, OneParameter):
+    """The other parameter is the squared scale.
 
     Attributes
     ----------
@@ -23,16 +29,27 @@ class Student(NonNormal):
         The noise's degrees of freedom.
     median, spread : float
         The response's median, and its robust s.d.
+    prior : Prior
+        It has the prior of the squared scale. `for_sampling` sets it.
     """
 
     name = "student"
+    purpose = "heavy tails"
+    can_stream = False
+    is_log_concave = False
+    finest_loss = 0.0
     loss_name = "squared scale"
-    shape_name = "noise_variance"
     spread_name = "noise scale"
+    sd_name = "the response's robust s.d."
 
     df: float = 4.0
     median: float = 0.0
     spread: float = 1.0
+    prior: Prior = field(default_factory=Prior, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.df < 1:
+            raise ValueError("the family has a value out of range")
 
     @property
     def label(self) -> str:
@@ -45,31 +62,74 @@ class Student(NonNormal):
         return "Sq. scale"
 
     @classmethod
-    def of(cls, y: np.ndarray, df: float) -> "Student":
+    def learn(cls, response: ResponseSummary, prior: Prior) -> Self:
         """Measure a response by its MAD, or where that is 0, by its s.d."""
+        y = response.values()
         median = float(np.median(y))
         distances = np.abs(y - median)
         if not (spread := _SD_PER_MAD * np.median(distances)) and (largest := distances.max()):
             spread = np.std((y - median) / largest) * largest
-        return cls(df=df, median=median, spread=float(spread))
+        if not spread:
+            raise DSSSError(
+                f"The response {response.name!r} is constant: it is {y[0]:g} in every row used, "
+                "so there is nothing to explain."
+            )
+        if not 1e-60 < spread < 1e60 or np.abs(y).max() > 1e60 * min(spread, 1):
+            raise DSSSError(
+                f"The values of {response.name!r} are too large or small to square in floating "
+                "point. Rescale them by a power of ten, and correct any that are wildly out."
+            )
+        return cls(df=prior.student_df, median=median, spread=float(spread))
 
-    def unit(self, spread: float) -> float:
-        """Return 1/√30 of the response's robust s.d."""
-        return self.spread / np.sqrt(RESPONSE_VARIANCE)
+    def response_sd(self, measured: float) -> float:
+        """Return the response's robust s.d."""
+        return self.spread
+
+    def for_sampling(self, prior: Prior, unit: float) -> Self:
+        """Rescale the median and the spread."""
+        return replace(self, median=self.median / unit, spread=self.spread / unit, prior=prior)
+
+    def in_data_units(self, parameters: np.ndarray, unit: float) -> np.ndarray:
+        """Rescale the squared scale."""
+        return parameters + 2 * np.log(unit)
+
+    def kernel(self, y: np.ndarray, weights: np.ndarray) -> StudentLikelihood:
+        """Return the compiled log likelihood."""
+        return StudentLikelihood(y, weights, self.df, self.prior.noise_df, self.prior.noise_scale)
+
+    def typical(self, mean: float) -> float:
+        """Return the median, from which wild rows have little weight."""
+        return self.median
 
     def start(self, y: np.ndarray, typical: float) -> np.ndarray:
-        """Return the median, from which wild rows have little weight."""
+        """Return the typical response."""
         return np.full(len(y), typical)
+
+    def start_parameters(self) -> np.ndarray:
+        """Return the log of the response's robust variance."""
+        return 2 * np.log([self.spread])
+
+    @property
+    def grid_centre(self) -> float:
+        """Below the start, since the columns explain some of the response."""
+        return self.start_parameters()[0] - 6
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit."""
-        distances = (y - linear) * np.exp(-self.shape / 2)
+        distances = (y - linear) * np.exp(-self.reference[0] / 2)
         return (self.df + 1) * np.log1p(weights / weights.mean() * distances**2 / self.df)
 
-    def prediction_bounds(
-        self, noise_sd: np.ndarray, alpha: float
-    ) -> Callable[[np.ndarray], np.ndarray]:
+    def loss_at(self, deviance: float, parameters: np.ndarray) -> float:
+        """Return the squared scale."""
+        return float(np.exp(parameters[0]))
+
+    def squares_per_increase(self, average: float, df: float) -> float:
+        """Return the degrees of freedom, since the surrogate's noise has variance 1."""
+        return df
+
+    def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
         """Return the quantiles of a mixture of Student distributions, one for each draw."""
+        noise_sd = self.relative_scales(draws)
         used = slice(None, None, max(len(noise_sd) // 256, 1))
         scales, reach = noise_sd[used], special.stdtrit(self.df, alpha / 2)
         peak = 1 / (np.sqrt(self.df) * special.beta(0.5, self.df / 2))

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from dsss._util.errors import DSSSError, listing, warn
+from dsss.families.base import Family
+from dsss.families.registry import DEFAULT
+from dsss.families.responses import Outcome
 from dsss.formula.coding import Part, Recipe
 from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.inputs import ColumnType, read_inputs
-from dsss.formula.outcome import LINKED, Outcome, read_outcome
+from dsss.formula.outcome import read_outcome
 from dsss.formula.pickling import OwnFunctions
 from dsss.formula.tree import Node, columns_in
 from dsss.formula.windows import Windows, windows_in
@@ -46,8 +49,8 @@ class Design:
         The expressions inside ``offset(...)``.
     functions : mapping
         The caller's own functions that the expressions name.
-    family : str
-        The name of the response's distribution, which says how `outcome` is read.
+    family : type
+        The response's distribution, which says how `outcome` is read.
     types : mapping
         The types that expressions rely on, such as an order of levels, by the table's column.
     """
@@ -63,7 +66,7 @@ class Design:
     outcome: Factor = field(repr=False)
     offsets: tuple[Factor, ...] = field(default=(), repr=False)
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    family: str = "gaussian"
+    family: type[Family] = DEFAULT
     types: Mapping[str, ColumnType] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -129,17 +132,12 @@ class Design:
         _warn_of_other_rows(self.offsets)
         return self.on_complete_rows(data, self.offsets, self._frame_offset)
 
-    def frame_response(self, frame: Frame) -> np.ndarray:
-        """Return the response less the offsets, on complete rows."""
-        response = evaluate_factor(self.outcome, frame, self.functions)[:, 0]
-        return response - self._frame_offset(frame)
-
     def frame_outcome(self, frame: Frame, weighted: bool) -> tuple[Outcome, np.ndarray | None]:
         """Return the response on complete rows, and the offsets that could not be taken from it."""
-        if self.family not in LINKED:
-            return Outcome(self.frame_response(frame)), None
         values = evaluate_factor(self.outcome, frame, self.functions)
         outcome = read_outcome(self.response, values, self.family, weighted, frame.row)
+        if self.family.link.is_identity:
+            return outcome._replace(y=outcome.y - self._frame_offset(frame)), None
         return outcome, self._frame_offset(frame) if self.offsets else None
 
     def frame_matrix(self, frame: Frame, columns: Sequence[int]) -> np.ndarray:

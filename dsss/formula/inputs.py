@@ -63,16 +63,6 @@ def column_types(frame: Frame, trees: Sequence[Node]) -> dict[str, ColumnType]:
     return types
 
 
-def is_column_type(kind: Any) -> bool:
-    """Tell whether `column_types` could have given `kind`."""
-    match kind:
-        case ("text",) | ("durations",) | ("dates", str() | None):
-            return True
-        case ("ordered", *levels):
-            return all(isinstance(level, str | int | float) for level in levels)
-    return False
-
-
 def _undeclared(node: Node) -> Node:
     while builtin_called(node) in ("C", "relevel") and len(node.args) > 1:
         node = node.args[1]

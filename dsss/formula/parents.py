@@ -30,16 +30,16 @@ _Powers = Counter[_Variable]
 
 
 def find_parents(
-    design: Design, fixed: Sequence[int], candidates: Sequence[int], by_term: bool = False
+    design: Design, unpenalised: Sequence[int], candidates: Sequence[int], by_term: bool = False
 ) -> tuple[tuple[int, ...], ...] | None:
     """Return for each candidate the candidates it needs, or None if none needs any.
 
-    `fixed` and `candidates` are positions among the design's columns, or among its terms.
+    `unpenalised` and `candidates` are positions among the design's columns, or among its terms.
     """
     names = tuple(design.terms) if by_term else design.columns
     powers = {
         unit: _term_powers(design, names[unit]) if by_term else _column_powers(design, unit)
-        for unit in (*fixed, *candidates)
+        for unit in (*unpenalised, *candidates)
     }
     place = {unit: j for j, unit in enumerate(candidates)}
     divisors = _divisors(powers)
@@ -54,7 +54,7 @@ def find_parents(
             f"{listing(list(dict.fromkeys(absent.values())))} can be in regardless. "
             "Add the missing terms to the formula to have them required."
         )
-    if unforced := sorted({j for column in fixed for j in needs(column)}):
+    if unforced := sorted({j for column in unpenalised for j in needs(column)}):
         missed = [names[candidates[j]] for j in unforced]
         warn(
             f"A term in always= has the parents {listing(missed)}, "

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsss._util.errors import DSSSError
+from dsss.families.base import Family
+from dsss.families.registry import DEFAULT
 from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
 from dsss.formula.expressions import ExpressionReader
@@ -39,7 +41,7 @@ class Plan(NamedTuple):
     offsets: list[Node]
     intercept: bool
     reader: ExpressionReader
-    family: str = "gaussian"
+    family: type[Family] = DEFAULT
     labelled: bool = False  # whether the response's numbers are labels of classes
     windowed: Mapping[Node, Node] = {}  # expressions with their windows marked
 
@@ -93,22 +95,24 @@ def plan_design(
     response = reader.read(left)
     skip = {*columns_in(response), *([] if weights is None else [weights])}
     free = expand(right, reader, skip)
-    fixed = _expand_always(always, reader, skip)
-    declared = _declared_factors(free, fixed, reader.table)
+    unpenalised = _expand_always(always, reader, skip)
+    declared = _declared_factors(free, unpenalised, reader.table)
 
     def merged(terms: list[Term]) -> list[Term]:
         if declared:
             terms = [tuple(dict.fromkeys(declared.get(n, n) for n in term)) for term in terms]
         return list(distinct(terms).values())
 
-    terms = merged(free.terms + fixed.terms)
+    terms = merged(free.terms + unpenalised.terms)
     if not terms:
         raise DSSSError("The formula has no predictors to choose from. Add some, as in 'y ~ .'.")
     if (response,) in terms:
         raise DSSSError(
             f"The response {reader.name(response)!r} is also a predictor. Remove it from the right."
         )
-    return Plan(formula, response, terms, merged(fixed.terms), free.offsets, free.intercept, reader)
+    return Plan(
+        formula, response, terms, merged(unpenalised.terms), free.offsets, free.intercept, reader
+    )
 
 
 def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str]) -> RightSide:
@@ -124,17 +128,17 @@ def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str])
     return side
 
 
-def _declared_factors(free: RightSide, fixed: RightSide, table: Table) -> dict[Node, Node]:
+def _declared_factors(free: RightSide, unpenalised: RightSide, table: Table) -> dict[Node, Node]:
     """Map a column g to the term C(g), where having both would only repeat it."""
     declared: dict[Node, Node] = {}
-    for node, *others in free.terms + fixed.terms:
+    for node, *others in free.terms + unpenalised.terms:
         column = node
         while builtin_called(column) in ("C", "relevel") and len(column.args) > 1:
             column = column.args[1]
         if others or column is node or column.kind != "column":
             continue
         # Whoever types year + C(year) means a trend as well as the levels.
-        is_typed = column in free.typed or column in fixed.typed
+        is_typed = column in free.typed or column in unpenalised.typed
         if not (is_typed and isinstance(table.column(column.value), np.ndarray)):
             declared.setdefault(column, node)
     return declared
@@ -173,7 +177,7 @@ def assemble_design(
     positions = {node: j for j, node in enumerate(dict.fromkeys(chain(*plan.terms)))}
     terms = [tuple(positions[node] for node in term) for term in plan.terms]
     coding = code_terms(terms, factors, plan.intercept)
-    fixed = set(map(frozenset, plan.always))
+    unpenalised = set(map(frozenset, plan.always))
     spans = zip(plan.terms, coding.terms.values(), strict=True)
     return Design(
         formula=plan.formula,
@@ -181,7 +185,7 @@ def assemble_design(
         intercept=plan.intercept,
         columns=coding.columns,
         terms=coding.terms,
-        always=tuple(j for term, span in spans if frozenset(term) in fixed for j in span),
+        always=tuple(j for term, span in spans if frozenset(term) in unpenalised for j in span),
         factors=factors,
         recipes=coding.recipes,
         outcome=outcome,

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsss._util.errors import DSSSError
 from dsss.kernels.target import Target
-from dsss.model.cuts import block_priors
+from dsss.model.bounds import block_priors
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import model_prior, term_numbers
@@ -48,6 +48,8 @@ class Inference(ABC):
     ----------
     problem : Problem
         Its likelihood is Gaussian, or a Gaussian surrogate that can guide a search.
+    guide : Likelihood
+        That likelihood as a search is to see it.
     model_prior : ModelPrior
         The prior on its blocks.
     rows : KeptRows
@@ -56,6 +58,7 @@ class Inference(ABC):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.rows = problem, options, KeptRows()
+        self.guide = problem.likelihood
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
         self._block_priors = {d: block_priors(problem, options.prior, d) for d in options.deltas}
         self.model_prior = model_prior(options.prior, problem, options.heredity)
@@ -167,7 +170,7 @@ def _densities(problem: Problem, options: Options, delta: float) -> Densities:
     try:
         return options.prior.densities(delta * problem.delta_scale)
     except DSSSError as error:
-        if options.scale != "response" or problem.family.ratio_name:
+        if options.scale != "response" or not problem.family.link.is_identity:
             raise
         # The prior knows δ only on the scale of the fit, where the user would not recognise it.
         raise DSSSError(

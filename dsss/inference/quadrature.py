@@ -1,4 +1,4 @@
-"""The mean noise variance of one linear model with no cut, by quadrature instead of chains.
+"""The mean noise variance of one linear model with no truncation, by quadrature instead of chains.
 
 Given the ratio λ = σ²/σ₁², the coefficients and σ² both integrate exactly. That leaves a sum over
 log λ, which one eigendecomposition serves.

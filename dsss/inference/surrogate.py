@@ -1,6 +1,7 @@
 """The route for a likelihood that is not Gaussian: chains on a surrogate, then a correction."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class SurrogateInference(Inference):
         self._sampler = FamilySampler(problem, observed, options.prior)
         super().__init__(self._sampler.problem, options)
         self.rows = KeptRows(self._sampler.source)
+        # Grouping trials into rows takes degrees of freedom away, and about as many squares.
+        data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)
+        self.guide = replace(data, df=data.df + lost, total=data.total + lost)
 
     def sample(
         self,
@@ -43,7 +47,7 @@ class SurrogateInference(Inference):
             return data.total - data.cross @ data.ridge_solution(ridge) + data.width
 
         best = squares(average.models[0])
-        whole = likelihood.df if self.options.family == "student" else average.loss
+        whole = self._sampler.source.family.squares_per_increase(average.loss, likelihood.df)
         return lambda model: (squares(model) - best) / whole
 
     def finish(self, model: Model, refit: Sample) -> Problem:

@@ -44,7 +44,7 @@ class BlockPriors(NamedTuple):
 
 @dataclass(frozen=True)
 class Blocks:
-    """Runs of the likelihood's coordinates, each with one indicator and one cut.
+    """Runs of the likelihood's coordinates, each with one indicator and one bound.
 
     Inclusion probabilities, the model prior and heredity speak of blocks, and a model is a tuple
     of their numbers. A block of k coordinates has k orthogonal columns of variance 1/k, so that
@@ -61,7 +61,7 @@ class Blocks:
     basis : sparse array or None
         Candidate columns × coordinates: the coefficients, on the scale of the fit, that a
         coordinate stands for. None if each coordinate is a candidate column.
-    cuts : dict
+    bounds : dict
         For the blocks with a threshold of their own, that size on the scale of the fit.
     """
 
@@ -69,7 +69,7 @@ class Blocks:
     widths: tuple[int, ...]
     are_terms: bool = False
     basis: sparse.csc_array | None = field(default=None, repr=False)
-    cuts: dict[int, float] = field(default_factory=dict)
+    bounds: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of_columns(cls, names: tuple[str, ...]) -> "Blocks":
@@ -114,7 +114,7 @@ class Blocks:
         return (loadings @ flat.T).T.reshape(*values.shape[:-1], -1)
 
     def sizes(self, values: np.ndarray, model: Sequence[int]) -> np.ndarray:
-        """Take a model's coordinates, along the last axis, to what its cuts bound.
+        """Take a model's coordinates, along the last axis, to what its truncations limit.
 
         That is a wide block's size, and the coordinate itself, with its sign, for any other.
         """
@@ -125,9 +125,9 @@ class Blocks:
         sizes = np.sqrt(np.add.reduceat(values**2, leads, axis=-1) / widths)
         return np.where(widths > 1, sizes, values[..., leads])
 
-    def cuts_at(self, delta: float) -> np.ndarray:
+    def bounds_at(self, delta: float) -> np.ndarray:
         """Return the size from which each block is relevant, given δ on the scale of the fit."""
-        cuts = np.full(len(self), float(delta))
+        bounds = np.full(len(self), float(delta))
         if delta:
-            cuts[list(self.cuts)] = list(self.cuts.values())
-        return cuts
+            bounds[list(self.bounds)] = list(self.bounds.values())
+        return bounds

@@ -1,4 +1,4 @@
-"""How much two blocks say the same, once the fixed columns are out."""
+"""How much two blocks say the same, once the unpenalised columns are out."""
 
 import numpy as np
 

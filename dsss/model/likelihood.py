@@ -1,4 +1,4 @@
-"""All that the sampler needs of the data, once it is scaled and the fixed columns are out."""
+"""All that the sampler needs of the data, once it is scaled and the unpenalised columns are out."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ class Likelihood(ABC):
     total : float
         y'y.
     df : float
-        The number of rows less the number of fixed columns.
+        The number of rows less the number of unpenalised columns.
     """
 
     holds_rows: ClassVar[bool]

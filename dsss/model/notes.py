@@ -33,7 +33,9 @@ def column_notes(
     positions = np.arange(len(design.columns))
     is_product = np.array([len(recipe) > 1 for recipe in design.recipes])
     empty = scaling.useless & is_product & (scaling.means[:-1] == 0)
-    redundant = ~scaling.useless & ~np.isin(positions, [*projection.candidates, *projection.fixed])
+    redundant = ~scaling.useless & ~np.isin(
+        positions, [*projection.candidates, *projection.unpenalised]
+    )
     is_always = np.isin(positions, design.always)
     causes = {
         "constant": scaling.useless & ~empty,
@@ -56,7 +58,7 @@ def column_notes(
         ]
         if len(groups) > _MOST_GROUPS:
             shown.append(f"and {len(groups) - _MOST_GROUPS:,} more such sets")
-        apart = "units and the always columns" if len(projection.fixed) else "units"
+        apart = "units and the always columns" if len(projection.unpenalised) else "units"
         yield (
             f"Duplicate columns, the same but for their {apart}: {'; '.join(shown)}. They are "
             "kept and share the evidence, so each may look weaker than it would alone."

@@ -12,6 +12,7 @@ import numpy as np
 
 from dsss._util import checks
 from dsss._util.errors import DSSSError, listing, suggestion
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.priors.prior import Prior
 
 MAX_CHAINS = 256
@@ -29,7 +30,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "adaptive": _ADAPTIVE,
     "auto": {**_ADAPTIVE, "keep": 0.25, "family": None},
 }
-FAMILY_NAMES = ("gaussian", "binomial", "poisson", "negative_binomial", "student")
 
 # Names from other packages, too far from ours for a spelling suggestion.
 _SYNONYMS = {
@@ -44,8 +44,10 @@ _SYNONYMS = {
     "sample_weight": "weights",
 }
 # A stream's place here is part of what a seed means, so add new ones at the end.
-_STREAMS = ("posterior", "refit", "closer posterior", "closer refit", "fixed", "evidence")
-Stream = Literal["posterior", "refit", "closer posterior", "closer refit", "fixed", "evidence"]
+_STREAMS = ("posterior", "refit", "closer posterior", "closer refit", "unpenalised", "evidence")
+Stream = Literal[
+    "posterior", "refit", "closer posterior", "closer refit", "unpenalised", "evidence"
+]
 
 
 class Declaration(NamedTuple):
@@ -77,6 +79,11 @@ def _option(default: Any, *declaration: Any) -> Any:
 def _choice(choices: tuple[str, ...], purpose: str, *group: str) -> Any:
     """Declare an option that is one of `choices`, by default the first."""
     return _option(choices[0], partial(checks.choice, choices=choices), purpose, choices, *group)
+
+
+def _purposes() -> str:
+    *others, last = (each.purpose for each in FAMILIES.values())
+    return f"{', '.join(others)}, or {last}"
 
 
 def _candidates(name: str, value: Any) -> int | str:
@@ -145,10 +152,10 @@ class Options:
         "per s.d. of a column, or the coefficient's own",
     )
     family: str | None = _option(
-        FAMILY_NAMES[0],
-        lambda name, value: None if value is None else checks.choice(name, value, FAMILY_NAMES),
-        "the response's distribution: normal noise, yes/no, counts, spread counts, or heavy tails",
-        FAMILY_NAMES,
+        DEFAULT.name,
+        lambda name, value: None if value is None else checks.choice(name, value, (*FAMILIES,)),
+        f"the response's distribution: {_purposes()}",
+        (*FAMILIES,),
     )
     by: str = _choice(("column", "term"), "term: a factor, spline or interaction is one unit")
     thresholds: dict[str, float] | None = _option(

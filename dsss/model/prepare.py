@@ -12,38 +12,40 @@ from dsss.data.sizes import require_rows
 from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
-from dsss.model.cuts import with_thresholds
+from dsss.model.bounds import with_thresholds
 from dsss.model.notes import column_notes, row_notes
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
 from dsss.model.projection import project
-from dsss.model.response import choose_family, columns_alone
+from dsss.model.response import learn_family
 from dsss.model.scaling import Scaling, learn_scaling
 from dsss.model.term_bases import as_terms, term_bases, term_notes
 
 
 def prepare(observed: Observed, options: Options) -> Problem:
-    """Scale the data, and project the fixed columns out."""
-    design, numbers, family = (
-        observed.design,
-        observed.numbers,
-        choose_family(observed, options.prior.student_df),
-    )
-    nobs = len(numbers.y) if isinstance(numbers, Rows) else numbers.rows
-    if not family.has_normal_noise:
-        numbers = columns_alone(observed)
+    """Scale the data, and project the unpenalised columns out.
+
+    Unless the moments suffice, the likelihood is as yet that of least squares, and tells only of
+    the columns. The family's sampler puts a surrogate in its place.
+    """
+    design, numbers = observed.design, observed.numbers
+    family = learn_family(observed, options.prior)
     dropped = observed.missing + observed.weightless
     if isinstance(numbers, Rows):
         count, binary = len(numbers.y), is_binary(numbers.y)
         scaling, form = _scale_rows(design, numbers, options.scale, family)
     else:
         count, binary = numbers.rows, numbers.binary
-        require_rows(count, design.intercept, dropped)
+        if family.has_noise:
+            require_rows(count, design.intercept, dropped)
         scaling, form = _scale_moments(design, numbers, options.scale, family)
     bases = term_bases(design, scaling, form, count) if options.by == "term" else None
     projection = project(design, scaling, form, count, dropped)
-    candidates, fixed = tuple(projection.candidates.tolist()), tuple(projection.fixed.tolist())
+    candidates, unpenalised = (
+        tuple(projection.candidates.tolist()),
+        tuple(projection.unpenalised.tolist()),
+    )
     names = tuple(design.columns[j] for j in candidates)
     blocks, likelihood = Blocks.of_columns(names), projection.likelihood
     if bases is not None:
@@ -57,7 +59,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
     for sentence in advice:
         warn(sentence)
     conditional = projection.conditional
-    if not family.has_normal_noise:
+    if not family.moments_suffice:  # the chains draw all that the slopes do not give
         conditional = replace(conditional, base=np.zeros_like(conditional.base))
     intercept = ("Intercept",) if design.intercept else ()
     problem = Problem(
@@ -65,15 +67,15 @@ def prepare(observed: Observed, options: Options) -> Problem:
         likelihood=likelihood,
         candidates=candidates,
         names=names,
-        nobs=nobs,
+        nobs=count,
         dropped=dropped,
         scale=scaling.name,
-        response_sd=scaling.response_sd if family.has_normal_noise else family.unit(1) * 30**0.5,
+        response_sd=scaling.response_sd,
         response_scale=float(scaling.units[-1]),
         coefficient_scale=scaling.units[-1] / scaling.units[projection.candidates],
         delta_scale=scaling.delta_scale,
-        fixed=fixed,
-        fixed_names=(*intercept, *(design.columns[j] for j in fixed)),
+        unpenalised=unpenalised,
+        unpenalised_names=(*intercept, *(design.columns[j] for j in unpenalised)),
         conditional=conditional,
         notes=(*row_notes(observed.missing, observed.weightless), *advice),
         blocks=blocks,

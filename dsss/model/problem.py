@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,26 @@ from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import Likelihood
-from dsss.model.projection import FixedConditional
+from dsss.model.projection import UnpenalisedConditional
+
+
+class Goodness(NamedTuple):
+    """The selected model's share of the null deviance, and the loss of the empty model."""
+
+    explained_share: float
+    loss_if_empty: float
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A regression on the scale of the fit, with the fixed columns projected out. Plain data.
+    """A regression on the scale of the fit, with the unpenalised columns projected out. Plain data.
 
     Attributes
     ----------
     design : Design
         All the columns, those left out included.
     likelihood : Likelihood
-        That of the blocks' coordinates.
+        That of the blocks' coordinates, or its Gaussian surrogate.
     candidates, names : tuple
         The positions in ``design.columns`` of the columns to choose from, and their names.
     nobs, dropped : int
@@ -34,18 +42,20 @@ class Problem:
         What takes y, and each candidate's coefficient, from the fit's scale to the data's units.
     delta_scale : float
         What takes the user's δ to the fit's scale.
-    fixed : tuple of int
+    unpenalised : tuple of int
         The positions in ``design.columns`` of the always columns kept.
-    fixed_names : tuple of str
-        "Intercept" if there is one, then the names of `fixed`.
-    conditional : FixedConditional
-        The distribution of the fixed coefficients given the others.
+    unpenalised_names : tuple of str
+        "Intercept" if there is one, then the names of `unpenalised`.
+    conditional : UnpenalisedConditional
+        The distribution of the unpenalised coefficients given the others.
     notes : tuple of str
         Sentences for the summary about the rows, the columns and the response.
     blocks : Blocks
         What is in or out of a model.
     family : Family
         The response's distribution.
+    goodness : Goodness or None
+        Found at the end of a fit, while the rows are at hand. None where the moments tell it.
     """
 
     design: Design
@@ -59,21 +69,22 @@ class Problem:
     response_scale: float
     coefficient_scale: np.ndarray = field(repr=False)
     delta_scale: float
-    fixed: tuple[int, ...]
-    fixed_names: tuple[str, ...]
-    conditional: FixedConditional = field(repr=False)
+    unpenalised: tuple[int, ...]
+    unpenalised_names: tuple[str, ...]
+    conditional: UnpenalisedConditional = field(repr=False)
     notes: tuple[str, ...]
     blocks: Blocks = field(repr=False)
     family: Family
+    goodness: Goodness | None = None
 
-    def fixed_coefficients(
+    def unpenalised_coefficients(
         self,
         beta_user: np.ndarray,
         columns: Sequence[int] | np.ndarray,
         noise_sd_user: np.ndarray | float | None = None,
         generator: np.random.Generator | None = None,
     ) -> np.ndarray:
-        """Return the coefficients of `fixed_names` given the others, all in the data's units.
+        """Return the coefficients of `unpenalised_names` given the others, all in the data's units.
 
         Parameters
         ----------

@@ -25,8 +25,8 @@ class GramForm:
         """Return each column's sum of squares."""
         return self.matrix.diagonal().copy()
 
-    def remove(self, fixed: np.ndarray, loadings: np.ndarray, slopes: np.ndarray) -> None:
-        """Take ``Z[:, fixed] @ slopes`` away, whose products are ``loadings.T @ loadings``."""
+    def remove(self, columns: np.ndarray, loadings: np.ndarray, slopes: np.ndarray) -> None:
+        """Take ``Z[:, columns] @ slopes`` away, whose products are ``loadings.T @ loadings``."""
         self.matrix -= loadings.T @ loadings
 
     def likelihood(self, columns: np.ndarray, df: float) -> Likelihood:
@@ -58,9 +58,9 @@ class RowForm:
         """Return each column's sum of squares."""
         return np.einsum("ji,ji->j", self.matrix, self.matrix)
 
-    def remove(self, fixed: np.ndarray, loadings: np.ndarray, slopes: np.ndarray) -> None:
-        """Take ``Z[:, fixed] @ slopes`` away."""
-        self.matrix -= slopes.T @ self.matrix[fixed]
+    def remove(self, columns: np.ndarray, loadings: np.ndarray, slopes: np.ndarray) -> None:
+        """Take ``Z[:, columns] @ slopes`` away."""
+        self.matrix -= slopes.T @ self.matrix[columns]
 
     def likelihood(self, columns: np.ndarray, df: float) -> Likelihood:
         """Return the likelihood of y given these columns, as X'X if that is now the smaller."""

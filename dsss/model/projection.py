@@ -1,4 +1,4 @@
-"""Projecting the fixed columns out of the others, and what is needed to bring them back."""
+"""Projecting the unpenalised columns out of the others, and what is needed to bring them back."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,8 +17,8 @@ _RESPONSE_EXPLAINED = 1e-14
 
 
 @dataclass(frozen=True)
-class FixedConditional:
-    """The fixed coefficients given the others, in the data's units.
+class UnpenalisedConditional:
+    """The unpenalised coefficients given the others, in the data's units.
 
     They are ``base - slopes @ β + σ · root @ z``, with z standard normal.
     """
@@ -33,8 +33,8 @@ class Projection(NamedTuple):
 
     likelihood: Likelihood
     candidates: np.ndarray
-    fixed: np.ndarray
-    conditional: FixedConditional
+    unpenalised: np.ndarray
+    conditional: UnpenalisedConditional
 
 
 def project(design: Design, scaling: Scaling, form: Form, rows: int, dropped: int) -> Projection:
@@ -46,16 +46,17 @@ def project(design: Design, scaling: Scaling, form: Form, rows: int, dropped: in
     always = np.array([j for j in design.always if not scaling.useless[j]], dtype=np.intp)
     products = form.products(always)
     kept, factor = independent_columns(products[:, always])
-    fixed = always[kept]
-    require_rows(rows, len(fixed) + design.intercept, dropped)
+    unpenalised = always[kept]
+    if design.family.has_noise:  # otherwise one row of many trials tells as much as many rows
+        require_rows(rows, len(unpenalised) + design.intercept, dropped)
     loadings = solve_factor(factor, products[kept])
     slopes = solve_factor(factor, loadings, transposed=True)
 
     before = form.squares()
-    if len(fixed):
-        form.remove(fixed, loadings, slopes)
+    if len(unpenalised):
+        form.remove(unpenalised, loadings, slopes)
     after = form.squares()
-    if after[-1] <= _RESPONSE_EXPLAINED * before[-1]:
+    if design.family.moments_suffice and after[-1] <= _RESPONSE_EXPLAINED * before[-1]:
         raise DSSSError(
             f"The always columns explain the response {design.response!r} entirely, so nothing "
             "is left for the others. Check that none of them is computed from it."
@@ -65,17 +66,17 @@ def project(design: Design, scaling: Scaling, form: Form, rows: int, dropped: in
     if not (candidates := np.flatnonzero(is_candidate)).size:
         raise _no_candidates(design)
 
-    likelihood = form.likelihood(candidates, rows - len(fixed) - design.intercept)
+    likelihood = form.likelihood(candidates, rows - len(unpenalised) - design.intercept)
     others = np.append(candidates, -1)
-    units = scaling.units[fixed, None]
+    units = scaling.units[unpenalised, None]
     slopes = slopes[:, others] * scaling.units[others] / units
-    root = solve_factor(factor, np.eye(len(fixed)), transposed=True) / units
+    root = solve_factor(factor, np.eye(len(unpenalised)), transposed=True) / units
     if design.intercept:
-        centres = scaling.means[fixed]
+        centres = scaling.means[unpenalised]
         slopes = np.vstack([scaling.means[others] - centres @ slopes, slopes])
-        root = np.block([[rows**-0.5, -centres @ root], [np.zeros((len(fixed), 1)), root]])
-    conditional = FixedConditional(slopes[:, -1].copy(), slopes[:, :-1].copy(), root)
-    return Projection(likelihood, candidates, fixed, conditional)
+        root = np.block([[rows**-0.5, -centres @ root], [np.zeros((len(unpenalised), 1)), root]])
+    conditional = UnpenalisedConditional(slopes[:, -1].copy(), slopes[:, :-1].copy(), root)
+    return Projection(likelihood, candidates, unpenalised, conditional)
 
 
 def _no_candidates(design: Design) -> DSSSError:

@@ -28,7 +28,7 @@ class Scaling:
     useless : ndarray
         Marks the columns of X that are zero, or constant beside an intercept.
     response_sd : float
-        The standard deviation of y.
+        The standard deviation of y, or what the family puts in its place.
     """
 
     name: str
@@ -54,7 +54,7 @@ def learn_scaling(
     """Find the scaling from the means of [X, y] and the weighted sums of squares about them."""
     sd = np.sqrt(np.maximum(squares, 0)) / np.sqrt(weight)
     constant = np.isfinite(sd) & (sd <= _ROUNDING * abs(means))
-    if constant[-1]:
+    if constant[-1] and family.moments_suffice:
         raise DSSSError(
             f"The response {design.response!r} is constant: it is {means[-1]:g} in every row "
             "used, so there is nothing to explain."
@@ -62,12 +62,14 @@ def learn_scaling(
     useless = constant & (design.intercept | (means == 0))
     spread = np.where(useless, 1.0, np.where(constant, abs(means), sd))
     size = spread if design.intercept else np.maximum(spread, abs(means))
+    if not family.moments_suffice:  # such a family has checked its own response
+        size[-1] = spread[-1] = 1
     largest = _LARGEST_UNSCALED if scale == "none" else _LARGEST_SCALED
     _refuse_extremes(design, ~(size <= largest), "large", "Divide")
     _refuse_extremes(design, spread < 1 / largest, "small", "Multiply")
-    spread[-1] = family.unit(spread[-1])
+    spread[-1] = family.unit(sd[-1])
     units = np.ones_like(spread) if scale == "none" else spread
-    return Scaling(scale, means, units, useless[:-1], float(sd[-1]))
+    return Scaling(scale, means, units, useless[:-1], float(family.response_sd(sd[-1])))
 
 
 def _refuse_extremes(design: Design, marked: np.ndarray, fault: str, remedy: str) -> None:

@@ -81,7 +81,7 @@ def as_terms(
 ) -> tuple[Blocks, Likelihood]:
     """Return the terms that have anything left to add, and the likelihood of their coordinates.
 
-    Loadings on columns that are no candidates are dropped, as the fixed columns absorb those.
+    Loadings on columns that are no candidates are dropped, as the unpenalised columns absorb those.
     `count` is the number of the design's columns.
     """
     place = np.full(count, -1)

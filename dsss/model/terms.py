@@ -94,7 +94,7 @@ def block_parents(problem: Problem) -> tuple[tuple[int, ...], ...] | None:
     """Return for each block the blocks that heredity requires, or None if none has any."""
     design = problem.design
     if not problem.blocks.are_terms:
-        return find_parents(design, problem.fixed, problem.candidates)
-    place, fixed = {name: j for j, name in enumerate(design.terms)}, set(problem.fixed)
-    always = [place[name] for name, own in design.terms.items() if not fixed.isdisjoint(own)]
+        return find_parents(design, problem.unpenalised, problem.candidates)
+    place, unpenalised = {name: j for j, name in enumerate(design.terms)}, set(problem.unpenalised)
+    always = [place[name] for name, own in design.terms.items() if not unpenalised.isdisjoint(own)]
     return find_parents(design, always, [place[name] for name in problem.blocks.names], True)

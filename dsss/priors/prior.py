@@ -33,7 +33,7 @@ class Densities:
     noise_df, noise_scale, slab_df, slab_scale : float
         ν and η² of the scaled inverse χ² priors on σ² and σ₁².
     width : int
-        How many coordinates they are for. Each has the variances above, and the cuts bound their
+        How many coordinates they are for. Each has the variances above, and the bounds limit their
         length, which is √width times the size of their term.
     learns_spike : bool
         Whether σ₀ is f times the above, with one f for all terms, uniform on (0, 1).
@@ -75,7 +75,7 @@ class Prior:
         densities of spike and slab meet there. "learn" lets the data narrow that spike, by one
         factor on its s.d., so that thousands of small effects do not absorb the large ones.
     support : {"disjunct", "full"}
-        Whether the spike is cut to |β| ≤ δ and the slab to |β| ≥ δ, or neither is cut.
+        Whether the spike is truncated to |β| ≤ δ and the slab to |β| ≥ δ, or neither is truncated.
     student_df : float
         The degrees of freedom of the noise under ``family="student"``, from 1 to a million.
     """
@@ -128,7 +128,7 @@ class Prior:
         Returns
         -------
         Densities
-            The cuts, the spike's variance and the four hyperparameters.
+            The bounds, the spike's variance and the four hyperparameters.
         """
         shared = (self.noise_df, self.noise_scale, self.slab_df, self.slab_scale, width)
         if not is_number(delta) or not 0 <= delta < math.inf:
@@ -139,11 +139,11 @@ class Prior:
         is_full = self.support == "full"
         given = None if self.spike_variance == "learn" else self.spike_variance
         variance = given or meeting_variance(
-            delta, width, self.slab_df, self.slab_scale, is_cut=not is_full
+            delta, width, self.slab_df, self.slab_scale, is_truncated=not is_full
         )
         radius = delta * math.sqrt(width)
-        cuts = (0.0, math.inf) if is_full else (radius, radius)
-        return Densities(cuts[0], cuts[1], variance, *shared, self.spike_variance == "learn")
+        bounds = (0.0, math.inf) if is_full else (radius, radius)
+        return Densities(bounds[0], bounds[1], variance, *shared, self.spike_variance == "learn")
 
 
 def _positive(value: Any, name: str) -> float:

@@ -13,18 +13,20 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def meeting_variance(
-    delta: float, width: int, slab_df: float, slab_scale: float, is_cut: bool
+    delta: float, width: int, slab_df: float, slab_scale: float, is_truncated: bool
 ) -> float:
-    """Return σ₀² for a term of this width, with spike and slab cut at δ or neither cut."""
+    """Return σ₀² for a term of this width, with spike and slab truncated at δ or not."""
     if width > 1:
-        return _wide_spike_variance(delta, width, slab_df, slab_scale, is_cut)
-    return (disjunct_spike_variance if is_cut else full_spike_variance)(delta, slab_df, slab_scale)
+        return _wide_spike_variance(delta, width, slab_df, slab_scale, is_truncated)
+    return (disjunct_spike_variance if is_truncated else full_spike_variance)(
+        delta, slab_df, slab_scale
+    )
 
 
 @lru_cache(maxsize=1024)
 def disjunct_spike_variance(delta: float, slab_df: float, slab_scale: float) -> float:
-    """Return σ₀² for a spike cut to |β| ≤ δ and a slab cut to |β| ≥ δ."""
-    height = _log_cut_slab_height(delta, slab_df, slab_scale)
+    """Return σ₀² for a spike truncated to |β| ≤ δ and a slab truncated to |β| ≥ δ."""
+    height = _log_truncated_slab_height(delta, slab_df, slab_scale)
     # The flattest spike is uniform, with the density 1 / 2δ.
     if not height < math.log(0.5) - 1e-12:
         raise _too_large(delta, slab_scale)
@@ -34,7 +36,7 @@ def disjunct_spike_variance(delta: float, slab_df: float, slab_scale: float) -> 
 
 @lru_cache(maxsize=1024)
 def full_spike_variance(delta: float, slab_df: float, slab_scale: float) -> float:
-    """Return σ₀² for an uncut spike and slab. Of the two roots, the one below δ² is a spike."""
+    """Return σ₀² with no truncation. Of the two roots, the one below δ² is a spike."""
     log_t = math.log(delta) - 0.5 * math.log(slab_scale)
     log_kernel = float(np.logaddexp(0.0, 2 * log_t - math.log(slab_df)))
     height = log_t + _log_mean_root(slab_df) - _LOG_ROOT_TWO_PI - (slab_df + 1) / 2 * log_kernel
@@ -42,7 +44,9 @@ def full_spike_variance(delta: float, slab_df: float, slab_scale: float) -> floa
 
 
 @lru_cache(maxsize=1024)
-def _wide_spike_variance(delta: float, width: int, df: float, scale: float, is_cut: bool) -> float:
+def _wide_spike_variance(
+    delta: float, width: int, df: float, scale: float, is_truncated: bool
+) -> float:
     """Solve in y = width δ²/2σ², in which a piece's size has a gamma distribution."""
     shape = width / 2
 
@@ -52,22 +56,22 @@ def _wide_spike_variance(delta: float, width: int, df: float, scale: float, is_c
     log_ratios, log_weights = _slab_nodes(df, width)
     log_y = np.minimum(math.log(shape / scale) + 2 * math.log(delta) + log_ratios, 600)
     heights = log_density(log_y)
-    if is_cut:
+    if is_truncated:
         tail = gammaincc(shape, np.exp(log_y))
         # Where the tail underflows, the density over it is all but y - shape + 1.
         far = np.log(np.maximum(np.exp(log_y) - shape + 1, 1))
         heights = np.where(tail > 1e-280, heights - np.log(np.maximum(tail, 1e-280)), far)
     height = float(np.logaddexp.reduce(heights + log_weights))
-    if is_cut and not height < math.log(shape) - 1e-12:
+    if is_truncated and not height < math.log(shape) - 1e-12:
         raise _too_large(delta, scale)
 
     def spike_height(y: float) -> float:
-        if is_cut and y < shape:
+        if is_truncated and y < shape:
             return math.log(shape / hyp1f1(1, shape + 1, y))
-        return float(log_density(np.log(y))) - (math.log(gammainc(shape, y)) if is_cut else 0)
+        return float(log_density(np.log(y))) - (math.log(gammainc(shape, y)) if is_truncated else 0)
 
     high = 4 * (shape + abs(height) + 10)
-    return shape * delta**2 / _crossing(spike_height, height, 0.0 if is_cut else shape, high)
+    return shape * delta**2 / _crossing(spike_height, height, 0.0 if is_truncated else shape, high)
 
 
 def _slab_nodes(df: float, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -101,8 +105,8 @@ def _log_mean_root(df: float) -> float:
     return math.log(poch(df / 2, 0.5)) - 0.5 * math.log(df / 2)
 
 
-def _log_cut_slab_height(delta: float, df: float, scale: float) -> float:
-    """Return the log of δ times the slab's density at δ, first cut and then averaged over σ₁².
+def _log_truncated_slab_height(delta: float, df: float, scale: float) -> float:
+    """Return the log of δ times the slab's density at δ, truncated and then averaged over σ₁².
 
     With t = δ/σ₁ that is E[t·hazard(t)] / 2. The factor t turns χ²(df) into χ²(df + 1), in whose
     logarithm the integrand is smooth and light-tailed, so the trapezoid rule is exact to rounding.

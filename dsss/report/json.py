@@ -12,7 +12,7 @@ import pandas as pd
 
 from dsss.report.export import effect_records
 from dsss.results.averaged import likely_effects
-from dsss.results.pressed import pressed_blocks
+from dsss.results.overstated import overstated_blocks
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "converged": results.converged,
         "delta": results.delta,
         "selected": results.selected,
-        "pressed": record.problem.blocks.named(pressed_blocks(record)),
+        "pressed": record.problem.blocks.named(overstated_blocks(record)),
         "mse_increase": results.mse_increase,
         "rsquared": results.rsquared,
         "limit": record.limit,
@@ -54,7 +54,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
 
 def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, Any]]:
     errors, terms = results.inclusion_se, results.term_inclusion
-    is_linear = not record_of(results).problem.family.ratio_name
+    has_noise = record_of(results).problem.family.has_noise
     learns_spike = results.options.prior.spike_variance == "learn"
     return [
         {
@@ -67,7 +67,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "credible_sets": posterior.credible_sets().to_dict("records"),
             "models": posterior.models(models).to_dict("records"),
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
-            "sigma2": posterior.sigma2 if is_linear else None,
+            "sigma2": posterior.sigma2 if has_noise else None,
             **({"dispersion": posterior.dispersion} if posterior.dispersion else {}),
             **({"spike_factor": posterior.spike_factor} if learns_spike else {}),
         }

@@ -72,13 +72,13 @@ def likely_effects(record: FitRecord) -> list[TermEffects]:
     """Return the terms that are selected, likely or always in, in the formula's order."""
     problem, _, path = record
     design, terms, average = problem.design, candidate_terms(problem), _Average(record)
-    chosen, fixed = set(path.chosen.model), set(problem.fixed)
+    chosen, unpenalised = set(path.chosen.model), set(problem.unpenalised)
     rows = dict(zip(terms, term_inclusion(record), strict=True))
     least = LIKELY if chosen else _POSSIBLE
     listed = [
         name
         for name, columns in design.terms.items()
-        if not fixed.isdisjoint(columns)
+        if not unpenalised.isdisjoint(columns)
         or (name in terms and (rows[name][-1] >= least or not chosen.isdisjoint(terms[name])))
     ]
     parents = term_parents(design)
@@ -116,7 +116,7 @@ class _Average:
         self._leads = record.problem.blocks.leads
 
     def evidence(self, probabilities: np.ndarray, blocks: list[int]) -> Evidence:
-        has_threshold = any(block in self._problem.blocks.cuts for block in blocks)
+        has_threshold = any(block in self._problem.blocks.bounds for block in blocks)
         sure_delta = reached(self._record, probabilities)
         return Evidence(float(probabilities[-1]), sure_delta, has_threshold)
 
@@ -129,7 +129,7 @@ class _Average:
         problem, design = self._problem, self._problem.design
         columns = design.terms[term]
         drawn = dict(each for block in blocks for each in self._columns(block))
-        drawn |= {j: self._fixed[j] for j in columns if j in problem.fixed}
+        drawn |= {j: self._unpenalised[j] for j in columns if j in problem.unpenalised}
         apart = {}
         if len(columns) > 1 and not problem.blocks.are_terms:
             apart = {problem.candidates[j]: self.evidence(self._inclusion[j], [j]) for j in blocks}
@@ -159,8 +159,8 @@ class _Average:
             yield problem.candidates[column], _Drawn(means[place], draws[..., place].ravel())
 
     @cached_property
-    def _fixed(self) -> dict[int, _Drawn]:
-        problem, seed = self._problem, self._record.options.stream("fixed", 0.0)
+    def _unpenalised(self) -> dict[int, _Drawn]:
+        problem, seed = self._problem, self._record.options.stream("unpenalised", 0.0)
         every = Coefficients(problem, self._sample, range(len(problem.blocks)), seed)
         means, draws, first = every.means().to_numpy(), every.pooled(), problem.design.intercept
         places = enumerate(every.positions, start=int(first))

@@ -17,7 +17,7 @@ from dsss.evidence.learned import average_over_factor
 from dsss.evidence.marginal import Marginal
 from dsss.formula.naming import resolve_names
 from dsss.model.blocks import BlockPriors
-from dsss.model.cuts import block_priors
+from dsss.model.bounds import block_priors
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import blocks_by_name, refuse_part_of_term
@@ -44,7 +44,7 @@ def log_bayes_factor(
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
-    if problem.family.has_normal_noise:
+    if problem.family.moments_suffice:
         first, second = (_evidence(problem, options, delta, model) for model in models)
     else:
         _check_size(problem, delta, models)
@@ -78,7 +78,7 @@ def _evidence(problem: Problem, options: Options, delta: float, model: tuple[int
 def _check_size(problem: Problem, delta: float, models: Iterable[tuple[int, ...]]) -> None:
     blocks = problem.blocks
     width = sum(blocks.widths) if delta else max(len(blocks.coordinates(each)) for each in models)
-    if (width := width + len(problem.fixed)) > MAX_COEFFICIENTS:
+    if (width := width + len(problem.unpenalised)) > MAX_COEFFICIENTS:
         raise DSSSError(
             f"This Bayes factor is an integral over {width:,} coefficients, past the limit of "
             f"{MAX_COEFFICIENTS} for family={problem.family.name!r}. At delta 0, only the "
@@ -103,7 +103,7 @@ def _source(record: FitRecord, data: Any, weights: Any) -> Source:
             "Pass the same data and weights as to the fit."
         )
     runs = partial(map, rows.take, list(chunks(*rows.X.shape)))
-    return Source(problem, partial(scan_runs, runs), is_streamed=False)
+    return Source(problem, record.options.prior, partial(scan_runs, runs), is_streamed=False)
 
 
 def _family_evidence(
@@ -135,7 +135,7 @@ def _positions(problem: Problem, model: Iterable[str]) -> tuple[int, ...]:
     ):
         if name in known:
             positions.update(known[name])
-        elif name in problem.fixed_names:
+        elif name in problem.unpenalised_names:
             continue  # in every model, named or not
         elif name in problem.design.columns:
             refuse_part_of_term(problem, name, "This model")

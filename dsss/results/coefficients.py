@@ -1,5 +1,6 @@
-"""The coefficients of one sample in the data's units, with the fixed ones put back."""
+"""The coefficients of one sample in the data's units, with the unpenalised ones put back."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -32,51 +33,49 @@ class Coefficients:
     model : sequence of int
         Ascending numbers of blocks.
     seed : SeedSequence
-        For the draws of the fixed coefficients, which the chains never see.
+        For the draws of the unpenalised coefficients, where the chains have integrated them out.
     """
 
     def __init__(
         self, problem: Problem, sample: Sample, model: Sequence[int], seed: np.random.SeedSequence
     ) -> None:
         self._problem, self._sample, self._seed = problem, sample, seed
-        self._model = model
+        self._model, self.unit = model, problem.response_scale
+        self.shape: tuple[int, ...] = sample.draws.included.shape[:2]  # chains and draws
+        # What the chains add to the conditional mean, if they draw the unpenalised coefficients.
+        self._departures = sample.draws.parameters.get("unpenalised")
         self._columns = columns = problem.blocks.columns(model)
         self._scale = problem.coefficient_scale[self._columns]
         intercept = [-1] if problem.design.intercept else []
-        places = [*intercept, *problem.fixed, *(problem.candidates[j] for j in columns)]
-        names = [*problem.fixed_names, *(problem.names[j] for j in columns)]
+        places = [*intercept, *problem.unpenalised, *(problem.candidates[j] for j in columns)]
+        names = [*problem.unpenalised_names, *(problem.names[j] for j in columns)]
         self._order = np.argsort(places)
         self.names = [names[j] for j in self._order]
         self.positions = sorted(places[len(intercept) :])  # among the design's columns
 
     @cached_property
-    def noise_sd(self) -> np.ndarray:
-        """Draws of the noise's standard deviation, by chain and draw."""
-        return np.sqrt(self._sample.draws.scalars["noise_variance"]) * self._problem.response_scale
-
-    @property
-    def dispersion(self) -> np.ndarray:
-        """Draws of a negative binomial's r, by chain and draw; 1 in any other family."""
-        return self._sample.draws.scalars.get("dispersion", np.ones_like(self.noise_sd))
-
-    @cached_property
     def draws(self) -> np.ndarray:
         """Draws by chain, draw and name."""
         free = self._in_columns(self._sample.draws.coefficients)
-        if self._problem.family.has_normal_noise:
+        if self._departures is None:
             generator = np.random.default_rng(self._seed)
-            fixed = self._problem.fixed_coefficients(free, self._columns, self.noise_sd, generator)
+            noise_sd = np.sqrt(self._sample.draws.parameters["noise_variance"]) * self.unit
+            unpenalised = self._problem.unpenalised_coefficients(
+                free, self._columns, noise_sd, generator
+            )
         else:
-            fixed = self._problem.fixed_coefficients(free, self._columns) + self._departures()
-        return np.concatenate([fixed, free], axis=-1)[..., self._order]
+            unpenalised = (
+                self._problem.unpenalised_coefficients(free, self._columns) + self._departures
+            )
+        return np.concatenate([unpenalised, free], axis=-1)[..., self._order]
 
     def means(self) -> pd.Series:
         """Return the posterior means, which use every sweep and not only the draws kept."""
         free = self._in_columns(self._sample.coefficients)
-        fixed = self._problem.fixed_coefficients(free, self._columns)
-        if not self._problem.family.has_normal_noise:
-            fixed += self._departures().mean(axis=(0, 1))
-        return pd.Series(np.concatenate([fixed, free])[self._order], self.names, name="coef")
+        unpenalised = self._problem.unpenalised_coefficients(free, self._columns)
+        if self._departures is not None:
+            unpenalised += self._departures.mean(axis=(0, 1))
+        return pd.Series(np.concatenate([unpenalised, free])[self._order], self.names, name="coef")
 
     def deviations(self) -> pd.Series:
         """Return the posterior standard deviations."""
@@ -93,13 +92,12 @@ class Coefficients:
 
     def pooled(self) -> np.ndarray:
         """Return the draws of all chains together, by draw and name."""
-        return self.draws.reshape(self.noise_sd.size, len(self.names))
+        return self.draws.reshape(math.prod(self.shape), len(self.names))
 
-    def _departures(self) -> np.ndarray:
-        """Return what the chains add to the fixed coefficients, where the noise is not normal."""
-        scalars, count = self._sample.draws.scalars, len(self._problem.fixed_names)
-        found = np.array([scalars[f"fixed {j}"] for j in range(count)])
-        return np.moveaxis(found.reshape(count, *self.noise_sd.shape), 0, -1)
+    def pooled_parameters(self) -> dict[str, np.ndarray]:
+        """Return the same draws of the family's other parameters, on the scale of the fit."""
+        drawn = self._sample.draws.parameters
+        return {name: np.concatenate(drawn[name]) for name in self._problem.family.parameter_names}
 
     def _in_columns(self, coordinates: np.ndarray) -> np.ndarray:
         return self._problem.blocks.to_columns(coordinates, self._model) * self._scale

@@ -111,7 +111,7 @@ def find_curves(
                 {name: rows[name].dtype for name in names if levels[name] is not None}
             )
             with np.errstate(over="ignore", invalid="ignore"):
-                means = problem.family.mean(average.linear(grid))
+                means = problem.family.link.mean(average.linear(grid))
                 found = np.vstack([means.mean(axis=1), np.quantile(means, [0.025, 0.975], axis=1)])
             if not np.isfinite(found).all():
                 raise DSSSError(f"The fitted mean overflows. Check the values of {listing(names)}.")

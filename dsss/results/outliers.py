@@ -36,7 +36,7 @@ def outlying_rows(record: FitRecord, observed: Observed) -> Iterator[Note]:
     """Name the rows that lie too far from the average of all models at δ = 0."""
     problem, numbers = record.problem, observed.numbers
     binary = is_binary(numbers.y) if isinstance(numbers, Rows) else numbers.binary
-    if binary or observed.scan is None or not problem.family.has_normal_noise:
+    if binary or observed.scan is None or not problem.family.moments_suffice:
         return
     average = Posterior(record, 0.0)
     means, design = average.params, problem.design

@@ -185,20 +185,20 @@ class Posterior:
     @property
     def sigma2(self) -> float:
         """The posterior mean of the noise variance, or of the squared scale of Student noise."""
-        if self._problem.family.ratio_name:
+        if not self._problem.family.has_noise:
             raise DSSSError(f"A {self._problem.family.name} model has no noise variance.")
         return float(self._sample.loss * self._problem.response_scale**2)
 
     @property
     def dispersion(self) -> float | None:
         """The posterior mean of a negative binomial's r, in the variance μ + μ²/r; else None."""
-        draws = self._sample.draws.scalars.get("dispersion")
+        draws = self._sample.draws.parameters.get("dispersion")
         return None if draws is None else float(draws.mean())
 
     @property
     def spike_factor(self) -> float | None:
         """The posterior mean of f, a learned spike's s.d. over the default's; else None."""
-        draws = self._sample.draws.scalars.get("spike_factor")
+        draws = self._sample.draws.parameters.get("spike_factor")
         return None if draws is None else float(draws.mean())
 
     @property
@@ -210,13 +210,13 @@ class Posterior:
         A learned spike adds `spike_factor`.
         """
         coefficients = self._coefficients
-        names, spreads = list(coefficients.names), self._spreads()
-        for name in spreads:
+        names, others = list(coefficients.names), self._other_draws()
+        for name in others:
             while name in names:
                 name += "_"
             names.append(name)
-        chains, draws = coefficients.noise_sd.shape
-        values = np.dstack([coefficients.draws, *spreads.values()])
+        chains, draws = coefficients.shape
+        values = np.dstack([coefficients.draws, *others.values()])
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
         return pd.DataFrame(values.reshape(len(index), len(names)), index, names, copy=False)
 
@@ -233,7 +233,7 @@ class Posterior:
         """
         arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
         coefficients, included = self._coefficients, self._sample.draws.included
-        chains, draws = coefficients.noise_sd.shape
+        chains, draws = coefficients.shape
         steps = {"chain": np.arange(chains), "draw": np.arange(draws)}
         attrs = {
             "inference_library": "dsss",
@@ -242,7 +242,7 @@ class Posterior:
         }
         posterior = {
             "coef": ((*steps, "column"), coefficients.draws.copy()),
-            **{name: (tuple(steps), values) for name, values in self._spreads().items()},
+            **{name: (tuple(steps), values) for name, values in self._other_draws().items()},
         }
         # Indicators often never change, which would fill ArviZ's summary with NaN.
         stats = {
@@ -259,19 +259,18 @@ class Posterior:
         is_early = arviz.__version__.startswith("0.")
         return arviz.InferenceData.from_datatree(tree) if is_early else tree
 
-    def _spreads(self) -> dict[str, np.ndarray]:
-        scalars = self._sample.draws.scalars
-        drawn: dict[str, np.ndarray] = {
-            name: scalars[name].copy() for name in ("dispersion", "spike_factor") if name in scalars
-        }
-        if self._problem.family.ratio_name:
-            return drawn
-        return {"sigma2": self._coefficients.noise_sd**2, **drawn}
+    def _other_draws(self) -> dict[str, np.ndarray]:
+        """Return the draws of the family's other parameters, and of a learned spike's factor."""
+        problem, drawn = self._problem, self._sample.draws.parameters
+        found = problem.family.public_draws(drawn, problem.response_scale)
+        if "spike_factor" in drawn:
+            found["spike_factor"] = drawn["spike_factor"].copy()
+        return found
 
     @cached_property
     def _coefficients(self) -> Coefficients:
         columns = range(len(self._problem.blocks))
-        seed = self._options.stream("fixed", self.delta)
+        seed = self._options.stream("unpenalised", self.delta)
         return Coefficients(self._problem, self._sample, columns, seed)
 
     def __repr__(self) -> str:

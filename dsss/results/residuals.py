@@ -10,9 +10,10 @@ from dsss._util.errors import DSSSError, listing, suggestion
 from dsss.data.matrices import read_response
 from dsss.data.new_rows import NewRows
 from dsss.data.rows import Rows, read_weights
+from dsss.families.responses import Outcome
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor, evaluate_factor
-from dsss.formula.outcome import LINKED, Outcome, read_outcome
+from dsss.formula.outcome import read_outcome
 from dsss.formula.tree import Node, columns_in
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
@@ -39,13 +40,12 @@ def find_residuals(
     rows = _new_rows(design, coefficients.positions, data)
     table = Table(rows.data)
     params = coefficients.means().to_numpy()
-    linear, offsets = np.empty((2, len(rows.index)))
+    linear = np.empty(len(rows.index))
     for span, matrix, offset in rows.blocks():
         with np.errstate(over="ignore", invalid="ignore"):
             linear[span] = matrix @ params[design.intercept :] + offset
-        offsets[span] = offset
     linear += params[0] if design.intercept else 0
-    response, row_weights = _responses(design, data, table, offsets, weights)
+    response, row_weights = _responses(design, data, table, weights)
     if (infinite := np.isinf(response) | np.isinf(linear)).any():
         row = table.frame([]).row(infinite.argmax())
         raise DSSSError(f"The residual of {row} is infinite. Check its values.")
@@ -66,13 +66,13 @@ def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
     X, offset = np.empty((len(rows.index), len(design.columns))), np.empty(len(rows.index))
     for span, matrix, offsets in rows.blocks():
         X[span], offset[span] = matrix, offsets
-    y, row_weights = _responses(design, data, Table(rows.data), offset, weights)
+    y, row_weights = _responses(design, data, Table(rows.data), weights)
     usable = np.isfinite(X).all(axis=1) & np.isfinite(y + offset)
     if row_weights is not None:
         usable &= row_weights > 0
-    if design.family in LINKED:
-        return Rows(X, y, row_weights, offset=offset).take(usable)
-    return Rows(X, y - offset, row_weights).take(usable)
+    if design.family.link.is_identity:
+        return Rows(X, y - offset, row_weights).take(usable)
+    return Rows(X, y, row_weights, offset=offset).take(usable)
 
 
 def _new_rows(design: Design, columns: Sequence[int], data: Any) -> NewRows:
@@ -86,23 +86,18 @@ def _is_pair(data: Any) -> bool:
 
 
 def _responses(
-    design: Design, data: Any, table: Table, offsets: np.ndarray, weights: Any
+    design: Design, data: Any, table: Table, weights: Any
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return each row's response, and its weight times any trials."""
     row_weights, pair = read_weights(weights, table), data if _is_pair(data) else None
-    if design.family in LINKED:
-        response, trials = _outcome(design, pair, table, weights is not None)
-        if trials is not None:
-            row_weights = trials if row_weights is None else trials * row_weights
-    elif pair is not None:
-        response = read_response(pair[1], pair[0], len(offsets))[0].astype(float)
-    else:
-        response = _response_less_offsets(design, table) + offsets
+    response, trials = _outcome(design, pair, table, weights is not None)
+    if trials is not None:
+        row_weights = trials if row_weights is None else trials * row_weights
     return response, row_weights
 
 
 def _outcome(design: Design, pair: Any, table: Table, weighted: bool) -> Outcome:
-    """Read a binomial or count response, from the table or from the second of the pair (X, y)."""
+    """Read the response, from the table or from the second of the pair (X, y)."""
     outcome, rows = design.outcome, table.frame([])
     if pair is not None and outcome.levels is None:
         values = read_response(pair[1], pair[0], len(rows), design.family)[0]
@@ -122,12 +117,6 @@ def _outcome(design: Design, pair: Any, table: Table, weighted: bool) -> Outcome
             (width,),
         )
     return read_outcome(design.response, values, design.family, weighted, rows.row)
-
-
-def _response_less_offsets(design: Design, table: Table) -> np.ndarray:
-    factors = (design.outcome, *design.offsets)
-    _require_columns(factors, table)
-    return design.on_complete_rows(table.data, factors, design.frame_response)
 
 
 def _require_columns(factors: Sequence[Factor], table: Table) -> None:

@@ -1,10 +1,10 @@
-"""The draws of what each block's cut bounds: a coefficient, or a whole term's size."""
+"""The draws of what each block's truncation limits: a coefficient, or a whole term's size."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from dsss.model.cuts import lone_column
+from dsss.model.bounds import lone_column
 from dsss.model.problem import Problem
 from dsss.sampling.sample import Sample
 

@@ -275,7 +275,7 @@ class ResultsView:
     @cached_property
     def _coefficients(self) -> Coefficients:
         chosen = self._path.chosen
-        seed = self.options.stream("fixed", chosen.delta, chosen.model)
+        seed = self.options.stream("unpenalised", chosen.delta, chosen.model)
         return Coefficients(self._problem, self._path.refit, chosen.model, seed)
 
     def _deltas(self) -> pd.Index:
@@ -291,7 +291,7 @@ class ResultsView:
             "model": self._problem.blocks.named(contender.model),
             "size": len(contender.model),
             "probability": contender.probability,
-            "mse": contender.loss * self._problem.family.loss_unit(self._problem),
+            "mse": contender.loss * self._problem.family.loss_unit(self._problem.response_scale),
             "mse_increase": contender.increase,
             "mse_increase_se": contender.increase_se,
         }

@@ -18,13 +18,13 @@ class ModelDraws(NamedTuple):
 class Draws:
     """Thinned draws, indexed by chain, then draw, then column.
 
-    `scalars` holds by name whatever else the chains draw, such as "noise_variance". Where
+    `parameters` holds by name whatever else the chains draw, such as "noise_variance". Where
     memory allows few draws, `more_models` holds the models of many more, from all chains.
     """
 
     coefficients: np.ndarray
     included: np.ndarray
-    scalars: dict[str, np.ndarray]
+    parameters: dict[str, np.ndarray]
     thinning: int
     more_models: tuple[tuple[int, ...], ...] = ()
 

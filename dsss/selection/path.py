@@ -1,12 +1,12 @@
 """Sample the posterior at each δ, refit its most probable models, and choose among those."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
 
-from dsss.inference.base import Inference, Loss, Model, Pick, loss_error
+from dsss.families.base import Family
+from dsss.inference.base import Inference, Loss, Model, Pick
 from dsss.sampling.run import RHAT_LIMIT
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
@@ -46,6 +46,7 @@ class DeltaPath:
 def trace_path(inference: Inference) -> DeltaPath:
     """Ask for every posterior and loss that the rule needs, and apply it."""
     options, samples = inference.options, inference.posteriors()
+    family = inference.problem.family
     required: set[int] = set()
     if options.keep is not None:
         required = required_blocks(samples[options.keep].inclusion, inference.model_prior.parents)
@@ -60,12 +61,12 @@ def trace_path(inference: Inference) -> DeltaPath:
         shares = visit_shares(posterior)
         picks |= {(delta, model): shares.get(model, 0.0) for model in models}
     refits = inference.refits(list(picks))
-    contenders = _contenders(picks, refits, samples[0.0], required)
+    contenders = _contenders(family, picks, refits, samples[0.0], required)
     if options.draws is None and (close := borderline(contenders, options.max_mse_increase)):
         doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
         average, closer = inference.look_closer(samples[0.0], doubtful)
         refits |= closer
-        contenders = _contenders(picks, refits, average, required)
+        contenders = _contenders(family, picks, refits, average, required)
     chosen = choose(contenders, options.max_mse_increase)
     refit = refits[chosen.delta, chosen.model]
     return DeltaPath(samples, contenders, chosen, refit, rows=inference.rows)
@@ -75,7 +76,7 @@ def _searched_path(
     inference: Inference, samples: dict[float, Sample], required: set[int]
 ) -> DeltaPath:
     options, parents, loss = inference.options, inference.model_prior.parents, cache(inference.loss)
-    data, blocks = inference.problem.likelihood, inference.problem.blocks
+    data, blocks, family = inference.guide, inference.problem.blocks, inference.problem.family
     rankings = {d: Nested.of(each, blocks, parents, data.df) for d, each in samples.items()}
     shares = {delta: visit_shares(posterior) for delta, posterior in samples.items()}
     neighbours = Neighbours(data, blocks, parents, samples.values(), required)
@@ -86,9 +87,11 @@ def _searched_path(
         return found.offers(samples, rankings), limit
 
     def against(average: Sample) -> tuple[tuple[Contender, ...], float]:
-        offers, limit = search(lambda model: loss(model).loss / average.loss - 1)
+        offers, limit = search(lambda model: family.increase(loss(model).loss, average.loss))
         picks = {(d, m): shares[d].get(m, 0.0) for d, models in offers.items() for m in models}
-        return _contenders(picks, {pick: loss(pick[1]) for pick in picks}, average, required), limit
+        return _contenders(
+            family, picks, {pick: loss(pick[1]) for pick in picks}, average, required
+        ), limit
 
     if rough := inference.rough_increase(samples[0.0]):
         inference.untruncated([(), *chain(*search(rough)[0].values())])
@@ -101,6 +104,7 @@ def _searched_path(
 
 
 def _contenders(
+    family: Family,
     picks: Mapping[Pick, float],
     refits: Mapping[Pick, Sample | Loss],
     average: Sample,
@@ -109,10 +113,10 @@ def _contenders(
     contenders = []
     for (delta, model), probability in picks.items():
         refit = refits[delta, model]
-        ratio = refit.loss / average.loss
-        error = ratio * math.hypot(loss_error(refit), loss_error(average))
+        increase = family.increase(refit.loss, average.loss)
+        error = family.increase_se(refit.loss, refit.loss_se, average.loss, average.loss_se)
         settled, eligible = bool(refit.rhat <= RHAT_LIMIT), required.issubset(model)
         contenders.append(
-            Contender(delta, model, probability, refit.loss, ratio - 1, error, settled, eligible)
+            Contender(delta, model, probability, refit.loss, increase, error, settled, eligible)
         )
     return tuple(contenders)

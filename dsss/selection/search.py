@@ -102,7 +102,7 @@ class Search:
     def offers(
         self, samples: Mapping[float, Sample], rankings: Mapping[float, Nested]
     ) -> dict[float, list[Model]]:
-        """Return the models weighed at each δ: the most probable, then the nested ones by size."""
+        """Return the models tried at each δ: the most probable, then the nested ones by size."""
         if self._keep is not None:
             self._try(self._least)
         for nested in rankings.values():

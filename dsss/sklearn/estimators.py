@@ -9,6 +9,7 @@ import pandas as pd
 from dsss._util.errors import DSSSError
 from dsss._util.extras import require
 from dsss.api import fit_arrays
+from dsss.families.registry import DEFAULT, family_for
 from dsss.model.options import DECLARED, Options
 from dsss.priors.prior import Prior
 from dsss.results.view import record_of
@@ -162,7 +163,7 @@ class DSSSRegressor(RegressorMixin, _Selector):
         """
         fewest = 3 if self.fit_intercept else 2
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest)
-        self._fit(X, y, weights, "gaussian")
+        self._fit(X, y, weights, DEFAULT.name)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -217,7 +218,7 @@ class DSSSClassifier(ClassifierMixin, _Selector):
                 f"Only binary classification is supported. y has {len(classes)} classes: merge "
                 "them into two, or wrap this estimator in OneVsRestClassifier."
             )
-        self._fit(X, events, weights, "binomial")
+        self._fit(X, events, weights, family_for({0, 1}, 1).name)
         self.classes_ = classes
         return self
 

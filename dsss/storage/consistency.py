@@ -22,13 +22,12 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     _check_blocks(problem, options)
     widths, terms = problem.blocks.widths, len(candidate_terms(problem))
     _require(problem.scale == options.scale, "the problem and the options differ in scale")
-    _check_family(problem, options, path)
     _require(tuple(path.samples) == options.deltas, "the samples are not those of the deltas")
     for delta, sample in path.samples.items():
         _check_sample(sample, widths, f"the sample at delta {delta:g}")
         _array(sample.group_inclusion, (terms,), f"term inclusion at delta {delta:g}", 0, 1)
         is_learned = delta > 0 and options.prior.spike_variance == "learn"
-        has_factor = "spike_factor" in sample.draws.scalars
+        has_factor = "spike_factor" in sample.draws.parameters
         _require(has_factor == is_learned, "the prior and the draws differ on a learned spike")
     weighed = {candidate.delta for candidate in path.contenders}
     _require(weighed == set(path.samples), "the candidates are not those of the deltas")
@@ -43,19 +42,26 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     _check_sample(
         path.refit, [widths[block] for block in path.chosen.model], "the selected model's sample"
     )
+    _check_family(problem, options, path)
 
 
 def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
     _require(problem.family.name == options.family, "the problem and the options differ in family")
-    names = [f"fixed {j}" for j in range(len(problem.fixed_names)) if options.family != "gaussian"]
-    names += ["dispersion"] * (options.family == "negative_binomial")
+    family = problem.family
+    names = {*family.parameter_names, *["unpenalised"] * (not family.moments_suffice)}
     for sample in (*path.samples.values(), path.refit):
-        scalars = sample.draws.scalars
-        others = scalars.keys() - {"noise_variance", "slab_variance", "spike_factor"}
-        _require(others == {*names}, "a sample has the draws of another family")
-        for name in names:
-            least = 0 if name == "dispersion" else -math.inf
-            _array(scalars[name], scalars["noise_variance"].shape, f"the {name} drawn", least)
+        drawn, shape = sample.draws.parameters, sample.draws.included.shape[:2]
+        others = drawn.keys() - {"slab_variance", "spike_factor"}
+        _require(others == names, "a sample has the draws of another family")
+        for name in family.parameter_names:
+            _array(drawn[name], (*shape, *drawn[name].shape[2:]), f"the {name} drawn")
+        _require(family.are_valid(drawn, shape), "a family's parameter has a value out of range")
+        if "unpenalised" in names:
+            _array(
+                drawn["unpenalised"],
+                (*shape, len(problem.unpenalised_names)),
+                "the intercept drawn",
+            )
 
 
 def _require(holds: bool | np.bool_, fault: str) -> None:
@@ -101,8 +107,11 @@ def _check_design(design: Design) -> None:
             are_plain = all(isinstance(level, str | int | float) for level in levels)
             _require(are_plain and len(levels) == factor.width, f"{factor.name!r} has bad levels")
     outcome = design.outcome
-    is_pair = design.family == "binomial" and outcome.width == len(outcome.levels or "..") == 2
-    for factor in design.offsets if is_pair else (outcome, *design.offsets):
+    if outcome.levels is None:
+        is_own = outcome.width in design.family.widths
+    else:
+        is_own = design.family.takes_labels and outcome.width == len(outcome.levels) > 1
+    for factor in design.offsets if is_own else (outcome, *design.offsets):
         _require(factor.levels is None and factor.width == 1, f"{factor.name!r} is not one column")
     for name, recipe in zip(design.columns, design.recipes, strict=True):
         _require(all(_is_part(part, design) for part in recipe), f"{name!r} has a bad recipe")
@@ -124,27 +133,28 @@ def _is_part(part: Part, design: Design) -> bool:
 
 def _check_problem(problem: Problem) -> None:
     design, likelihood, conditional = problem.design, problem.likelihood, problem.conditional
-    _positions(problem.candidates + problem.fixed, len(design.columns), "the list of columns")
+    _positions(problem.candidates + problem.unpenalised, len(design.columns), "the list of columns")
     names = ["Intercept"] * design.intercept
-    names += [design.columns[j] for j in problem.fixed + problem.candidates]
-    width, fixed = len(problem.candidates), len(problem.fixed) + design.intercept
+    names += [design.columns[j] for j in problem.unpenalised + problem.candidates]
+    width, unpenalised = len(problem.candidates), len(problem.unpenalised) + design.intercept
     _require(
-        list(problem.fixed_names) == names[:fixed] and list(problem.names) == names[fixed:],
+        list(problem.unpenalised_names) == names[:unpenalised]
+        and list(problem.names) == names[unpenalised:],
         "the names are not those of the columns",
     )
     _require(0 < likelihood.df <= problem.nobs and problem.dropped >= 0, "a count of rows is wrong")
     scales = [problem.response_sd, problem.response_scale, problem.delta_scale, likelihood.total]
     _require(all(0 < scale < math.inf for scale in scales), "a scale is not a positive number")
     _array(problem.coefficient_scale, (width,), "the coefficients' scale", 0)
-    _array(conditional.slopes, (fixed, width), "the fixed coefficients' slopes")
+    _array(conditional.slopes, (unpenalised, width), "the unpenalised coefficients' slopes")
     length, width = likelihood.origin.size, sum(problem.blocks.widths)
     _array(likelihood.origin, (length if likelihood.holds_rows else width,), "the response")
     _array(likelihood.matrix, (width, length), "the likelihood's matrix")
     _require(likelihood.matrix.flags.c_contiguous, "the likelihood's matrix is not in C order")
     _array(likelihood.cross, (width,), "X'y")
     _array(likelihood.squares, (width,), "the diagonal of X'X", 0)
-    _array(conditional.base, (fixed,), "the fixed coefficients' base")
-    _array(conditional.root, (fixed, fixed), "the fixed coefficients' root")
+    _array(conditional.base, (unpenalised,), "the unpenalised coefficients' base")
+    _array(conditional.root, (unpenalised, unpenalised), "the unpenalised coefficients' root")
 
 
 def _check_blocks(problem: Problem, options: Options) -> None:
@@ -162,8 +172,8 @@ def _check_blocks(problem: Problem, options: Options) -> None:
     else:
         _require(blocks.are_terms and blocks.basis.shape == shape, "the basis has the wrong shape")
         _array(blocks.basis.data, blocks.basis.indices.shape, "the basis")
-    _positions(list(blocks.cuts), len(blocks), "the list of thresholds")
-    _array(np.array(list(blocks.cuts.values())), (len(blocks.cuts),), "a threshold", 0)
+    _positions(list(blocks.bounds), len(blocks), "the list of thresholds")
+    _array(np.array(list(blocks.bounds.values())), (len(blocks.bounds),), "a threshold", 0)
 
 
 def _check_sample(sample: Sample, widths: Sequence[int], what: str) -> None:
@@ -178,17 +188,14 @@ def _check_sample(sample: Sample, widths: Sequence[int], what: str) -> None:
         _model(model, width, f"a model in {what}")
     _array(sample.model_probability, (count,), f"model_probability in {what}", 0, 1)
     _array(sample.model_se, (count,), f"model_se in {what}", 0)
-    draws, shape = sample.draws, sample.draws.scalars["noise_variance"].shape
+    draws, shape = sample.draws, sample.draws.parameters["slab_variance"].shape
     counts = (*shape, draws.thinning, sample.sweeps)
     _require(len(shape) == 2 and min(counts) > 0, f"{what} has no draws")
-    _array(draws.scalars["noise_variance"], shape, f"the noise drawn in {what}", 0)
+    if "noise_variance" in draws.parameters:
+        _array(draws.parameters["noise_variance"], shape, f"the noise drawn in {what}", 0)
     # Under a prior with few degrees of freedom, a draw of the slab's variance can overflow.
-    _require(
-        draws.scalars["slab_variance"].shape == shape
-        and (draws.scalars["slab_variance"] >= 0).all(),
-        f"{what} has a bad slab",
-    )
-    if "spike_factor" in draws.scalars:
-        _array(draws.scalars["spike_factor"], shape, f"the spike's factor in {what}", 1e-100, 1)
+    _require((draws.parameters["slab_variance"] >= 0).all(), f"{what} has a bad slab")
+    if "spike_factor" in draws.parameters:
+        _array(draws.parameters["spike_factor"], shape, f"the spike's factor in {what}", 1e-100, 1)
     _array(draws.coefficients, (*shape, coordinates), f"the coefficients drawn in {what}")
     _array(draws.included, (*shape, width), f"the models drawn in {what}")

@@ -122,7 +122,7 @@ def _decode(document: Mapping[str, Any], fetch: Fetch) -> FitRecord:
     if fault := _unportable(problem.design):
         raise _RefusalError(f"{fault}, which a saved formula may not. Nothing in it was run.")
     options = schema.OPTIONS.read(document.get("options"), "options", fetch)
-    trace = schema.PATH.read(document.get("path"), "path", fetch)
+    trace = schema.for_problem(schema.PATH.read(document.get("path"), "path", fetch), problem)
     if "moves" in document:
         *counts, last = schema.MOVES.read(document["moves"], "moves", fetch)
         pairs = zip(trace.samples.items(), counts, strict=True)

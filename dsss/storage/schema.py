@@ -7,22 +7,22 @@ add a step to `MIGRATIONS`.
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dsss.families.base import Family
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
 from dsss.model.options import DECLARED, Options
-from dsss.model.problem import Problem
-from dsss.model.projection import FixedConditional
-from dsss.model.response import FAMILIES
+from dsss.model.problem import Goodness, Problem
+from dsss.model.projection import UnpenalisedConditional
 from dsss.priors.prior import Prior
 from dsss.sampling.sample import Draws, Sample
 from dsss.selection.path import DeltaPath
@@ -56,6 +56,17 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
 
 _FLOATS, _TEXTS = array("<f8"), sequence(TEXT)
 
+
+def _write_family(family: type[Family], *context: Any) -> str:
+    return TEXT.write(family.name, *context)
+
+
+def _read_family(stored: Any, *context: Any) -> type[Family]:
+    if (name := TEXT.read(stored, *context)) not in FAMILIES:
+        raise ValueError(f"the family {name!r:.40} is unknown, or has the wrong keys")
+    return FAMILIES[name]
+
+
 _FACTOR = record(
     Factor,
     name=TEXT,
@@ -79,7 +90,7 @@ _DESIGN = record(
     recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
     outcome=_FACTOR,
     offsets=sequence(_FACTOR),
-    family=added(TEXT, "gaussian"),
+    family=added(Codec(_write_family, _read_family), DEFAULT),
     types=added(mapping(TEXT, PLAIN), {}),
 )
 
@@ -105,30 +116,48 @@ _BLOCKS = record(
     basis=optional(
         record(_basis, shape=POSITIONS, data=_FLOATS, indices=_INDICES, indptr=_INDICES)
     ),
-    cuts=mapping(WHOLE, NUMBER),
+    cuts=("bounds", mapping(WHOLE, NUMBER)),
 )
 
 
 def _own_blocks(problem: Problem) -> Blocks | None:
     """Return the blocks, unless they are just the candidate columns."""
-    return problem.blocks if problem.blocks.are_terms or problem.blocks.cuts else None
+    return problem.blocks if problem.blocks.are_terms or problem.blocks.bounds else None
+
+
+def _numbers_of(family: Family | type[Family]) -> list[str]:
+    return [each.name for each in fields(family) if each.type is float]
 
 
 def _learned(problem: Problem) -> dict[str, float]:
-    return asdict(problem.family)
-
-
-def _family(name: str, learned: dict[str, float]) -> Family:
-    if name not in FAMILIES or {*learned} != {each.name for each in fields(FAMILIES[name])}:
-        raise ValueError(f"the family {name!r:.40} is unknown, or has the wrong keys")
-    if not all(map(math.isfinite, learned.values())) or learned.get("df", 1) < 1:
-        raise ValueError("the family has a value out of range")
-    return FAMILIES[name](**learned)
+    """Return what was learned from the rows. The key "shape" is there even with no `reference`."""
+    family = problem.family
+    if problem.goodness is None:
+        return {}
+    first, *others = getattr(family, "reference", ()) or (0.0,)
+    return {
+        "shape": first,
+        **{f"shape {j}": value for j, value in enumerate(others, 1)},
+        **problem.goodness._asdict(),
+        **{name: getattr(family, name) for name in _numbers_of(family)},
+    }
 
 
 def _problem(blocks: Blocks | None, family: dict[str, float], **parts: Any) -> Problem:
     blocks = Blocks.of_columns(parts["names"]) if blocks is None else blocks
-    return Problem(blocks=blocks, family=_family(parts["design"].family, family), **parts)
+    kind, learned = parts["design"].family, family
+    shapes = ["shape", *(f"shape {j}" for j in range(1, sum("shape" in key for key in learned)))]
+    keys = [] if kind.moments_suffice else [*shapes, *Goodness._fields, *_numbers_of(kind)]
+    if {*learned} != {*keys}:
+        raise ValueError(f"the family {kind.name!r} is unknown, or has the wrong keys")
+    if not all(map(math.isfinite, learned.values())):
+        raise ValueError("the family has a value out of range")
+    if kind.moments_suffice:
+        return Problem(blocks=blocks, family=kind(), **parts)
+    reference = tuple(learned[key] for key in shapes if kind.parameter_names)
+    own = kind(reference=reference, **{name: learned[name] for name in _numbers_of(kind)})
+    goodness = Goodness(*(learned[name] for name in Goodness._fields))
+    return Problem(blocks=blocks, family=own, goodness=goodness, **parts)
 
 
 def _draws(
@@ -138,15 +167,45 @@ def _draws(
     others: dict[str, np.ndarray],
     **parts: Any,
 ) -> Draws:
-    scalars = {**others, "noise_variance": noise, "slab_variance": slab}
+    """Read the draws as they are stored. `for_problem` then makes them a family's own."""
+    parameters = {**others, "noise_variance": noise, "slab_variance": slab}
     if spike_factor is not None:
-        scalars["spike_factor"] = spike_factor
-    return Draws(scalars=scalars, **parts)
+        parameters["spike_factor"] = spike_factor
+    return Draws(parameters=parameters, **parts)
 
 
-def _other_scalars(draws: Draws) -> dict[str, np.ndarray]:
+def _stored_noise(draws: Draws) -> np.ndarray:
+    """Return the noise variance. The format wants one in every family, so it may be all ones."""
+    return draws.parameters.get("noise_variance", np.ones(draws.included.shape[:2]))
+
+
+def _stored_others(draws: Draws) -> dict[str, np.ndarray]:
+    """Return the draws that have no key of their own, with one for each unpenalised coefficient."""
     own_keys = ("noise_variance", "slab_variance", "spike_factor")
-    return {name: values for name, values in draws.scalars.items() if name not in own_keys}
+    others = {name: values for name, values in draws.parameters.items() if name not in own_keys}
+    columns = np.moveaxis(others.pop("unpenalised"), -1, 0) if "unpenalised" in others else ()
+    return {f"fixed {j}": np.ascontiguousarray(each) for j, each in enumerate(columns)} | others
+
+
+def for_problem(path: DeltaPath, problem: Problem) -> DeltaPath:
+    """Undo `_stored_noise` and `_stored_others`, in a path that has just been read."""
+    if problem.family.moments_suffice:
+        return path
+    keys = [f"fixed {j}" for j in range(len(problem.unpenalised_names))]
+
+    def restored(sample: Sample) -> Sample:
+        drawn = dict(sample.draws.parameters)
+        shape = drawn["slab_variance"].shape
+        if any(key not in drawn or drawn[key].shape != shape for key in keys):
+            raise ValueError("a sample has the draws of another family")
+        columns = np.reshape([drawn.pop(key) for key in keys], (len(keys), *shape))
+        drawn["unpenalised"] = np.moveaxis(columns, 0, -1)
+        if not problem.family.has_noise:
+            del drawn["noise_variance"]
+        return replace(sample, draws=replace(sample.draws, parameters=drawn))
+
+    samples = {delta: restored(sample) for delta, sample in path.samples.items()}
+    return replace(path, samples=samples, refit=restored(path.refit))
 
 
 def _prior(spike_variance: float | None, learns_spike: bool, **parts: Any) -> Prior:
@@ -176,9 +235,9 @@ PROBLEM = record(
     response_scale=NUMBER,
     coefficient_scale=_FLOATS,
     delta_scale=NUMBER,
-    fixed=POSITIONS,
-    fixed_names=_TEXTS,
-    conditional=record(FixedConditional, base=_FLOATS, slopes=_FLOATS, root=_FLOATS),
+    fixed=("unpenalised", POSITIONS),
+    fixed_names=("unpenalised_names", _TEXTS),
+    conditional=record(UnpenalisedConditional, base=_FLOATS, slopes=_FLOATS, root=_FLOATS),
     notes=_TEXTS,
     blocks=added((_own_blocks, _BLOCKS), None),
     family=added((_learned, mapping(TEXT, NUMBER)), {}),
@@ -255,10 +314,10 @@ _SAMPLE = record(
         _draws,
         coefficients=_FLOATS,
         included=array("|b1"),
-        noise=(lambda draws: draws.scalars["noise_variance"], _FLOATS),
-        slab=(lambda draws: draws.scalars["slab_variance"], _FLOATS),
-        spike_factor=added((lambda draws: draws.scalars.get("spike_factor"), _FLOATS), None),
-        others=added((_other_scalars, mapping(TEXT, _FLOATS)), {}),
+        noise=(_stored_noise, _FLOATS),
+        slab=(lambda draws: draws.parameters["slab_variance"], _FLOATS),
+        spike_factor=added((lambda draws: draws.parameters.get("spike_factor"), _FLOATS), None),
+        others=added((_stored_others, mapping(TEXT, _FLOATS)), {}),
         thinning=WHOLE,
         more_models=added(sequence(POSITIONS), ()),
     ),

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import dsss
 from dsss.data import sources
-from dsss.sampling.surrogates import long, loose, sampler, source
+from dsss.sampling.surrogates import leverage, long, sampler, source
 
 
 def simulated(family, rows=4000):
@@ -86,8 +86,8 @@ def test_a_rare_level_in_long_data_matches_quadrature(members, events, never_hel
 
 def test_chunks_that_cannot_be_weighed_are_refused_and_rows_in_memory_are_not(monkeypatch):
     frames = pytest.importorskip("dask.dataframe")
-    for module in (loose, sampler):
-        monkeypatch.setattr(module, "MOST_LOOSE", 100)
+    for module in (leverage, sampler):
+        monkeypatch.setattr(module, "MOST_HELD_ROWS", 100)
     monkeypatch.setattr(source, "LONG_FROM", 0)
     data, options = rare_level(300, 0, rows=2000), {"family": "binomial", "deltas": [0], "seed": 1}
     with pytest.raises(dsss.DSSSError, match=r"in a few passes.*Load them into memory"):

@@ -8,7 +8,7 @@ from scipy import special, stats
 from support.family_cases import CASES, case_name, fit_case
 
 import dsss
-from dsss.sampling.surrogates import loose, source
+from dsss.sampling.surrogates import leverage, source
 
 
 def assert_inclusion_matches(results, case):
@@ -39,7 +39,7 @@ def test_the_route_for_long_data_matches_the_reference(case, monkeypatch):
     monkeypatch.setattr(source, "LONG_FROM", 0)
     monkeypatch.setattr(source, "ROWS_PER_COLUMN", 0)
     monkeypatch.setattr(source.Source, "batch", None)
-    monkeypatch.setattr(loose, "_TOO_LOOSE", 1)
+    monkeypatch.setattr(leverage, "_VERY_HIGH", 1)
     assert_inclusion_matches(fit_case(case, tol=0.02), case)
 
 

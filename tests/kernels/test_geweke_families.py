@@ -2,7 +2,7 @@
 
 The intercept's prior is flat, which cannot be drawn from. So the first row has only the intercept
 and a response that never changes: its likelihood is the proper prior that the replicates draw from.
-The stand-in is poor on purpose, so that all rests on the correction.
+The surrogate is poor on purpose, so that all rests on the correction.
 """
 
 from dataclasses import dataclass, replace
@@ -30,7 +30,9 @@ from support.geweke import (
     with_layout_of,
 )
 
+from dsss.families.negative_binomial import NegativeBinomial
 from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
+from dsss.families.registry import FAMILIES
 from dsss.families.student_kernel import StudentLikelihood
 from dsss.kernels.chain import Chain, Flag, with_parts
 from dsss.kernels.core.chain_state import ChainState
@@ -40,18 +42,16 @@ from dsss.kernels.moves.family_parameters import FamilyParameters
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.swaps import Swap
 from dsss.model.blocks import BlockPriors
-from dsss.model.response import FAMILIES
 from dsss.priors.model_prior import ModelPrior
+from dsss.priors.prior import Prior
 from dsss.sampling.moves import list_moves
-from dsss.sampling.surrogates import readings
 from dsss.sampling.surrogates.columns import Batch
-from dsss.sampling.surrogates.corrected import corrected, on_stand_in
-from dsss.sampling.surrogates.readings import Probe, Reading
-from dsss.sampling.surrogates.shapes import ShapePosterior, ShapePrior
+from dsss.sampling.surrogates.delayed_acceptance import corrected, on_surrogate
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.importance import Proposal
+from dsss.sampling.surrogates.long_surrogate import LongSurrogate
+from dsss.sampling.surrogates.queries import Answer, Query
 from dsss.sampling.surrogates.source import Held
-from dsss.sampling.surrogates.stand_in import StandIn
-from dsss.sampling.surrogates.surrogates import Surrogate
-from dsss.sampling.surrogates.weighed import Proposal
 
 REPLICATES = 1_800
 WIDTH = 6
@@ -71,8 +71,8 @@ class Case:
     gibbs_period: int = 1000
     capacity: int = WIDTH
     is_weighted: bool = True
-    normal: int = 0  # rows with normal noise, as beside the loose rows of long data
-    slab_room: float = np.inf
+    normal: int = 0  # rows with normal noise, as beside the held rows of long data
+    slab_limit: float = np.inf
     sweeps: int = 8
 
 
@@ -83,9 +83,9 @@ CASES = {
     "binomial, learned spike, few rows": Case("binomial", (LEARNED,) * WIDTH, rows=4),
     "binomial, gibbs": Case("binomial", (FULL,) * WIDTH, capacity=0, run_length=3),
     "binomial, bounded slab": Case(
-        "binomial", LEARNED_TERMS, slab_room=1.5, gibbs_period=2, is_exact=True
+        "binomial", LEARNED_TERMS, slab_limit=1.5, gibbs_period=2, is_exact=True
     ),
-    "binomial, loose rows": Case("binomial", normal=3, is_weighted=False, is_exact=True),
+    "binomial, held rows": Case("binomial", normal=3, is_weighted=False, is_exact=True),
     "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, is_exact=True),
     "poisson, terms": Case(
@@ -126,12 +126,27 @@ def draw_rows(generator, case, linear, noise, weights):
     return shape, intercept - FIRST_OFFSET, y
 
 
+class LighterTails(NegativeBinomial):
+    """With the prior on r that `draw_rows` draws from."""
+
+    def kernel(self, y, weights):
+        return NegativeBinomialLikelihood(y, weights, 6, 12)
+
+
+def family_of(case):
+    if case.family == "negative_binomial":
+        return LighterTails()
+    noise = case.densities[0]
+    prior = Prior(noise_df=noise.noise_df, noise_scale=noise.noise_scale)
+    return FAMILIES[case.family]().for_sampling(prior, 1)
+
+
 class World:
     """A design, and draws of the parameters with the responses that they give."""
 
     def __init__(self, case):
         self.case, self.generator = case, np.random.default_rng(1)
-        generator, self.family = self.generator, FAMILIES[case.family]()
+        generator, self.family = self.generator, family_of(case)
         self.X = correlated_columns(generator, case.rows, WIDTH)
         self.X *= {"binomial": 0.6, "student": 1}.get(case.family, 0.2)
         self.offset = generator.normal(0, 0.3, case.rows)
@@ -144,7 +159,7 @@ class World:
             generator, self.blocks, case.prior
         )
         is_allowed = ~self.included.any(axis=1)
-        is_allowed |= self.slab < case.slab_room * case.densities[0].slab_scale
+        is_allowed |= self.slab < case.slab_limit * case.densities[0].slab_scale
         self.beta, self.included, noise, self.slab, self.factor = (
             each[is_allowed] for each in (beta, self.included, noise, self.slab, self.factor)
         )
@@ -154,16 +169,14 @@ class World:
             last = slice(-case.normal, None)
             self.y[:, last] = generator.normal(linear[:, last] + self.intercept[:, None])
         self.Z = np.vstack([np.ones(case.rows), self.X.T]).copy()
-        self.shape_prior = ShapePrior.of(self.family, case.densities[0], 1)
-        if case.family == "negative_binomial":
-            self.shape_prior = replace(self.shape_prior, slope=3, size=12)
+        self.zeros = np.zeros_like(self.family.start_parameters())
         self.first = self.problem(0)[2]  # with blocks, all have the same weights
 
     def problem(self, number):
-        """Return one replicate's source, stand-in and target."""
+        """Return one replicate's source, surrogate and target."""
         y = self.y[number]
         batch = Batch(self.family, self.Z, y, self.weights, self.offset, self.case.normal)
-        source = Held(batch, 1, self.case.slab_room)
+        source = Held(batch, 1, self.case.slab_limit, bool(self.zeros.size))
         if self.case.family == "binomial":
             rows = 0.15 * self.weights, 5 * (y - 0.5)
         elif self.case.family == "student":
@@ -173,14 +186,14 @@ class World:
         else:
             weight = 4 if self.case.family == "poisson" else 2
             rows = weight * self.weights, np.log(y + 1)
-        reading = Reading(np.zeros(1), rows=np.stack([rows[0], rows[1] - self.offset]))
-        stand_in = StandIn.of(source, np.arange(1 + WIDTH), reading, 0.0)
-        return source, stand_in, target_of(stand_in.likelihood, self.blocks, self.case.prior)
+        answer = Answer(np.zeros(1), rows=np.stack([rows[0], rows[1] - self.offset]))
+        surrogate = GaussianSurrogate.of(source, np.arange(1 + WIDTH), answer, self.zeros)
+        return source, surrogate, target_of(surrogate.likelihood, self.blocks, self.case.prior)
 
     def summaries(self, beta, included, slab, factor, intercept, shape):
         y = self.y[: len(beta)]
         linear = beta @ self.X.T + intercept[:, None] + self.offset
-        errors = y - self.family.mean(linear)
+        errors = y - self.family.link.mean(linear)
         errors /= np.sqrt(1 + y) if self.family.ratio_name == "rate ratio" else 1
         errors, size = np.tanh(errors), included.sum(axis=1)
         return np.column_stack([
@@ -221,17 +234,15 @@ def corrected_scores(case, plant=lambda rows, *_: rows):
     """Return the worst drift of a summary and the worst bias of an estimate, in standard errors."""
     world, after, estimates = World(case), [], []
     for number, beta in enumerate(world.beta[:REPLICATES]):
-        source, stand_in, target = world.problem(number)
-        target = corrected(source, target, stand_in, world.shape_prior, 0.0)
+        source, surrogate, target = world.problem(number)
+        target = corrected(source, target, surrogate, world.zeros)
         rows, data = target.rows, (world.y[number], world.weights)
-        if case.family == "negative_binomial":
-            rows = rows._replace(log_likelihood=NegativeBinomialLikelihood(*data, 6, 12))
         target = with_layout_of(world.first, replace(target, rows=plant(rows, *data)))
         state = ChainState(target, world.generator, case.capacity)
         state.move_to(beta, world.included[number], 1, world.slab[number])
         state.spike_factor = world.factor[number]
         chain = Chain(state, moves := tuned_moves(case, state))
-        errors = world.intercept[number] - stand_in.complete(beta)[:1]
+        errors = world.intercept[number] - surrogate.complete(beta)[:1]
         moves[-1].move_to(errors, world.shape[number : number + 1])
         estimates.append(run_once(chain, case.sweeps - 1)[:2])
         tally = Tally(np.arange(WIDTH), chain.parameters, 2, 2, 2, 1)
@@ -285,21 +296,21 @@ def test_a_wrong_correction_is_caught(planted):
     assert corrected_scores(CASES[name], plant)[0] > LIMIT
 
 
-def weighed_drifts(case, replicates=800, draws=8):
+def weighted_drifts(case, replicates=800, draws=8):
     """Return the worst drifts if weights choose among the true parameters and the proposal's draws.
 
     Such a choice keeps the posterior if the weights are right (Andrieu, Doucet and Holenstein
     2010). The second drift is that with a planted error: no weights.
     """
     world, after = World(case), {1: [], 0: []}
-    generator, prior = world.generator, world.shape_prior
+    generator, family = world.generator, world.family
     for number in range(replicates):
-        source, stand_in, target = world.problem(number)
-        rows = np.vstack([world.Z, stand_in.rows[1]]) * np.sqrt(stand_in.rows[0])
-        probe = Probe(stand_in.columns, np.zeros((1, 1 + WIDTH)), np.zeros(1))
-        reading = Reading(np.zeros(1), products=rows @ rows.T)
-        surrogate = Surrogate(source, None, probe, reading, stand_in.columns, 0.0)
-        held = with_layout_of(world.first, on_stand_in(target, surrogate.stand_in))
+        source, surrogate, target = world.problem(number)
+        rows = np.vstack([world.Z, surrogate.rows[1]]) * np.sqrt(surrogate.rows[0])
+        query = Query(surrogate.columns, np.zeros((1, 1 + WIDTH)), world.zeros[None])
+        answer = Answer(np.zeros(1), products=rows @ rows.T)
+        long = LongSurrogate(source, None, query, answer, surrogate.columns, world.zeros)
+        held = with_layout_of(world.first, on_surrogate(target, long.gaussian))
         state = ChainState(held, generator, WIDTH)
         chain = Chain(state, list_moves(state))
         tally = Tally(np.arange(WIDTH), chain.parameters, 2, draws, 2, 1)
@@ -307,21 +318,21 @@ def weighed_drifts(case, replicates=800, draws=8):
         chain.run(16 * draws, tally, Flag())
         beta, included, scalars = tally.draws()
         shape = None
-        if prior.grid is not None:
-            shape = ShapePosterior(prior, -0.1 * (prior.grid - 1) ** 2)
+        if (grid := family.profile_points(world.zeros)) is not None:
+            shape = family.conditional(grid, -0.1 * (grid[:, 0] - 1) ** 2)
         rough = SimpleNamespace(draws=SimpleNamespace(coefficients=beta[None]))
-        proposal = Proposal.of(rough, surrogate, shape, prior, generator)
+        proposal = Proposal.of(rough, long, shape, family, generator)
         truth = np.append(world.intercept[number], world.beta[number])
-        true_shape = world.shape[number : number + 1]
-        density = shape.log_density(true_shape) - prior.log_density(true_shape) if shape else [0]
+        true_shape = np.full((1, world.zeros.size), world.shape[number])
+        density = shape.log_density(true_shape) - family.log_prior(true_shape) if shape else [0]
         proposal = proposal._replace(
             thetas=np.vstack([truth, proposal.thetas[0]])[None],
-            shapes=np.append(true_shape, proposal.shapes)[None],
+            parameters=np.vstack([true_shape, proposal.parameters[0]])[None],
             log_density=np.append(density, proposal.log_density)[None],
-            weighed=np.arange(draws + 1),
+            subset=np.arange(draws + 1),
         )
-        probe = Probe(stand_in.columns, proposal.thetas[0], proposal.shapes[0])
-        weights = proposal.weights(readings.read([probe], source.batch)[0])
+        query = Query(surrogate.columns, proposal.thetas[0], proposal.parameters[0])
+        weights = proposal.weights(source.read([query])[0])
         included = np.vstack([world.included[number], included])
         slabs = np.append(world.slab[number], scalars["slab_variance"])
         factors = np.append(world.factor[number], scalars.get("spike_factor", np.ones(draws)))
@@ -329,7 +340,14 @@ def weighed_drifts(case, replicates=800, draws=8):
             k = generator.choice(draws + 1, p=weights**power / np.sum(weights**power))
             theta = proposal.thetas[0, k]
             found.append(
-                (theta[1:], included[k], slabs[k], factors[k], theta[0], proposal.shapes[0, k])
+                (
+                    theta[1:],
+                    included[k],
+                    slabs[k],
+                    factors[k],
+                    theta[0],
+                    proposal.parameters[0, k].sum(),
+                )
             )
     return [world.drift(found) for found in after.values()]
 
@@ -345,5 +363,5 @@ def weighed_drifts(case, replicates=800, draws=8):
     ),
 )
 def test_the_weights_for_long_data_keep_the_joint_distribution_and_wrong_ones_do_not(case):
-    right, wrong = weighed_drifts(case)
+    right, wrong = weighted_drifts(case)
     assert right < LIMIT < wrong

@@ -48,7 +48,7 @@ def test_against_weighted_least_squares(shape, scale, intercept, always):
     left = (Z * root - fixed @ slopes) / units
 
     np.testing.assert_allclose(cross_products(problem), left.T @ left, atol=1e-8)
-    assert (problem.candidates, problem.fixed) == (tuple(free), tuple(always))
+    assert (problem.candidates, problem.unpenalised) == (tuple(free), tuple(always))
     assert problem.likelihood.df == len(y) - fixed.shape[1]
     assert problem.likelihood.holds_rows == (shape[0] < shape[1])
     assert problem.response_sd == pytest.approx(sd[-1])
@@ -57,19 +57,19 @@ def test_against_weighted_least_squares(shape, scale, intercept, always):
     np.testing.assert_allclose(problem.coefficient_scale, units[-1] / units[:-1])
     beta = np.array([0.7, -2.0])
     expected = slopes[:, -1] - slopes[:, [2, 0]] @ beta
-    np.testing.assert_allclose(problem.fixed_coefficients(beta, [2, 0]), expected)
+    np.testing.assert_allclose(problem.unpenalised_coefficients(beta, [2, 0]), expected)
 
 
 @both_shapes
 def test_fixed_draws_have_the_least_squares_covariance(shape):
     X, y, w = sample(*shape)
     problem = problem_from_arrays(X, y, always="x1 + `x3`", weights=w)
-    assert problem.fixed_names == ("Intercept", "x1", "x3")
+    assert problem.unpenalised_names == ("Intercept", "x1", "x3")
     count, rng = 40_000, np.random.default_rng(2)
-    draws = problem.fixed_coefficients(np.zeros((count, 0)), [], np.full(count, 3.0), rng)
+    draws = problem.unpenalised_coefficients(np.zeros((count, 0)), [], np.full(count, 3.0), rng)
     fixed = np.column_stack([np.ones(len(y)), X[:, [1, 3]]])
     whitening = np.linalg.cholesky(fixed.T * (w / w.mean()) @ fixed) / 3
-    white = (draws - problem.fixed_coefficients(np.zeros(0), [])) @ whitening
+    white = (draws - problem.unpenalised_coefficients(np.zeros(0), [])) @ whitening
     np.testing.assert_allclose(white.T @ white / count, np.eye(3), atol=4 * (2 / count) ** 0.5)
 
 
@@ -96,7 +96,7 @@ def test_useless_columns_are_named_and_left_out(shape):
         "Left out as explained entirely by the always columns: 'x5'.",
     )
     assert tuple(str(warning.message) for warning in caught) == problem.notes
-    assert (problem.candidates, problem.fixed) == ((0, *range(6, shape[1])), (3,))
+    assert (problem.candidates, problem.unpenalised) == ((0, *range(6, shape[1])), (3,))
 
 
 @both_shapes

@@ -80,7 +80,7 @@ def test_the_posterior_is_that_of_quadrature(rows):
     target = Target(data, KNOWN.densities(DELTA), ModelPrior())
     found = sample([target], [np.random.SeedSequence(1)], Effort(draws=20_000, n_jobs=1))[0]
     assert (np.abs(found.inclusion - joint.sum(axis=1) @ models) < 4 * found.inclusion_se).all()
-    drawn = found.draws.scalars["spike_factor"].ravel()
+    drawn = found.draws.parameters["spike_factor"].ravel()
     for power in (1, 4):
         error = np.std(drawn**power) / np.sqrt(len(drawn))
         assert abs(np.mean(drawn**power) - joint.sum(axis=0) @ factors**power) < 4 * error
@@ -146,7 +146,7 @@ def test_learning_frees_the_effects_that_spikes_absorb(wide, learned):
 
 
 def test_every_view_shows_f(learned):
-    drawn = record_of(learned).path.samples[1.5].draws.scalars["spike_factor"].ravel()
+    drawn = record_of(learned).path.samples[1.5].draws.parameters["spike_factor"].ravel()
     np.testing.assert_array_equal(learned[1.5].draws["spike_factor"], drawn)
     assert learned[1.5].spike_factor == pytest.approx(drawn.mean())
     assert learned[0].spike_factor is None and "spike_factor" not in learned[0].draws
@@ -178,7 +178,9 @@ def test_the_saved_file_keeps_f_and_the_models(learned, tmp_path):
     again = dsss.load(tmp_path / "fit.dsss")
     assert again.options.prior == LEARN
     first, second = (record_of(fit).path.samples[1.5].draws for fit in (learned, again))
-    np.testing.assert_array_equal(first.scalars["spike_factor"], second.scalars["spike_factor"])
+    np.testing.assert_array_equal(
+        first.parameters["spike_factor"], second.parameters["spike_factor"]
+    )
     assert first.more_models == second.more_models
     assert str(again.summary()) == str(learned.summary())
 
@@ -219,7 +221,7 @@ def test_the_chains_cross_between_the_modes_of_riboflavin():
     X, y = table.drop(columns="y").to_numpy(), np.sqrt(30) * table["y"].to_numpy()
     target = Target(Likelihood.from_rows(X, y, len(y) - 1), LEARN.densities(0.5), ModelPrior())
     draws = sample([target], [np.random.SeedSequence(1)], Effort(draws=500, n_jobs=1))[0].draws
-    sizes, factors = draws.included.sum(axis=-1), draws.scalars["spike_factor"]
+    sizes, factors = draws.included.sum(axis=-1), draws.parameters["spike_factor"]
     # A chain makes a round trip every 200 sweeps, so one may make none here. Leaving the start
     # accounts for at most one crossing each.
     crossings = [np.diff(chain[(chain == 0) | (chain >= 3)] == 0).sum() for chain in sizes]

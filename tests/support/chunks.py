@@ -48,7 +48,7 @@ def stream(formula, source, always=None, weights=None, missing="drop", namespace
 
 
 def assert_same_problem(ours, whole):
-    for name in ("names", "fixed_names", "nobs", "dropped", "notes"):
+    for name in ("names", "unpenalised_names", "nobs", "dropped", "notes"):
         assert getattr(ours, name) == getattr(whole, name)
     assert ours.design.terms == whole.design.terms
     assert [f.levels for f in ours.design.factors] == [f.levels for f in whole.design.factors]

@@ -133,8 +133,8 @@ class Shape:
             codes + codes[:repeats], pd.Index(order, dtype=object, tupleize_cols=False)
         )
         index = pd.Index(labels + labels[:repeats], dtype=object, tupleize_cols=False)
-        stand_in = with_inside(self.node, Node("column", self.name))
-        factor = learn_factor(self.name, stand_in, Frame({self.name: values}, index), functions)
+        on_column = with_inside(self.node, Node("column", self.name))
+        factor = learn_factor(self.name, on_column, Frame({self.name: values}, index), functions)
         return factor._replace(tree=undeclared(self.node))
 
     def _sorted(self, levels: dict[Any, Sighting]) -> list[Any]:

@@ -28,7 +28,7 @@ from dsss.formula.evaluation import Evaluator
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_number
 from dsss.formula.inputs import ColumnType, column_types, read_inputs
-from dsss.formula.outcome import has_labels, learn_outcome, two_labels
+from dsss.formula.outcome import has_labels, learn_outcome, with_ordered_levels
 from dsss.formula.plan import Expression, Plan, assemble_design, weight_column
 from dsss.formula.tree import Node, columns_in
 from dsss.tables.table import Frame, Table, is_boolean
@@ -120,7 +120,9 @@ def detached(plan: Plan) -> Plan:
 
 
 def _design(plan: Plan, factors: Mapping[int, Factor], types: Mapping[str, ColumnType]) -> Design:
-    outcome = factors[0] if factors[0].levels is None else two_labels(factors[0])
+    outcome = factors[0]
+    if outcome.levels is not None:
+        outcome = with_ordered_levels(outcome, plan.family)
     design = assemble_design(
         plan, [outcome, *map(factors.__getitem__, range(1, len(factors)))], types
     )
@@ -208,7 +210,7 @@ class _Survey:
         if role == "offset":
             learn_number(name, node, frame, evaluator.functions, role)  # for its checks
             return Shape(name, node, "numbers", frame.row(0))
-        if self.plan.family == "binomial":
+        if self.plan.family.takes_labels:
             values = evaluator.values(undeclared(node))
             if has_labels(values) or undeclared(node) != node:  # a chunk may hold only one label
                 return Shape.of(name, node, values, frame)

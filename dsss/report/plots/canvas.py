@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsss._util.extras import require
-from dsss.model.cuts import lone_column
+from dsss.model.bounds import lone_column
 from dsss.report.figures import thresholds
 from dsss.report.table import visible
 from dsss.results.view import record_of
@@ -134,6 +134,7 @@ def usual_delta(results: "ResultsView") -> float:
 
 def effect_name(results: "ResultsView") -> str:
     """Say what an axis of effects measures."""
-    if ratio := record_of(results).problem.family.ratio_name:
-        return ratio.capitalize()
-    return f"Change in {short_names([results.response])[0]}"
+    family = record_of(results).problem.family
+    if family.ratio_name:
+        return family.ratio_name.capitalize()
+    return f"Change in {family.linear_name(short_names([results.response])[0])}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsss.model.cuts import lone_column, size_unit
+from dsss.model.bounds import lone_column, size_unit
 from dsss.model.problem import Problem
 from dsss.report.plots import canvas, units
 from dsss.results.sizes import effect_draws
@@ -50,7 +50,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
             _intervals(ax, ends, rows[marked] + 0.16, canvas.ORANGE, name, face)
     ax.axvline(float(units.on_axis(problem, 0)), color=canvas.GREY, linewidth=0.6, zorder=1)
     # Where every mean is all but 0, the axis would otherwise magnify them into effects.
-    noise_variance = sample.loss if problem.family.has_normal_noise else 1
+    noise_variance = sample.loss if problem.family.moments_suffice else 1  # a surrogate's
     squares = problem.likelihood.squares[problem.blocks.leads[shown]]
     error = np.sqrt(noise_variance / squares.max()) * problem.response_scale
     ax.update_datalim([(end, 0) for end in units.on_axis(problem, np.array([-2, 2]) * error)])
@@ -106,7 +106,7 @@ def _is_indicator(problem: Problem, column: int) -> bool:
     recipe = design.recipes[problem.candidates[column]]
     if all(design.factors[part.factor].levels and isinstance(part.pick, int) for part in recipe):
         return True
-    if not design.intercept or problem.fixed:
+    if not design.intercept or problem.unpenalised:
         return False
     # Its slope on the intercept alone is its mean m, and 0s and 1s have the variance m(1 − m).
     mean = problem.conditional.slopes[0, column]
@@ -147,9 +147,9 @@ def _bands(
     ax: "Axes", problem: Problem, shown: np.ndarray, scales: np.ndarray, delta: float
 ) -> None:
     """Shade in each row what is too small to matter, by δ or by a threshold of its own."""
-    has_own = np.isin(shown, list(problem.blocks.cuts))
-    cuts = problem.blocks.cuts_at(delta * problem.delta_scale)[shown] * scales
-    low, high = units.on_axis(problem, np.array([-cuts, cuts]))
+    has_own = np.isin(shown, list(problem.blocks.bounds))
+    bounds = problem.blocks.bounds_at(delta * problem.delta_scale)[shown] * scales
+    low, high = units.on_axis(problem, np.array([-bounds, bounds]))
     step = "unit" if problem.scale == "none" else "s.d."
     label = f"too small to matter: {units.band_text(problem, delta)} per {step}"
     for rows, colour, name in (~has_own, _BAND, label), (has_own, _OWN_BAND, "below its threshold"):

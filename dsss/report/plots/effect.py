@@ -97,7 +97,7 @@ def _explain(results: "ResultsView", ax: "Axes", effect: TermCurves) -> None:
 
     (response,) = canvas.short_names([results.response])
     label = f"Mean of {response}"
-    if problem.family.mean(np.array([np.inf]))[0] == 1:
+    if problem.family.link.is_probability:
         label = f"Probability of {response}"
         if problem.design.outcome.width == 2 and not problem.design.outcome.levels:
             label = "Probability of a success"

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsss.model.cuts import own_thresholds
+from dsss.model.bounds import own_thresholds
 from dsss.report import figures
 from dsss.report.plots import canvas, units
 from dsss.results.view import record_of
@@ -86,9 +86,11 @@ def _translate_deltas(results: "ResultsView", ax: "Axes") -> None:
     problem = record_of(results).problem
     labels = []
     for delta in results:
-        cut = units.linear_cut(problem, delta)
+        bound = units.linear_bound(problem, delta)
         text = units.band_text(problem, delta) if delta else "any"
-        labels.append(text.rpartition(" ")[2] if problem.family.ratio_name or not cut else text[1:])
+        labels.append(
+            text.rpartition(" ")[2] if problem.family.ratio_name or not bound else text[1:]
+        )
     above = ax.secondary_xaxis("top")
     above.set_xticks(range(len(labels)), labels, fontsize="small", color=canvas.GREY)
     step = "unit" if problem.scale == "none" else "s.d."

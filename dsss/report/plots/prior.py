@@ -22,9 +22,9 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     delta = canvas.usual_delta(results) if delta is None else delta
     problem = record_of(results).problem
     prior = results.options.prior.densities(delta * problem.delta_scale)
-    unit, cut = 1 / problem.response_scale, units.linear_cut(problem, delta)
+    unit, bound = 1 / problem.response_scale, units.linear_bound(problem, delta)
     ax, noun = canvas.axes_for(ax), canvas.noun(results)
-    reach = 5 * max(np.sqrt(prior.slab_scale) / unit, cut)
+    reach = 5 * max(np.sqrt(prior.slab_scale) / unit, bound)
 
     def mirrored(x: np.ndarray, density: np.ndarray, colour: str, label: str) -> None:
         for sign, name in ((1, label), (-1, None)):
@@ -34,8 +34,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     if delta == 0:
         x = np.linspace(0, reach, _POINTS)
     else:
-        x = np.geomspace(cut, reach, _POINTS)
-        x = x if prior.slab_bound else np.r_[np.linspace(0, cut, _POINTS), x]
+        x = np.geomspace(bound, reach, _POINTS)
+        x = x if prior.slab_bound else np.r_[np.linspace(0, bound, _POINTS), x]
     slab = unit * _slab_density(unit * x, prior)
     mirrored(x, slab, canvas.BLUE, f"slab: the {noun} is in")
 
@@ -45,7 +45,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax.plot([0, 0], [0, height], "-^", markevery=[1], color=canvas.ORANGE, label=label)
         ax.set_ylim(bottom=0)
     else:
-        drawn = record_of(results).path.samples[delta].draws.scalars
+        drawn = record_of(results).path.samples[delta].draws.parameters
         factor = np.mean(drawn.get("spike_factor", 1))
         deviation = factor * np.sqrt(prior.spike_variance)
         x = np.linspace(0, min(prior.spike_bound, 10 * deviation) / unit, _POINTS)
@@ -55,13 +55,13 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         learned = f" (at the mean f, {factor:.2g})" if prior.learns_spike else ""
         mirrored(x, spike, canvas.ORANGE, f"spike: the {noun} is out{learned}")
         for sign, name in ((1, "±δ"), (-1, None)):
-            ax.axvline(sign * cut, color=canvas.GREY, linestyle=":", label=name)
+            ax.axvline(sign * bound, color=canvas.GREY, linestyle=":", label=name)
         # The spike can be thousands of times narrower and taller than the slab.
-        ax.set_xscale("symlog", linthresh=cut)
+        ax.set_xscale("symlog", linthresh=bound)
         ax.set_yscale("log")
         ax.set_ylim(max(slab[-1], 1e-4 * slab.max()) / 2, 2 * max(spike.max(), slab.max()))
-        decades = np.arange(np.log10(reach / cut))
-        ticks = cut * 10 ** decades[:: -(-len(decades) // 4)]
+        decades = np.arange(np.log10(reach / bound))
+        ticks = bound * 10 ** decades[:: -(-len(decades) // 4)]
         ax.set_xticks([], minor=True)
         ticks = np.r_[-ticks[::-1], 0, ticks]
         ax.set_xticks(ticks, [units.number(tick) for tick in units.on_axis(problem, ticks)])
@@ -87,12 +87,12 @@ def _scope(results: "ResultsView", delta: float) -> str:
     """Say whose prior this is, where the blocks do not all have one."""
     blocks = record_of(results).problem.blocks
     limits = ["of one column"] * (max(blocks.widths) > 1)
-    limits += ["with no threshold of its own"] * bool(delta and blocks.cuts)
+    limits += ["with no threshold of its own"] * bool(delta and blocks.bounds)
     return f", for a {blocks.noun} {' '.join(limits)}" if limits else ""
 
 
 def _slab_density(x: np.ndarray, prior: Densities) -> np.ndarray:
-    """Average the cut normal over its variance, by a sum on a grid of log(χ²/2)."""
+    """Average the truncated normal over its variance, by a sum on a grid of log(χ²/2)."""
     from scipy.stats import loggamma  # slow to import
 
     law = loggamma(prior.slab_df / 2)

@@ -39,7 +39,7 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
         "rasterized": len(ranks) > _MOST_VECTOR_POINTS,
     }
     family = record_of(results).problem.family
-    left, right = _panels(ax, family.name != "binomial")
+    left, right = _panels(ax, not family.link.is_probability)
 
     shown = ranked[ranks]
     left.plot(found.linear[shown], found.values[shown], "o", **style)
@@ -48,10 +48,11 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     part = f" ({len(shown):,} of {len(usable):,} rows)" if len(shown) < len(usable) else ""
     (response,) = canvas.short_names([results.response])
     left.set(title="Residuals against fit", ylabel=family.residual_name)
-    link = f"log {family.ratio_name.split()[0]} of " if family.ratio_name else ""
-    left.set_xlabel(f"Fitted {link}{response}{part}", **canvas.LITERAL)
-    if family.name == "binomial":
-        _draw_calibration(right, found, usable)
+    fitted = family.linear_name(response)
+    fitted = fitted if family.link.is_identity else fitted.removeprefix("the ")
+    left.set_xlabel(f"Fitted {fitted}{part}", **canvas.LITERAL)
+    if family.link.is_probability:
+        _draw_calibration(right, family, found, usable)
         return left
 
     quantiles = special.ndtri((ranks + 0.5) / len(ranked))
@@ -64,9 +65,9 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     return left
 
 
-def _draw_calibration(ax: "Axes", found: Residuals, usable: np.ndarray) -> None:
+def _draw_calibration(ax: "Axes", family: Family, found: Residuals, usable: np.ndarray) -> None:
     """Set the share of events against the fitted probability, in groups of like fit."""
-    fitted, shares = special.expit(found.linear[usable]), found.response[usable]
+    fitted, shares = family.link.mean(found.linear[usable]), found.response[usable]
     trials = np.ones(len(usable)) if found.weights is None else found.weights[usable]
     groups = int(np.clip(np.sqrt(trials.sum()) / 2, 2, 10))
     group = np.searchsorted(np.unique(np.quantile(fitted, np.arange(1, groups) / groups)), fitted)
@@ -117,12 +118,12 @@ def _draw_trend(ax: "Axes", family: Family, found: Residuals, usable: np.ndarray
         return np.bincount(group, values) / counts
 
     trend = mean(found.values[usable])
-    if family.ratio_name:
+    if not family.link.is_identity:
         # Those of small counts do not average 0 even under the true model. That of the mean does.
         weights = np.ones(len(usable)) if found.weights is None else found.weights[usable]
         total = mean(weights)
-        expected = np.clip(mean(weights * family.mean(fitted)) / total, 1e-300, None)
-        link = special.logit(expected) if family.name == "binomial" else np.log(expected)
+        expected = np.clip(mean(weights * family.link.mean(fitted)) / total, 1e-300, None)
+        link = family.link.linear(expected)
         observed = mean(weights * found.response[usable]) / total
         trend = family.residuals(observed, np.clip(link, -700, 700), total)
     ax.plot(mean(fitted), trend, color=canvas.ORANGE, linewidth=1.5)

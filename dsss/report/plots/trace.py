@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsss.model.cuts import size_unit
+from dsss.model.bounds import size_unit
 from dsss.report import figures
 from dsss.report.plots import canvas
 from dsss.results.sizes import effect_draws
@@ -24,24 +24,16 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     problem, sample = record_of(results).problem, record_of(results).path.samples[delta]
     draws = sample.draws
     shown = np.argsort(-sample.inclusion, kind="stable")[:top]
-    spreads = {"noise s.d.": np.sqrt(draws.scalars["noise_variance"]) * problem.response_scale}
-    if problem.family.ratio_name:
-        spreads = (
-            {"log dispersion": np.log(draws.scalars["dispersion"])}
-            if "dispersion" in draws.scalars
-            else {}
-        )
-    elif not problem.family.has_normal_noise:
-        spreads = {"noise scale": spreads["noise s.d."]}
-    if "spike_factor" in draws.scalars:
-        spreads["spike's f"] = draws.scalars["spike_factor"]
+    spreads = problem.family.traces(draws.parameters, problem.response_scale)
+    if "spike_factor" in draws.parameters:
+        spreads["spike's f"] = draws.parameters["spike_factor"]
     strips = [
         *spreads.values(),
         draws.included.sum(axis=-1),
         *(effect_draws(problem, sample, j) * size_unit(problem, j) for j in shown),
     ]
     ax = canvas.axes_for(ax, 2.6 * len(strips))
-    chains, count = draws.scalars["noise_variance"].shape
+    chains, count = draws.included.shape[:2]
     sweeps = draws.thinning * np.arange(1, count + 1)
     ranges = []
     for row, values in enumerate(strips):
@@ -58,8 +50,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
         ax,
         [*spreads, f"{canvas.noun(results)}s in the model", *canvas.effect_labels(results, shown)],
     )
-    ratio = problem.family.ratio_name
-    unit = f"with effects as log {ratio}s" if ratio else "in the data's units"
+    unit = problem.family.coefficient_units
+    unit = unit if problem.family.link.is_identity else f"with effects {unit}"
     canvas.label_right(ax, ranges, f"Range, {unit}")
     ax.margins(x=0)
     state = "converged" if sample.converged else "NOT converged"

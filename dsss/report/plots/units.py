@@ -8,7 +8,7 @@ _MOST_TICKS = 9
 _LARGEST_LOG = 200.0  # beyond it, the margins of an axis of ratios would overflow
 
 
-def linear_cut(problem: Problem, delta: float) -> float:
+def linear_bound(problem: Problem, delta: float) -> float:
     """Return δ as a change in the linear predictor."""
     return delta * problem.delta_scale * problem.response_scale
 
@@ -28,11 +28,11 @@ def number(value: float) -> str:
 
 def band_text(problem: Problem, delta: float) -> str:
     """Say which effects are smaller than δ."""
-    cut = linear_cut(problem, delta)
+    bound = linear_bound(problem, delta)
     if not problem.family.ratio_name:
-        return f"±{number(cut)}"
-    digits = 2 if cut > 0.02 else int(1 - np.floor(np.log10(cut)))
-    low, high = on_axis(problem, np.array([-cut, cut]))
+        return f"±{number(bound)}"
+    digits = 2 if bound > 0.02 else int(1 - np.floor(np.log10(bound)))
+    low, high = on_axis(problem, np.array([-bound, bound]))
     return f"{low:.{digits}f} to {high:.{digits}f}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from dsss.report import figures
 from dsss.report.sections.lists import SHOW_ALL, whole_terms
 from dsss.report.table import Cell, ReportTable
-from dsss.results.pressed import pressed_columns
+from dsss.results.overstated import overstated_columns
 from dsss.results.view import record_of
 
 
@@ -21,7 +21,10 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
     strength = np.divide(abs(means), spreads, out=np.full(len(names), np.inf), where=spreads > 0)
     first = int(problem.design.intercept)
     by_claim = names[first:][np.argsort(-strength[first:], kind="stable")]
-    pressed, places = pressed_columns(record_of(results)), {name: j for j, name in enumerate(names)}
+    overstated, places = (
+        overstated_columns(record_of(results)),
+        {name: j for j, name in enumerate(names)},
+    )
 
     def row(name: str) -> list[Cell]:
         if name not in places:
@@ -30,14 +33,10 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
         mean, *others = (
             figures.estimate(x, spreads[j]) for x in (means[j], spreads[j], *bounds[j])
         )
-        return [Cell(name), replace(mean, mark="!" * (name in pressed)), *others]
+        return [Cell(name), replace(mean, mark="!" * (name in overstated)), *others]
 
     shown, exported = whole_terms(problem.design, by_claim[:top], top)
-    units = (
-        f"as log {problem.family.ratio_name}s"
-        if problem.family.ratio_name
-        else "in the data's units"
-    )
+    units = problem.family.coefficient_units
     remarks = [f"Posterior means {units}, taking the selected model as given."]
     if hidden := len(set(by_claim).difference(shown)):
         remarks.append(f"Not shown: {hidden:,} more; {SHOW_ALL}")

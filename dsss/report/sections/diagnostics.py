@@ -31,7 +31,7 @@ def diagnostic_table(results: Any, deltas: dict[float, Cell]) -> ReportTable:
 def spike_draws(results: Any) -> dict[float, np.ndarray]:
     """Return the draws of a learned spike's f, at each δ that has them."""
     return {
-        delta: sample.draws.scalars["spike_factor"]
+        delta: sample.draws.parameters["spike_factor"]
         for delta, sample in record_of(results).path.samples.items()
-        if "spike_factor" in sample.draws.scalars
+        if "spike_factor" in sample.draws.parameters
     }

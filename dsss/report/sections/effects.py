@@ -109,7 +109,8 @@ def _remarks(record: FitRecord, terms: Sequence[TermEffects]) -> Iterator[str]:
         subject = f"{family.ratio_name.capitalize()}s for {design.response}{event}"
         change = f"the {family.ratio_of}"
     else:
-        subject, change = f"Changes in {design.response}", "the response"
+        subject = f"Changes in {family.linear_name(design.response)}"
+        change = family.linear_name("the response")
     yield (
         f"{subject}, per unit or against the level named, averaged over all models, with 95% "
         "credible intervals. P(any) is the probability of any effect. The last column is how much "

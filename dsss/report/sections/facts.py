@@ -55,7 +55,7 @@ def sampler(results: Any) -> Cell:
 def spread(results: Any) -> Iterator[Fact]:
     """Yield the family's measure of spread with its 95% interval, averaged over models."""
     problem, _, path = record_of(results)
-    draws = problem.family.spread_draws(problem, path.samples[0.0].draws.scalars)
+    draws = problem.family.spread_draws(path.samples[0.0].draws.parameters, problem.response_scale)
     if draws is not None:
         mean, lower, upper = map(figures.brief, [draws.mean(), *np.quantile(draws, [0.025, 0.975])])
         label = str(problem.family.spread_name).capitalize()
@@ -84,10 +84,12 @@ def _settings(results: Any) -> Iterator[Fact]:
 def constraints(results: Any, top: int | None) -> list[Fact]:
     """Return what restricts the models, if anything does."""
     problem, heredity = record_of(results).problem, results.options.heredity
-    fixed = set(problem.fixed)
-    if not fixed and not heredity:
+    unpenalised = set(problem.unpenalised)
+    if not unpenalised and not heredity:
         return []
-    always = [name for name, span in problem.design.terms.items() if not fixed.isdisjoint(span)]
+    always = [
+        name for name, span in problem.design.terms.items() if not unpenalised.isdisjoint(span)
+    ]
     return [
         ("Always in", listed(always, top) if always else Cell("none")),
         ("Heredity", Cell("yes" if heredity else "no")),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsss.model.cuts import own_thresholds
+from dsss.model.bounds import own_thresholds
 from dsss.model.terms import candidate_terms
 from dsss.report.sections.effects import amount, step
 from dsss.report.sections.lists import SHOW_ALL, whole_terms

@@ -27,7 +27,7 @@ def path_table(results: Any, deltas: dict[float, Cell], top: int | None) -> Repo
     problem, selected = record_of(results).problem, tuple(results.selected)
     is_search = results.options.candidates == "search"
     every = list(steps(results))
-    # A search selects a model with no cut, which belongs to no δ.
+    # A search selects a model with no truncation, which belongs to no δ.
     along = [step for step in every if step.is_most_probable or not is_search]
 
     def is_marked(step: Step) -> bool:

@@ -2,8 +2,8 @@
 
 from dsss.model.notes import counts_rows
 from dsss.results.goodness import empty_increase
+from dsss.results.notes.bounds import meaning_of_delta, overstated_effects, thresholds_in_words
 from dsss.results.notes.coding import entangled_parents, split_terms
-from dsss.results.notes.cuts import meaning_of_delta, pressed_against_cuts, thresholds_in_words
 from dsss.results.notes.note import Note
 from dsss.results.notes.priors import crowded_spikes
 from dsss.results.notes.sampling import (
@@ -34,7 +34,7 @@ def write_notes(record: FitRecord) -> list[Note]:
         *lowered_limit(record, empty_increase(record)),
         *split_terms(record),
         *entangled_parents(record),
-        *pressed_against_cuts(record),
+        *overstated_effects(record),
         *crowded_spikes(problem, options, path),
         *borderline_increases(record.limit, path, problem.family.loss_name),
         *borderline_keeps(problem, options, path),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsss.model.cuts import block_priors
+from dsss.model.bounds import block_priors
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.results.notes.note import Note, at
@@ -17,18 +17,16 @@ _LARGE_SPIKE_SHARE = 0.25
 def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:
     """Say where the spikes together can stand in for real effects."""
     likelihood = problem.likelihood
-    # A stand-in's noise has variance 1, however little the counts happen to vary.
-    total = (
-        likelihood.total
-        if problem.family.has_normal_noise
-        else max(likelihood.total, likelihood.df)
-    )
+    total = likelihood.total
+    if not problem.family.moments_suffice:
+        # A surrogate's noise has variance 1, however little the counts happen to vary.
+        total = max(total, likelihood.df)
     shares = {}
     for delta, sample in path.samples.items():
         prior = options.prior.densities(delta * problem.delta_scale)
         own = block_priors(problem, options.prior, delta)
-        narrowing = np.mean(np.square(sample.draws.scalars.get("spike_factor", 1)))
-        # However wide the normal, a cut spike has at most the variance of a uniform.
+        narrowing = np.mean(np.square(sample.draws.parameters.get("spike_factor", 1)))
+        # However wide the normal, a truncated spike has at most the variance of a uniform.
         variances = [
             min(narrowing * each.spike_variance, each.spike_bound**2 / (each.width + 2))
             for each in (own.densities if own else [prior])

@@ -92,9 +92,9 @@ def _left_out(record: FitRecord) -> Iterator[_LeftOut]:
         if not chosen.isdisjoint(own):
             for j in own:
                 if is_sure[j] and j not in chosen:
-                    yield _LeftOut(blocks.names[j], single[j], single[j], j in blocks.cuts)
+                    yield _LeftOut(blocks.names[j], single[j], single[j], j in blocks.bounds)
         elif row.max() >= SURE:
-            yield _LeftOut(name, row, single[own].max(axis=0), any(j in blocks.cuts for j in own))
+            yield _LeftOut(name, row, single[own].max(axis=0), any(j in blocks.bounds for j in own))
 
 
 def _how_to_keep(record: FitRecord, found: list[_LeftOut]) -> str:

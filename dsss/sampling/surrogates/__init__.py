@@ -1,1 +1,1 @@
-"""Sampling the families whose likelihood is not normal, through a normal stand-in for it."""
+"""Sampling the families whose likelihood is not normal, through a normal surrogate for it."""

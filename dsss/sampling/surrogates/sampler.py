@@ -2,30 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dsss._util.errors import DSSSError, warn
 from dsss.data.observed import Observed
-from dsss.families.student import Student
 from dsss.kernels.target import Target
-from dsss.model.problem import Problem
+from dsss.model.problem import Goodness, Problem
 from dsss.model.response import mean_response
 from dsss.priors.prior import Prior
 from dsss.sampling.sample import Sample
-from dsss.sampling.surrogates.corrected import adapt, corrected, parameters
+from dsss.sampling.surrogates.delayed_acceptance import adapt, corrected, draws_as_rows
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.initial_fits import fit_initial_models
+from dsss.sampling.surrogates.leverage import TooManyToHold, high_leverage_rows
 from dsss.sampling.surrogates.long import LongRoute
-from dsss.sampling.surrogates.loose import TooManyLoose, find_loose_rows
-from dsss.sampling.surrogates.modes import Climb, climb
-from dsss.sampling.surrogates.pilot import run_pilot
-from dsss.sampling.surrogates.readings import Probe
-from dsss.sampling.surrogates.shapes import ShapePrior
-from dsss.sampling.surrogates.source import MOST_LOOSE, Source
-from dsss.sampling.surrogates.stand_in import StandIn
+from dsss.sampling.surrogates.newton import Newton, find_modes
+from dsss.sampling.surrogates.queries import Query
+from dsss.sampling.surrogates.source import MOST_HELD_ROWS, Source
 from dsss.sampling.threads import Effort, sample
 
-_FINEST_DEVIANCE = 0.05  # a finer mean is of no use, however near 0 separation brings it
-_JUDGED_IN_MINUTES = 3e6  # cells
+_MOST_EXACT = 3e6  # cells, up to which delayed acceptance takes minutes at most
 
 
 class FamilySampler:
@@ -34,31 +32,32 @@ class FamilySampler:
     Attributes
     ----------
     problem : Problem
-        The one given, with the stand-in at the full model's mode for its likelihood.
+        The one given, with the surrogate at the full model's mode for its likelihood.
+    observations : float
+        How many the rows stand for.
     """
 
     def __init__(self, problem: Problem, observed: Observed, prior: Prior) -> None:
         assert observed.scan is not None
-        self.source = source = Source(problem, observed.scan, observed.is_streamed)
-        family, unit = source.family, source.coordinates.unit
-        self._shape_prior = ShapePrior.of(family, prior.densities(0), unit)
+        self.source = source = Source(problem, prior, observed.scan, observed.is_streamed)
         self._ridge = 1 / prior.slab_scale
-        typical = family.median / unit if isinstance(family, Student) else mean_response(observed)
-        self._pilot = run_pilot(problem, source, self._shape_prior, typical, self._ridge)
-        widest = self._pilot.widest
-        self._whole = StandIn.of(source, source.columns(None), widest.reading, widest.shape)
-        self._reference: float | None = None if family.shape_name else 0.0
-        for note in self._pilot.notes:
-            if "overdispersed" in note:
-                warn(note)
-        notes = (*self._pilot.notes, *problem.notes)
+        typical = source.family.typical(mean_response(observed) / source.coordinates.unit)
+        self._initial = initial = fit_initial_models(problem, source, typical, self._ridge)
+        widest, self.observations = initial.widest, initial.observations
+        self._whole = GaussianSurrogate.of(
+            source, source.columns(None), widest.answer, widest.parameters
+        )
+        self._reference = None if source.samples_parameters else np.empty(0)
+        for warning in initial.warnings:
+            warn(warning)
+        notes = (*initial.notes, *initial.warnings, *problem.notes)
         self.problem = replace(problem, likelihood=self._whole.likelihood, notes=notes)
         self._long: LongRoute | None = None
         if not source.is_held:
             try:
-                loose = find_loose_rows(source, self._pilot)
-                self._long = LongRoute(source, widest, loose, self._shape_prior, self._ridge)
-            except TooManyLoose:
+                exact_rows = high_leverage_rows(source, self._initial)
+                self._long = LongRoute(source, widest, exact_rows, self._ridge)
+            except TooManyToHold:
                 self._hold_rows()
 
     def __call__(
@@ -71,7 +70,7 @@ class FamilySampler:
         """Sample each target. The first call must end with the average at δ = 0."""
         found: list[Sample | None] = [None] * len(targets)
         if self._long is not None:
-            found = self._weigh(self._long, targets, seeds, effort, label)
+            found = self._weight(self._long, targets, seeds, effort, label)
         if failed := [k for k, each in enumerate(found) if each is None]:
             self._hold_rows()
             again = self._correct(
@@ -83,38 +82,38 @@ class FamilySampler:
 
     def finish(self, coordinates: np.ndarray, refit: Sample) -> Problem:
         """Return the problem with what only the rows can tell of the selected model."""
-        source, pilot, shape = self.source, self._pilot, self._reference or 0.0
-        fixed = [refit.draws.scalars[f"fixed {j}"].mean() for j in range(source.fixed)]
-        theta = np.append(np.linalg.solve(source.coordinates.root, fixed), refit.coefficients)
+        source, initial, reference = self.source, self._initial, self._reference
+        assert reference is not None
+        added = refit.draws.parameters["unpenalised"].mean(axis=(0, 1))
+        theta = np.append(np.linalg.solve(source.coordinates.root, added), refit.coefficients)
         points = [(source.columns(coordinates), theta)]
-        points += [(each.columns, each.theta) for each in (pilot.null, pilot.empty)]
-        probes = [
-            Probe(at, theta[None], np.array([shape]), reference=shape) for at, theta in points
+        points += [(each.columns, each.theta) for each in (initial.null, initial.empty)]
+        queries = [
+            Query(at, theta[None], reference[None], reference=reference) for at, theta in points
         ]
-        left, null, empty = (float(each.deviance[0]) for each in source.read(probes))
-        left, null = left - pilot.least_loss, null - pilot.least_loss
-        family = replace(
-            source.family,
-            shape=shape + 2 * float(np.log(source.coordinates.unit)),
-            explained_share=1 - left / null if null > 0 else 0.0,
-            loss_if_empty=np.exp(pilot.empty.shape)
-            if isinstance(source.family, Student)
-            else empty,
+        left, null, empty = (float(each.deviance[0]) for each in source.read(queries))
+        left, null = left - initial.least_loss, null - initial.least_loss
+        family, unit = source.family, source.coordinates.unit
+        goodness = Goodness(
+            1 - left / null if null > 0 else 0.0, family.loss_at(empty, initial.empty.parameters)
         )
-        return replace(self.problem, family=family)
+        learned: dict[str, Any] = {"reference": (*family.in_data_units(reference, unit).tolist(),)}
+        return replace(
+            self.problem, family=replace(self.problem.family, **learned), goodness=goodness
+        )
 
-    def _starts(self, targets: Sequence[Target]) -> list[Climb]:
-        """Return for each target the mode that its first stand-in is taken at."""
-        source, widest = self.source, self._pilot.widest
-        climbs: dict[bytes, Climb] = {}
+    def _starts(self, targets: Sequence[Target]) -> list[Newton]:
+        """Return for each target the mode that its first surrogate is taken at."""
+        source, widest = self.source, self._initial.widest
+        solvers: dict[bytes, Newton] = {}
         for target in targets:
-            if target.kept is not None and target.kept.tobytes() not in climbs:
+            if target.kept is not None and target.kept.tobytes() not in solvers:
                 theta = self._rough_mode(target.kept)
                 columns = source.columns(target.kept)
-                found = Climb(source, columns, theta, widest.shape, self._ridge)
-                climbs[target.kept.tobytes()] = found
-        climb(source, list(climbs.values()), self._shape_prior)
-        return [widest if each.kept is None else climbs[each.kept.tobytes()] for each in targets]
+                found = Newton(source, columns, theta, widest.parameters, self._ridge)
+                solvers[target.kept.tobytes()] = found
+        find_modes(source, list(solvers.values()))
+        return [widest if each.kept is None else solvers[each.kept.tobytes()] for each in targets]
 
     def _rough_mode(self, kept: np.ndarray) -> np.ndarray:
         beta = np.zeros(self.source.width)
@@ -122,10 +121,10 @@ class FamilySampler:
         beta[kept] = data.ridge_solution(max(self._ridge, 1e-12 * data.squares.max(initial=0)))
         return self._whole.complete(beta)[self.source.columns(kept)]
 
-    def _stand_in(self, target: Target, start: Climb) -> StandIn:
+    def _surrogate(self, target: Target, start: Newton) -> GaussianSurrogate:
         if target.kept is None:
             return self._whole
-        return StandIn.of(self.source, start.columns, start.reading, start.shape)
+        return GaussianSurrogate.of(self.source, start.columns, start.answer, start.parameters)
 
     def _correct(
         self,
@@ -134,22 +133,19 @@ class FamilySampler:
         effort: Effort,
         label: str,
     ) -> list[Sample]:
-        source, prior = self.source, self._shape_prior
-        first = list(map(self._stand_in, targets, self._starts(targets)))
-        trials = adapt([source] * len(targets), targets, first, seeds, effort, prior)
+        source = self.source
+        first = list(map(self._surrogate, targets, self._starts(targets)))
+        trials = adapt([source] * len(targets), targets, first, seeds, effort)
         if self._reference is None:
-            self._reference = float(
-                np.log(np.exp(parameters(source, trials[-1][1].draws)[1]).mean())
-            )
+            self._reference = source.family.reference_of(draws_as_rows(trials[-1][1].draws)[1])
         exact = []
-        for target, (stand_in, trial) in zip(targets, trials, strict=True):
-            if not isinstance(source.family, Student):
-                coarsest = _FINEST_DEVIANCE / max(trial.loss, 1e-9)
-                target = replace(target, loss_tol=max(target.loss_tol, coarsest))
-            exact.append(corrected(source, target, stand_in, prior, self._reference))
+        for target, (surrogate, trial) in zip(targets, trials, strict=True):
+            finest = source.family.finest_loss / max(trial.loss, 1e-9)
+            target = replace(target, loss_tol=max(target.loss_tol, finest))
+            exact.append(corrected(source, target, surrogate, self._reference))
         return sample(exact, seeds, effort, label)
 
-    def _weigh(
+    def _weight(
         self,
         route: LongRoute,
         targets: Sequence[Target],
@@ -161,17 +157,17 @@ class FamilySampler:
         source = self.source
         found = route.sample(targets, seeds, effort, label)
         self._reference = route.reference
-        is_small = source.count * source.width < _JUDGED_IN_MINUTES
+        is_small = source.count * source.width < _MOST_EXACT
         if effort.draws or not (is_small and self._may_hold):
             return found
         return [each if each and each.converged else None for each in found]
 
     @property
     def _may_hold(self) -> bool:
-        return not self.source.is_streamed or self.source.count <= MOST_LOOSE
+        return not self.source.is_streamed or self.source.count <= MOST_HELD_ROWS
 
     def _hold_rows(self) -> None:
-        source, widest = self.source, self._pilot.widest
+        source, widest = self.source, self._initial.widest
         if not self._may_hold:
             raise DSSSError(
                 f"These data cannot be fitted with family={source.family.name!r} in a few passes: "
@@ -181,15 +177,15 @@ class FamilySampler:
             )
         if not source.is_held:
             source.is_held, self._long = True, None
-            (reading,) = source.read([widest.probe(self._shape_prior)])
-            self._whole = StandIn.of(source, widest.columns, reading, widest.shape)
+            (answer,) = source.read([widest.query()])
+            self._whole = GaussianSurrogate.of(source, widest.columns, answer, widest.parameters)
 
     def _in_data_units(self, found: Sample) -> Sample:
-        """Turn the fixed coordinates into what they add to the coefficients' usual mean."""
-        scalars, root = dict(found.draws.scalars), self.source.coordinates.root
-        added, shapes = scalars.pop("unpenalised") @ root.T, scalars.pop("family")
-        scalars["noise_variance"] = np.ones(added.shape[:2])
-        scalars |= {f"fixed {j}": added[..., j] for j in range(len(root))}
-        if name := self.source.family.shape_name:
-            scalars[name] = np.exp(shapes[..., 0])
-        return replace(found, draws=replace(found.draws, scalars=scalars))
+        """Name the family's parameters, and rescale the unpenalised coordinates.
+
+        Those become what they add to their coefficients' least-squares conditional mean.
+        """
+        parameters = dict(found.draws.parameters)
+        parameters["unpenalised"] = parameters["unpenalised"] @ self.source.coordinates.root.T
+        parameters |= self.source.family.name_draws(parameters.pop("family"))
+        return replace(found, draws=replace(found.draws, parameters=parameters))

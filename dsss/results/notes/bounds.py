@@ -1,16 +1,16 @@
-"""Notes on the cuts: what δ and each threshold mean, and which effects are pressed against them."""
+"""Notes on the bounds: what δ and each threshold mean, and which effects they overstate."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from dsss._util.errors import listing
-from dsss.model.cuts import lone_column, own_thresholds
+from dsss.model.bounds import lone_column, own_thresholds
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
 from dsss.results.certainty import change_at
 from dsss.results.notes.note import Note, at
-from dsss.results.pressed import pressed_blocks
+from dsss.results.overstated import overstated_blocks
 from dsss.results.record import FitRecord
 
 _PER = " per s.d."
@@ -23,23 +23,22 @@ def meaning_of_delta(record: FitRecord) -> Note:
     # When 0 is selected, the largest δ still shows what the table's other columns mean.
     used = options.keep or path.chosen.delta
     delta = used or options.deltas[0]
-    ruled = [block for block in range(len(blocks)) if block not in blocks.cuts]
+    ruled = [block for block in range(len(blocks)) if block not in blocks.bounds]
     if delta == 0 or not ruled:
         return Note(any_effect)
     change = change_at(record, delta)
-    robust = "" if problem.family.has_normal_noise else "robust "
     step = "one unit" if options.scale == "none" else "one standard deviation"
     if ratio := _ratio(problem):
         up, down = _exp(change), _exp(-change)
         amount = f"{change:.3g} ({ratio} of {up}{_PER})"
         rule = f"changing it by {step} gives {ratio} of at least {up}, or at most {down}"
     else:
-        amount = f"{change:.3g} ({change / problem.response_sd:.2g} of the response's {robust}s.d.)"
+        amount = f"{change:.3g} ({change / problem.response_sd:.2g} of {problem.family.sd_name})"
         rule = f"changing it by {step} moves {_predictor(problem)} by at least {amount}"
     if blocks.are_terms and any(lone_column(problem, block) is None for block in ruled):
         rule = f"what it adds to {_predictor(problem)} has an s.d. of at least {amount}"
         rule += "; a lone column, if its coefficient is that large" * (options.scale == "none")
-    subject = f"a {blocks.noun}" + " with no threshold" * bool(blocks.cuts)
+    subject = f"a {blocks.noun}" + " with no threshold" * bool(blocks.bounds)
     return Note(
         f"At {at([delta])}, {subject} counts if {rule}." + ("" if used else f" {any_effect}")
     )
@@ -77,12 +76,16 @@ def _threshold_rule(problem: Problem, blocks: list[int], threshold: float) -> st
 
 def _predictor(problem: Problem) -> str:
     """Name what the coefficients add up to."""
-    ratio_of = problem.family.ratio_of
-    return f"the log {ratio_of}" if ratio_of else problem.design.response
+    family = problem.family
+    return (
+        f"the log {family.ratio_of}"
+        if family.ratio_of
+        else family.linear_name(problem.design.response)
+    )
 
 
 def _ratio(problem: Problem) -> str:
-    """Return "an odds ratio" or "a rate ratio"; nothing for a linear model."""
+    """Return "an odds ratio" or "a rate ratio"; nothing in a family without ratios."""
     ratio = problem.family.ratio_name
     return f"{'an' if ratio[0] in 'aeiou' else 'a'} {ratio}" if ratio else ""
 
@@ -101,9 +104,9 @@ def _is_step(problem: Problem, block: int) -> bool:
     return is_level and not others and design.intercept
 
 
-def pressed_against_cuts(record: FitRecord) -> Iterator[Note]:
-    """Name the selected effects that their cuts make larger than the data would."""
-    if names := record.problem.blocks.named(pressed_blocks(record)):
+def overstated_effects(record: FitRecord) -> Iterator[Note]:
+    """Name the selected effects that their bounds make larger than the data would."""
+    if names := record.problem.blocks.named(overstated_blocks(record)):
         yield Note(
             f"Forced up to delta, and so overstated (!): {listing(names, 2)}. "
             "With candidates='search' or preset='auto', none is."

@@ -1,6 +1,6 @@
-"""The few rows of long data whose linear predictor the data hardly pin down.
+"""The high-leverage rows of long data: the few whose linear predictor has a wide posterior.
 
-A rare level with no events has a likelihood that is flat on one side. No normal stand-in reaches
+A rare level with no events has a likelihood that is flat on one side. No Gaussian surrogate reaches
 that side, so importance weights would never learn what they had missed. Such rows are held, and
 the chains read them exactly.
 """
@@ -13,16 +13,16 @@ from scipy import linalg
 
 from dsss.data.rows import Rows
 from dsss.sampling.surrogates.columns import Batch
-from dsss.sampling.surrogates.pilot import Pilot
-from dsss.sampling.surrogates.source import MOST_LOOSE, Source
+from dsss.sampling.surrogates.initial_fits import InitialFits
+from dsss.sampling.surrogates.source import MOST_HELD_ROWS, Source
 
 # Variances of a row's linear predictor. A level with k events has about 1/k.
-_LOOSE, _TOO_LOOSE = 0.1, 0.2
-_SETTLED = 15.0  # a linear predictor beyond which a row that agrees with it has no say
+_HIGH, _VERY_HIGH = 0.1, 0.2
+_SETTLED = 15.0  # a linear predictor beyond which the likelihood of a row on its flat side is 1
 
 
-class TooManyLoose(Exception):
-    """More rows are loose than can be held."""
+class TooManyToHold(Exception):
+    """More rows have high leverage than can be held."""
 
 
 class _Found(NamedTuple):
@@ -30,20 +30,20 @@ class _Found(NamedTuple):
     batch: Batch
 
 
-def find_loose_rows(source: Source, pilot: Pilot) -> Batch | None:
-    """Return the loose rows, if there are any. This takes a pass, unless a bound rules them out."""
-    widest, fixed = pilot.widest, source.fixed
-    factor = linalg.cholesky(widest.curvature(widest.reading), lower=True)
+def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
+    """Return those rows, if there are any. This takes a pass, unless a bound rules them out."""
+    widest, unpenalised = initial.widest, source.unpenalised
+    factor = linalg.cholesky(widest.curvature(widest.answer), lower=True)
     root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
-    typical = len(root) / widest.reading.information
-    least = float(np.clip(4 * typical, _LOOSE, _TOO_LOOSE))
-    parts = zip((root[:, :fixed], root[:, fixed:]), pilot.longest, strict=True)
+    typical = len(root) / widest.answer.information
+    least = float(np.clip(4 * typical, _HIGH, _VERY_HIGH))
+    parts = zip((root[:, :unpenalised], root[:, unpenalised:]), initial.longest, strict=True)
     if sum(np.linalg.norm(part, 2) * length for part, length in parts if part.size) ** 2 < least:
         return None
-    most = MOST_LOOSE if source.is_streamed else min(MOST_LOOSE, source.count // 4)
+    most = MOST_HELD_ROWS if source.is_streamed else min(MOST_HELD_ROWS, source.count // 4)
     found = source.survey(partial(_find, root, widest.theta, least, most), partial(_merge, most))
-    if len(found.variances) == most and found.variances.min() > _TOO_LOOSE:
-        raise TooManyLoose
+    if len(found.variances) == most and found.variances.min() > _VERY_HIGH:
+        raise TooManyToHold
     return found.batch if len(found.variances) else None
 
 
@@ -53,21 +53,19 @@ def _find(
     whitened = root @ batch.Z
     variances = np.einsum("ji,ji->i", whitened, whitened)
     eta, reach = theta @ batch.Z + batch.offset, 4 * np.sqrt(variances)
-    is_settled = (batch.y == 0) & (eta + reach < -_SETTLED)
-    if batch.family.name == "binomial":
-        is_settled |= (batch.y == 1) & (eta - reach > _SETTLED)
+    is_settled = batch.family.flat_side(batch.y) * eta - reach > _SETTLED
     chosen = np.flatnonzero((variances > least) & ~is_settled)
-    return _loosest(most, _Found(variances[chosen], batch.take(chosen)))
+    return _highest(most, _Found(variances[chosen], batch.take(chosen)))
 
 
 def _merge(most: int, first: _Found, second: _Found) -> _Found:
     if not len(second.variances):
         return first
     variances = np.append(first.variances, second.variances)
-    return _loosest(most, _Found(variances, Batch.joined([first.batch, second.batch])))
+    return _highest(most, _Found(variances, Batch.joined([first.batch, second.batch])))
 
 
-def _loosest(most: int, found: _Found) -> _Found:
+def _highest(most: int, found: _Found) -> _Found:
     if len(found.variances) <= most:
         return found
     chosen = np.argsort(-found.variances, kind="stable")[:most]

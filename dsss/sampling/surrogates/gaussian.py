@@ -1,4 +1,4 @@
-"""A normal likelihood that stands in for a family's, with its fixed coordinates projected out."""
+"""A Gaussian surrogate for a likelihood, with its unpenalised coordinates projected out."""
 
 from dataclasses import dataclass
 
@@ -6,27 +6,27 @@ import numpy as np
 from scipy import linalg
 
 from dsss.model.likelihood import Likelihood
-from dsss.sampling.surrogates.readings import Reading
+from dsss.sampling.surrogates.queries import Answer
 from dsss.sampling.surrogates.source import Held, Source
 
 _JITTER = 1e-13
 
 
 @dataclass(frozen=True)
-class StandIn:
-    """The stand-in for some coordinates. Its noise variance is 1.
+class GaussianSurrogate:
+    """The surrogate for some coordinates. Its noise variance is 1.
 
-    Given the others, the fixed coordinates are ``base - β @ slopes + root @ z`` under it, with z
-    standard normal.
+    Given the others, the unpenalised coordinates are ``base - β @ slopes + root @ z`` under it,
+    with z standard normal.
 
     Attributes
     ----------
     columns : ndarray
-        Its rows of `Batch.Z`, the fixed ones first.
+        Its rows of `Batch.Z`, the unpenalised ones first.
     likelihood : Likelihood
         That of the others.
-    shape : float
-        The shape for which it was made.
+    parameters : ndarray
+        The family's other parameters, for which it was made.
     rows : ndarray or None
         Its rows' weights, and their responses less the offsets. None where they are not held.
     """
@@ -36,44 +36,46 @@ class StandIn:
     base: np.ndarray
     slopes: np.ndarray
     root: np.ndarray
-    shape: float
+    parameters: np.ndarray
     rows: np.ndarray | None
 
     @classmethod
     def of(
-        cls, source: Source | Held, columns: np.ndarray, reading: Reading, shape: float
-    ) -> "StandIn":
-        """Take the expansion in a reading. One of held rows serves any columns."""
-        fixed = source.fixed
-        df = max(source.count - fixed, 1)
-        if reading.rows is None:
-            products = reading.products
-            root = _inverse_root(products[:fixed, :fixed])
-            loadings = root.T @ products[:fixed, fixed:]
-            rest = products[fixed:, fixed:] - loadings.T @ loadings
+        cls, source: Source | Held, columns: np.ndarray, answer: Answer, parameters: np.ndarray
+    ) -> "GaussianSurrogate":
+        """Take the expansion in an answer. One of held rows serves any columns."""
+        unpenalised = source.unpenalised
+        df = max(source.count - unpenalised, 1)
+        if answer.rows is None:
+            products = answer.products
+            root = _inverse_root(products[:unpenalised, :unpenalised])
+            loadings = root.T @ products[:unpenalised, unpenalised:]
+            rest = products[unpenalised:, unpenalised:] - loadings.T @ loadings
             np.fill_diagonal(
-                rest, np.maximum(rest.diagonal(), _JITTER * products.diagonal()[fixed:])
+                rest, np.maximum(rest.diagonal(), _JITTER * products.diagonal()[unpenalised:])
             )
             likelihood = Likelihood.from_gram(rest[:-1, :-1], rest[-1, :-1], rest[-1, -1], df)
         else:
-            rows = np.vstack([source.batch.Z[columns], reading.rows[1]])
-            rows *= np.sqrt(reading.rows[0])
-            root = _inverse_root(rows[:fixed] @ rows[:fixed].T)
-            axes = root.T @ rows[:fixed]
-            loadings = axes @ rows[fixed:].T
-            rows[fixed:] -= loadings.T @ axes
-            likelihood = Likelihood.from_rows(rows[fixed:-1].T, rows[-1], df)
+            rows = np.vstack([source.batch.Z[columns], answer.rows[1]])
+            rows *= np.sqrt(answer.rows[0])
+            root = _inverse_root(rows[:unpenalised] @ rows[:unpenalised].T)
+            axes = root.T @ rows[:unpenalised]
+            loadings = axes @ rows[unpenalised:].T
+            rows[unpenalised:] -= loadings.T @ axes
+            likelihood = Likelihood.from_rows(rows[unpenalised:-1].T, rows[-1], df)
             if likelihood.width <= source.count:
                 gram = likelihood.matrix @ likelihood.matrix.T
                 likelihood = Likelihood.from_gram(gram, likelihood.cross, likelihood.total, df)
         slopes = (root @ loadings).T
         slopes = np.ascontiguousarray(slopes)
-        return cls(columns, likelihood, slopes[-1], slopes[:-1], root, shape, reading.rows)
+        return cls(columns, likelihood, slopes[-1], slopes[:-1], root, parameters, answer.rows)
 
     def complete(self, beta: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
-        """Put the fixed coordinates in front of the others: their mean, or a draw made from z."""
-        fixed = self.base - beta @ self.slopes
-        return np.concatenate([fixed if z is None else fixed + z @ self.root.T, beta], axis=-1)
+        """Put the unpenalised coordinates before the others: their mean, or a draw made from z."""
+        unpenalised = self.base - beta @ self.slopes
+        return np.concatenate(
+            [unpenalised if z is None else unpenalised + z @ self.root.T, beta], axis=-1
+        )
 
     def log_likelihood(self, thetas: np.ndarray) -> np.ndarray:
         """Return its value at each row of `thetas`, less its value at ``complete(0)``."""

@@ -1,4 +1,4 @@
-"""Each block's cut, from δ or from a threshold in the user's units, and its prior there."""
+"""Each block's bound, from δ or from a threshold in the user's units, and its prior there."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,12 +12,12 @@ from dsss.priors.prior import Densities, Prior
 
 
 def with_thresholds(problem: Problem, thresholds: Mapping[str, float]) -> Problem:
-    """Give the named terms or columns cuts of their own."""
-    cuts = {
+    """Give the named terms or columns bounds of their own."""
+    bounds = {
         block: threshold / size_unit(problem, block)
         for block, _, threshold in assign(thresholds, problem, "thresholds")
     }
-    return replace(problem, blocks=replace(problem.blocks, cuts=dict(sorted(cuts.items()))))
+    return replace(problem, blocks=replace(problem.blocks, bounds=dict(sorted(bounds.items()))))
 
 
 def lone_column(problem: Problem, block: int) -> int | None:
@@ -45,27 +45,29 @@ def size_unit(problem: Problem, block: int) -> float:
 
 def own_thresholds(problem: Problem) -> dict[int, float]:
     """Return the thresholds of the blocks that have one, in the user's units."""
-    cuts = problem.blocks.cuts
-    return {block: float(f"{cut * size_unit(problem, block):.12g}") for block, cut in cuts.items()}
+    bounds = problem.blocks.bounds
+    return {
+        block: float(f"{bound * size_unit(problem, block):.12g}") for block, bound in bounds.items()
+    }
 
 
 def block_priors(problem: Problem, prior: Prior, delta: float) -> BlockPriors | None:
-    """Return each block's prior at the user's δ; None if all are one coordinate, cut at δ."""
+    """Return each block's prior at the user's δ; None if all are one coordinate, truncated at δ."""
     blocks = problem.blocks
-    if max(blocks.widths) == 1 and not (delta and blocks.cuts):
+    if max(blocks.widths) == 1 and not (delta and blocks.bounds):
         return None
     densities = cache(prior.densities)
     found: list[Densities] = []
-    for block, cut in enumerate(blocks.cuts_at(delta * problem.delta_scale).tolist()):
+    for block, bound in enumerate(blocks.bounds_at(delta * problem.delta_scale).tolist()):
         try:
-            found.append(densities(cut, blocks.widths[block]))
+            found.append(densities(bound, blocks.widths[block]))
         except DSSSError as error:
-            if block not in blocks.cuts:
+            if block not in blocks.bounds:
                 raise DSSSError(f"For the term {blocks.names[block]!r}, {error}") from None
             unit = size_unit(problem, block)
             raise DSSSError(
-                f"The threshold {cut * unit:.4g} for {blocks.names[block]!r} is out of the prior's "
-                f"reach: there, delta={delta:g} stands for {delta * problem.delta_scale * unit:.2g}"
-                f". Check its units. ({error})"
+                f"The threshold {bound * unit:.4g} for {blocks.names[block]!r} is out of the "
+                f"prior's reach: there, delta={delta:g} stands for "
+                f"{delta * problem.delta_scale * unit:.2g}. Check its units. ({error})"
             ) from None
     return BlockPriors(tuple(found))

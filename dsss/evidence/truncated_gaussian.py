@@ -1,8 +1,8 @@
-"""Weighted draws from a normal likelihood times the cut priors of one model's blocks.
+"""Weighted draws from a normal likelihood times the truncated priors of one model's blocks.
 
-The blocks are drawn one after another from their cut conditionals. For each cut that is still to
-come, a Gaussian site stands in, and is divided out when its turn comes: poor sites cost precision,
-and never bias.
+The blocks are drawn one after another from their truncated conditionals. For each truncation still
+to come, a Gaussian site stands in, and is divided out when its turn comes: poor sites cost
+precision, and never bias.
 """
 
 import math
@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from dsss.evidence.block_sites import Cuts, Sites, fit_sites
+from dsss.evidence.block_sites import Sites, Truncations, fit_sites
 from dsss.kernels.draws.ball import draw_weighted, log_chi2_head, log_chi2_tail
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 
 
-class CutGaussian:
+class TruncatedGaussian:
     """The posterior of a model's coefficients, given the noise's variance and the slab's.
 
     Attributes
@@ -37,19 +37,21 @@ class CutGaussian:
             each.spike_bound if is_spike else each.slab_bound
             for each, is_spike in zip(self._blocks.densities, inside, strict=True)
         ]
-        self.cuts = Cuts(self._blocks.leads, self._blocks.widths, np.array(radii), inside)
+        self.truncations = Truncations(
+            self._blocks.leads, self._blocks.widths, np.array(radii), inside
+        )
 
-    def uncut(self, noise: float, slab: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the uncut posterior's precision and shift, and the prior's precisions."""
+    def untruncated(self, noise: float, slab: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the untruncated posterior's precision and shift, and the prior's precisions."""
         own = np.array([each.spike_variance for each in self._blocks.densities])
-        ridge = np.repeat(1 / np.where(self.cuts.inside, own, slab), self.cuts.widths)
+        ridge = np.repeat(1 / np.where(self.truncations.inside, own, slab), self.truncations.widths)
         ridge = np.maximum(ridge, 1e-13 * self.data.squares.max() / noise)
         return self.gram / noise + np.diag(ridge), self.data.cross / noise, ridge
 
     def sites(self, noise: float, slab: float, start: Sites | None) -> Sites:
         """Fit sites, from those of similar variances."""
-        precision, shift, _ = self.uncut(noise, slab)
-        return fit_sites(precision, shift, self.cuts, start)
+        precision, shift, _ = self.untruncated(noise, slab)
+        return fit_sites(precision, shift, self.truncations, start)
 
     def draw(
         self, noise: float, slab: float, sites: Sites, count: int, generator: np.random.Generator
@@ -58,8 +60,8 @@ class CutGaussian:
 
         That is of the prior times the likelihood, taken as 1 where all coefficients are 0.
         """
-        precision, shift, ridge = self.uncut(noise, slab)
-        spans = self.cuts.spans()
+        precision, shift, ridge = self.untruncated(noise, slab)
+        spans = self.truncations.spans()
         for span, site in zip(spans, sites.precisions, strict=True):
             precision[span, span] += site
         lower = np.linalg.cholesky(precision)
@@ -70,14 +72,14 @@ class CutGaussian:
             span = spans[block]
             root, centre = lower[span, span], values[:, span]
             spectrum, axes = np.linalg.eigh(root @ root.T - sites.precisions[block])
-            # Other blocks' sites may leave this one's conditional improper, but for its cut.
+            # Other blocks' sites may leave this one's conditional improper, but for its bound.
             proper = np.maximum(spectrum, 1e-3 * ridge[span.start])
             drawn, found = draw_weighted(
                 generator,
                 (centre @ root.T - sites.shift[span]) @ axes,
                 proper,
-                self.cuts.radii[block],
-                self.cuts.inside[block],
+                self.truncations.radii[block],
+                self.truncations.inside[block],
             )
             log_weights += found + (drawn**2 @ (proper - spectrum) - (centre**2).sum(axis=1)) / 2
             values[:, span] = drawn @ axes.T
@@ -86,7 +88,7 @@ class CutGaussian:
 
     def _log_normaliser(self, slab: float) -> float:
         total = 0.0
-        for each, is_spike in zip(self._blocks.densities, self.cuts.inside, strict=True):
+        for each, is_spike in zip(self._blocks.densities, self.truncations.inside, strict=True):
             if is_spike:
                 total += each.width * math.log(each.spike_variance) / 2
                 total += log_chi2_head(each.width, each.spike_bound**2 / each.spike_variance)

@@ -1,9 +1,9 @@
-"""A stand-in for rows whose linear predictor ranges too widely for an expansion at any one point.
+"""A surrogate for rows whose linear predictor ranges too widely for an expansion at any one point.
 
 Such a row gets the parabola that is nearest to its log likelihood over the draws, by least squares.
 A rare column may be out of every draw, and still go far when it comes in. So its rows are also
-fitted at some points on their flat side: there a stand-in that is too steep would hold a chain
-fast, while one that is too flat costs only some refusals.
+fitted at some points on their flat side: there a surrogate that is too steep would trap a chain,
+while one that is too flat costs only some rejections.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsss.sampling.surrogates.columns import Batch
-from dsss.sampling.surrogates.readings import LONGEST_STEP, Probe
+from dsss.sampling.surrogates.queries import LONGEST_STEP, Query
 
 _WIDE = 0.2  # a variance of the linear predictor
 _FAR = np.array([2.0, 4.0, 6.0, 8.0])  # standard deviations that one column alone could move it
@@ -19,23 +19,24 @@ _FAR_SHARE = 0.1  # of the fit's weight
 _CELLS = 2**17
 
 
-def fit_secants(
-    batch: Batch, probe: Probe, rows: np.ndarray, ridge: float, mode: np.ndarray | None = None
+def fit_quadratics(
+    batch: Batch, query: Query, rows: np.ndarray, ridge: float, mode: np.ndarray | None = None
 ) -> np.ndarray:
     """Return an expansion's weights and responses, with those of the wide rows replaced.
 
-    The full model's `mode` shows where columns lead only together, as to a rare reference level.
+    The full model's `mode` shows where only several columns together move a row, as for a rare
+    reference level.
     """
-    if batch.family.name == "student":  # its likelihood is not concave
+    if not batch.family.can_fit_row_by_row:
         return rows
-    Z = batch.Z if len(probe.columns) == len(batch.Z) else batch.Z[probe.columns]
+    Z = batch.Z if len(query.columns) == len(batch.Z) else batch.Z[query.columns]
     curvatures = np.einsum("ji,ji,i->j", Z, Z, rows[0])[:, None] + ridge
-    family, rows = replace(batch.family, shape=float(probe.shapes.mean())), rows.copy()
-    own, step = len(batch.y) - batch.normal, max(_CELLS // len(probe.thetas), 1)
+    family, rows = replace(batch.family, reference=(*query.parameters.mean(axis=0),)), rows.copy()
+    own, step = len(batch.y) - batch.normal, max(_CELLS // len(query.thetas), 1)
     for start in range(0, own, step):
         span = slice(start, min(start + step, own))
-        eta, y = probe.thetas @ Z[:, span] + batch.offset[span], batch.y[span]
-        side = (family.name == "binomial") * (y == 1) - 1.0 * (y == 0)
+        eta, y = query.thetas @ Z[:, span] + batch.offset[span], batch.y[span]
+        side = family.flat_side(y)
         alone = np.max(Z[:, span] ** 2 / curvatures, axis=0, initial=0) * (side != 0)
         if mode is not None:
             away = side * (mode @ Z[:, span] + batch.offset[span] - eta.mean(axis=0))

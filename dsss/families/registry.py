@@ -1,0 +1,46 @@
+"""The families that a user can choose. Nothing else imports one."""
+
+from collections.abc import Set
+from importlib import import_module
+from typing import Any
+
+from dsss._util.errors import DSSSError, listing
+from dsss.families.base import Family
+
+# Each is a module of this package and a class in it. The first is the default.
+_REGISTERED = (
+    "gaussian.Gaussian",
+    "binomial.Binomial",
+    "poisson.Poisson",
+    "negative_binomial.NegativeBinomial",
+    "student.Student",
+)
+
+
+def _load(entry: str) -> type[Family]:
+    module, _, name = entry.partition(".")
+    return getattr(import_module(f"dsss.families.{module}"), name)
+
+
+FAMILIES: dict[str, type[Family]] = {each.name: each for each in map(_load, _REGISTERED)}
+DEFAULT = next(iter(FAMILIES.values()))
+
+
+def family_for(values: Set[Any], width: int) -> type[Family]:
+    """Return the first family that claims a response, or else the default."""
+    return next((each for each in FAMILIES.values() if each.claims(values, width)), DEFAULT)
+
+
+def point_to_another(
+    family: type[Family], name: str, levels: tuple[Any, ...] | None, width: int
+) -> None:
+    """Refuse a response that `family` cannot read, if another family offers to."""
+    for other in FAMILIES.values():
+        if advice := other.offer(levels, width):
+            what = f"has {width} columns"
+            if levels is not None:
+                what = f"holds text or categories ({listing(levels)})"
+            raise DSSSError(
+                f"The response {name!r} {what}, but {family.model_name()} needs one column of "
+                f"numbers. {advice}"
+            )

@@ -1,0 +1,50 @@
+"""A response as a family reads it, and the checks that families share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsss._util.errors import DSSSError
+
+_LARGEST_COUNT = 1e10  # past it, rounding shows in the log likelihood
+
+RowName = Callable[[Any], str]  # names a position in an error
+
+
+class Outcome(NamedTuple):
+    """A response as one number a row. Any `trials` multiply the rows' weights."""
+
+    y: np.ndarray
+    trials: np.ndarray | None = None
+
+
+class ResponseSummary(NamedTuple):
+    """The response in the rows used: its weighted mean, and a way to all of its values.
+
+    Only a family that cannot stream may call `values`. `levels` are its labels, if it has any.
+    """
+
+    name: str
+    mean: float
+    levels: tuple[Any, ...] | None
+    values: Callable[[], np.ndarray]
+
+
+def require_counts(
+    name: str, y: np.ndarray, what: str, row: RowName, if_fractional: str = ""
+) -> None:
+    """Refuse numbers that are not counts. NaN passes."""
+    with np.errstate(invalid="ignore"):
+        faults = {
+            "negative": y < 0,
+            "fractional": np.abs(y - np.rint(y)) > 1e-7 * np.maximum(y, 1) ** 0.5,
+            "too large": (y > _LARGEST_COUNT) & np.isfinite(y),
+        }
+    for fault, marked in faults.items():
+        if marked.any():
+            raise DSSSError(
+                f"The response {name!r} has a {what} that is {fault}: "
+                f"{y[marked.argmax()]:.10g} in {row(marked.argmax())}. "
+                f"Counts are whole numbers from 0 to 1e10.{if_fractional * (fault == 'fractional')}"
+            )

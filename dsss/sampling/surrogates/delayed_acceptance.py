@@ -1,0 +1,104 @@
+"""Delayed acceptance on held rows, with a surrogate that trial runs fit to each posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dsss.kernels.target import ExactRows, Target
+from dsss.sampling.sample import Draws, Sample
+from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.quadratic_fit import fit_quadratics
+from dsss.sampling.surrogates.queries import Query
+from dsss.sampling.surrogates.source import Held, Source
+from dsss.sampling.threads import Effort, sample
+
+_TRIAL_SWEEPS, _TRIAL_CHAINS, _EXPANDED = 128, 2, 256
+_MOST_TRIALS = 12
+_CLOSE = 0.3  # the variance of log(L/L̃) from which another trial may pay
+
+
+def on_surrogate(target: Target, surrogate: GaussianSurrogate) -> Target:
+    """Return the posterior with the surrogate for its likelihood."""
+    return replace(target, likelihood=surrogate.likelihood, samples_noise=False)
+
+
+def corrected(
+    source: Source | Held, target: Target, surrogate: GaussianSurrogate, reference: np.ndarray
+) -> Target:
+    """Return the true posterior, to be sampled through this surrogate."""
+    batch, columns = source.batch, surrogate.columns
+    assert surrogate.rows is not None
+    weights, response = surrogate.rows
+    rows = ExactRows(
+        batch.kernel,
+        batch.Z if len(columns) == len(batch.Z) else batch.Z[columns],
+        batch.offset,
+        weights,
+        response + batch.offset,
+        surrogate.base,
+        surrogate.slopes,
+        surrogate.root,
+        surrogate.parameters,
+        source.samples_parameters,
+        reference,
+        batch.best_fit(reference),
+        source.slab_limit * target.densities.slab_scale,
+    )
+    return replace(on_surrogate(target, surrogate), rows=rows)
+
+
+def draws_as_rows(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """Return corrected chains' draws of all coordinates, and of the family's other parameters."""
+    thetas = np.concatenate([draws.parameters["unpenalised"], draws.coefficients], axis=-1)
+    return np.concatenate(thetas), np.concatenate(draws.parameters["family"])
+
+
+def adapt(
+    sources: Sequence[Source | Held],
+    targets: Sequence[Target],
+    surrogates: Sequence[GaussianSurrogate],
+    seeds: Sequence[np.random.SeedSequence],
+    effort: Effort,
+    modes: Sequence[np.ndarray] | None = None,
+) -> list[tuple[GaussianSurrogate, Sample]]:
+    """Fit each surrogate to its posterior. Also return the last trial run."""
+    effort = replace(effort, sampler="compensated", draws=_TRIAL_SWEEPS, chains=_TRIAL_CHAINS)
+    current, trials = list(surrogates), {}
+    misfits = dict.fromkeys(range(len(targets)), np.inf)
+    for number in range(_MOST_TRIALS):
+        runs = [
+            corrected(sources[k], targets[k], current[k], current[k].parameters) for k in misfits
+        ]
+        streams = [trial_seed(seeds[k], number) for k in misfits]
+        for k, trial in zip(
+            list(misfits), sample(runs, streams, effort, "Warming up"), strict=True
+        ):
+            source = sources[k]
+            thetas, parameters = draws_as_rows(trial.draws)
+            columns, trials[k] = current[k].columns, trial
+            query = Query(columns, thetas, parameters, _EXPANDED)
+            (answer,) = source.read([query])
+            level = answer
+            if source.samples_parameters:
+                held = np.tile(current[k].parameters, (len(thetas), 1))
+                (level,) = source.read([Query(columns, thetas, held)])
+            misfit = np.var(level.log_likelihood - current[k].log_likelihood(thetas))
+            ridge = 1 / trial.draws.parameters["slab_variance"].mean()
+            rows = fit_quadratics(
+                source.batch, query, answer.rows, ridge, modes[k] if modes else None
+            )
+            centre = source.family.surrogate_parameters(parameters)
+            current[k] = GaussianSurrogate.of(source, columns, replace(answer, rows=rows), centre)
+            if misfit < _CLOSE or not misfit < 0.5 * misfits[k]:
+                del misfits[k]
+            else:
+                misfits[k] = misfit
+        if not misfits:
+            break
+    return [(current[k], trials[k]) for k in range(len(targets))]
+
+
+def trial_seed(seed: np.random.SeedSequence, number: int) -> np.random.SeedSequence:
+    """Return a seed that no chain of the run itself has."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 2**31, number))

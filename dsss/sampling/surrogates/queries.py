@@ -1,0 +1,133 @@
+"""What one pass over the rows tells about some sets of coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from dsss.sampling.surrogates.columns import Batch
+
+_CELLS = 2**17  # draws × rows at a time, to stay in the processor's cache
+LONGEST_STEP = 1e3  # in the linear predictor, that a row with no curvature may ask for
+
+
+@dataclass(frozen=True)
+class Query:
+    """A question for the rows.
+
+    Attributes
+    ----------
+    columns : ndarray
+        The rows of `Batch.Z` that it concerns.
+    thetas, parameters : ndarray
+        Draws of those coordinates, and of the family's other parameters, as rows.
+    expanded : int
+        How many of the draws to expand the likelihood around; 0 for none.
+    grid : ndarray or None
+        Parameters at which to take the log likelihood of the draws' mean.
+    reference : ndarray or None
+        The parameters at which to take each draw's deviance.
+    typical : float or None
+        If given, expand at the family's start, from this typical response, and not at the draws.
+    checks : bool
+        Whether to take the family's `check_sums` at the first draw.
+    """
+
+    columns: np.ndarray
+    thetas: np.ndarray
+    parameters: np.ndarray
+    expanded: int = 0
+    grid: np.ndarray | None = None
+    reference: np.ndarray | None = None
+    typical: float | None = None
+    checks: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What was asked in a `Query`, each a sum over rows; None where it did not ask.
+
+    The expansion is a normal likelihood. `products` are the weighted cross products of the columns
+    and its response less the offsets. Where the rows are held, `rows` has its weights and that
+    response in their place.
+    """
+
+    log_likelihood: np.ndarray
+    deviance: Any = None
+    profile: Any = None
+    products: Any = None
+    rows: Any = None
+    information: Any = None
+    checks: Any = None
+
+    def __add__(self, other: "Answer") -> "Answer":
+        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        sums: list[Any] = [None if ours is None else ours + theirs for ours, theirs in pairs]
+        return Answer(*sums)
+
+
+def answer_all(queries: Sequence[Query], batch: Batch, keep_rows: bool = False) -> list[Answer]:
+    """Answer each query on one batch."""
+    return [_answer(query, batch, keep_rows) for query in queries]
+
+
+def merge_answers(first: list[Answer], second: list[Answer]) -> list[Answer]:
+    """Join the answers of two batches."""
+    return [ours + theirs for ours, theirs in zip(first, second, strict=True)]
+
+
+def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
+    count = len(batch.y)
+    used = query.thetas.any(axis=0)
+    thetas, kernel = query.thetas[:, used], batch.kernel
+    parameters = np.ascontiguousarray(query.parameters)
+    every = len(query.columns) == len(batch.Z)
+    Z = batch.Z if every and used.all() else batch.Z[query.columns[used]]
+    has_offset = batch.offset.any()
+
+    def linear(thetas: np.ndarray) -> np.ndarray:
+        eta = thetas @ Z
+        return np.add(eta, batch.offset, out=eta) if has_offset else eta
+
+    def centres(thetas: np.ndarray) -> np.ndarray:
+        if query.typical is None:
+            return linear(thetas)
+        return batch.family.start(batch.y, query.typical)[None]
+
+    step = max(_CELLS // count, 16)
+    fit, at_reference = np.empty((2, len(thetas)))
+    for span in (slice(start, start + step) for start in range(0, len(thetas), step)):
+        eta = linear(thetas[span])
+        fit[span] = at_reference[span] = kernel.values(eta, parameters[span])
+        if query.reference is not None and query.reference.size:
+            at_reference[span] = kernel.values(eta, np.tile(query.reference, (len(eta), 1)))
+    found: dict[str, Any] = {}
+    if query.reference is not None:
+        found["deviance"] = 2 * (batch.best_fit(query.reference) - at_reference)
+    if query.grid is not None:
+        at_mean = kernel.values(linear(thetas.mean(axis=0)[None]), query.grid)
+        found["profile"] = at_mean + kernel.normalisers(query.grid)
+    if query.checks:
+        found["checks"] = batch.family.check_sums(batch.y, linear(thetas[:1])[0], batch.weights)
+    if query.expanded:
+        some = np.linspace(0, len(thetas) - 1, min(query.expanded, len(thetas))).astype(int)
+        parts = np.array_split(some, -(-len(some) // step))
+        slope, weights = sums = np.zeros((2, count))
+        for part in parts:
+            share = len(part) / len(some)
+            sums += share * kernel.mean_derivatives(centres(thetas[part]), parameters[part])
+        # For normal draws, the mean slope and curvature at their mean are the least-squares fit.
+        centre = centres(thetas[some].mean(axis=0)[None])[0] - batch.offset
+        if batch.family.is_log_concave:
+            weights = np.maximum(weights, np.abs(slope) / LONGEST_STEP)
+        response = centre + slope / weights
+        found["information"] = weights.sum()
+        if keep_rows:
+            found["rows"] = np.stack([weights, response])
+        else:
+            scaled, roots = np.empty((len(query.columns) + 1, count)), np.sqrt(weights)
+            np.multiply(batch.Z if every else batch.Z[query.columns], roots, out=scaled[:-1])
+            scaled[-1] = response * roots
+            found["products"] = scaled @ scaled.T
+    return Answer(fit + kernel.normalisers(parameters), **found)
