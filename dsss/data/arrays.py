@@ -76,7 +76,7 @@ def observe_arrays(
         response = np.where(np.isnan(response), np.nan, np.searchsorted(levels, response))
     design = Design.for_arrays(_names(names, own_names, width), outcome.name, bool(intercept))
     unpenalised = always_positions(always, design.columns)
-    design = replace(design, always=unpenalised, outcome=outcome, family=chosen)
+    design = replace(design, always=unpenalised, outcome=outcome, family_name=chosen.name)
     labelled = (part for part in (X, y, weights) if isinstance(part, pd.DataFrame | pd.Series))
     index = next((part.index for part in labelled if len(part) == count), pd.RangeIndex(count))
     row_weights = _weights(weights, index)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError, listing, warn
 from dsss.families.base import Family
-from dsss.families.registry import DEFAULT
+from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.families.responses import Outcome
 from dsss.formula.coding import Part, Recipe
 from dsss.formula.factors import Factor, evaluate_factor
@@ -49,8 +49,8 @@ class Design:
         The expressions inside ``offset(...)``.
     functions : mapping
         The caller's own functions that the expressions name.
-    family : type
-        The response's distribution, which says how `outcome` is read.
+    family_name : str
+        That of the response's distribution, which says how `outcome` is read.
     types : mapping
         The types that expressions rely on, such as an order of levels, by the table's column.
     """
@@ -66,11 +66,16 @@ class Design:
     outcome: Factor = field(repr=False)
     offsets: tuple[Factor, ...] = field(default=(), repr=False)
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    family: type[Family] = DEFAULT
+    family_name: str = DEFAULT.name
     types: Mapping[str, ColumnType] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "functions": OwnFunctions(self.functions)}
+
+    @property
+    def family(self) -> type[Family]:
+        """The class that `family_name` stands for."""
+        return FAMILIES[self.family_name]
 
     @classmethod
     def for_arrays(cls, names: Iterable[str], response: str, intercept: bool) -> "Design":

@@ -191,6 +191,6 @@ def assemble_design(
         outcome=outcome,
         offsets=tuple(offsets),
         functions=dict(plan.reader.functions),
-        family=plan.family,
+        family_name=plan.family.name,
         types=dict(types),
     )

@@ -57,14 +57,10 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
 _FLOATS, _TEXTS = array("<f8"), sequence(TEXT)
 
 
-def _write_family(family: type[Family], *context: Any) -> str:
-    return TEXT.write(family.name, *context)
-
-
-def _read_family(stored: Any, *context: Any) -> type[Family]:
+def _read_family(stored: Any, *context: Any) -> str:
     if (name := TEXT.read(stored, *context)) not in FAMILIES:
         raise ValueError(f"the family {name!r:.40} is unknown, or has the wrong keys")
-    return FAMILIES[name]
+    return name
 
 
 _FACTOR = record(
@@ -90,7 +86,7 @@ _DESIGN = record(
     recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
     outcome=_FACTOR,
     offsets=sequence(_FACTOR),
-    family=added(Codec(_write_family, _read_family), DEFAULT),
+    family=added(("family_name", Codec(TEXT.write, _read_family)), DEFAULT.name),
     types=added(mapping(TEXT, PLAIN), {}),
 )
 
