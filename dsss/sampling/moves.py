@@ -14,11 +14,11 @@ from dsss.kernels.moves.directional import DirectionalGibbs
 from dsss.kernels.moves.family_parameters import FamilyParameters
 from dsss.kernels.moves.gibbs import GibbsSweep
 from dsss.kernels.moves.group_flip import GroupFlip
-from dsss.kernels.moves.hamiltonian import Hamiltonian, Scaling
+from dsss.kernels.moves.hamiltonian import Hamiltonian
 from dsss.kernels.moves.informed import InformedSteps
+from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
-from dsss.kernels.moves.subspace import SubspaceGibbs
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.tempered import TemperedGibbs
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
@@ -55,7 +55,6 @@ def _gaussian(state: ChainState) -> list[Move | None]:
         if_applies(WithParents, state),
         if_applies(BlockSwap, state),
         if_applies(GroupFlip, state),
-        if_applies(SubspaceGibbs, state),
         *([collapsed] if collapsed else sweep),
     ]
 

@@ -37,7 +37,6 @@ from dsss.kernels.moves.groups import find_groups
 from dsss.kernels.moves.informed import InformedSteps
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
-from dsss.kernels.moves.subspace import SubspaceGibbs
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
 from dsss.priors.model_prior import ModelPrior
@@ -111,17 +110,10 @@ def clusters(state, sets=((0, 1, 2), (1, 3), (0, 2, 3, 4))):
     return compensated(state, tuned(ClusterGibbs(state, sets), rate=12))
 
 
-def directional(state):
-    move = DirectionalGibbs(state)
-    move.fix_directions(np.array([0, 1, 2, 4]), np.arange(WIDTH) > 2)
+def directional(state, leads=(0, 1, 2, 4)):
+    move, width = DirectionalGibbs(state), state.target.likelihood.width
+    move.fix_directions(leads, np.arange(width) > width // 2)
     return [*compensated(state), *[move] * 8]
-
-
-def subspace(state):
-    state.move_to(np.zeros(13), np.arange(13) > 6, 1, 0.5)
-    move = SubspaceGibbs(state)
-    move.fix_planes()
-    return [move, *compensated(state)]
 
 
 def group_flip(state, gram_factor=1):
@@ -136,6 +128,7 @@ def collapsed(state, rounds=0):
     return [move]
 
 
+directional_terms = partial(directional, leads=(0, 1, 7, 9, 10))
 by_term = partial(Case, rows=16, gain=0.6, correlation=0.7, sweeps=8)
 learned = partial(Case, prior=SPARSE, sweeps=6)
 wide = partial(learned, rows=4, is_rotated=True)
@@ -149,7 +142,7 @@ QUICK = {
     "informed": Case(informed, sweeps=2),
     "clusters": Case(clusters, sweeps=2),
     "directional, heredity": Case(directional, prior=HEREDITY, sweeps=1),
-    "subspace, one sweep": by_term(subspace, TERMS, sweeps=1),
+    "directional, terms": by_term(directional_terms, TERMS, sweeps=1),
     "group flip, point mass": Case(group_flip, POINT_MASS, sweeps=1),
     "learned spike, terms": learned(compensated, LEARNED_TERMS, gain=2),
     "collapsed, watched": wide(partial(collapsed, rounds=3), SIX, gain=5),
@@ -198,7 +191,8 @@ SLOW = {
     "clusters, pinned, capacity 3": Case(clusters, PINNED, capacity=3, sweeps=2),
     "clusters, terms": by_term(partial(clusters, sets=[(0, 9), (0, 1, 7)]), TERMS, sweeps=2),
     "directional, pinned": Case(directional, PINNED, sweeps=1),
-    "subspace, full terms, heredity": by_term(subspace, FULL_TERMS, HEREDITY),
+    "directional, full terms, heredity": by_term(directional_terms, FULL_TERMS, HEREDITY, sweeps=1),
+    "directional, pinned terms": by_term(directional_terms, PINNED_TERMS, sweeps=1),
     "group flip, rows, own odds": Case(group_flip, prior=OWN_ODDS, rows=3, sweeps=1),
     "group flip, known noise": Case(group_flip, samples_noise=False, sweeps=1),
     "learned spike, gibbs": learned(gibbs, SIX),

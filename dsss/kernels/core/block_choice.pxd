@@ -7,7 +7,6 @@ ctypedef struct Proposal:  # a wide block given the rest, on the axes of its lik
     double* x  # where the block is; on return, where it goes
     double* spare  # two rows for the caller
     bint with_variance  # whether the slab's variance may move too
-    double other_squares  # the other members' sum of squares; below 0 for that of the state
     # On return:
     bint included
     double slab_variance

@@ -35,7 +35,7 @@ ctypedef struct Draw:
 cdef Proposal new_proposal(const State* state, Py_ssize_t lead) noexcept nogil:
     cdef Py_ssize_t row = state.blocks.widest
     cdef double* free = state.blocks.scratch
-    return Proposal(lead, free, free + row, free + 2 * row, free + 3 * row, False, -1, False, 0)
+    return Proposal(lead, free, free + row, free + 2 * row, free + 3 * row, False, False, 0)
 
 
 cdef void fit_variances(const State* state, Proposal* block, InverseChi2* laws) noexcept nogil:
@@ -45,11 +45,10 @@ cdef void fit_variances(const State* state, Proposal* block, InverseChi2* laws) 
     block.with_variance = block.with_variance and width * width > 2 * df
     if not block.with_variance:
         return
-    cdef double squares = state.priors.slab_squares + max(block.other_squares, 0)
-    if block.other_squares < 0:
-        for i in state.members[:state.size]:
-            if state.blocks.lead_of[i] != lead:
-                squares += state.beta[i] * state.beta[i]
+    cdef double squares = state.priors.slab_squares
+    for i in state.members[:state.size]:
+        if state.blocks.lead_of[i] != lead:
+            squares += state.beta[i] * state.beta[i]
     laws[0] = InverseChi2(df, squares)
 
     # MacKay's iteration for the mode. The spread is a little wider than the curvature suggests.

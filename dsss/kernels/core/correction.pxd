@@ -49,5 +49,6 @@ cdef class Correction(Move):
     cdef void note_change(self, Py_ssize_t j) noexcept nogil
     cdef Outcome second_stage(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef Outcome metropolis(self, double log_ratio, double surrogate_weight) noexcept nogil
+    cdef double log_slab_change(self) noexcept nogil
     cdef void keep(self) noexcept nogil
     cdef void undo(self) noexcept nogil

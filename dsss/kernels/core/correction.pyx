@@ -233,6 +233,15 @@ cdef class Correction(Move):
         self.keep()
         return ACCEPTED
 
+    cdef double log_slab_change(self) noexcept nogil:
+        """Return what the members' log prior has gained, at one model and slab variance."""
+        cdef Py_ssize_t j
+        cdef double change = 0
+        for j in self.state.members[:self.state.size]:
+            change += self.kept_beta[j] * self.kept_beta[j]
+            change -= self.state.beta[j] * self.state.beta[j]
+        return change / (2 * self.state.slab_variance)
+
     cdef void keep(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in self.changed[:self.changes]:

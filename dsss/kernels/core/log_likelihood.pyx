@@ -1,6 +1,7 @@
 """What the samplers ask of a family's compiled log likelihood."""
 
 from dsss.kernels.core.arena cimport Arena
+from dsss.kernels.draws.rng cimport bitgen_t
 
 import numpy as np
 
@@ -13,6 +14,9 @@ cdef class LogLikelihood:
     A subclass gives `value` and `derivatives`. With other parameters, which range over all real
     numbers, it sets `parameter_count` and gives `log_prior`. Terms that depend on no parameter
     are left out. Threads share an instance, unless `for_chain` copies it.
+
+    Random effects also need `row_terms`. `ignores_shift` says that adding one number to every η
+    changes nothing.
     """
 
     def __init__(self, y, weights):
@@ -32,6 +36,17 @@ cdef class LogLikelihood:
         self, const double* eta, const double* parameters, double* slopes, double* curvatures
     ) noexcept nogil:
         """Write each row's slope in η, and a curvature that is never negative."""
+
+    cdef void decouple(
+        self, const double* eta, const double* parameters, bitgen_t* rng
+    ) noexcept nogil:
+        """If the rows are coupled, draw auxiliary variables given which they are independent."""
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        """Write each row's own log likelihood and its derivatives, given what `decouple` drew."""
 
     cdef double normaliser(self, const double* parameters) noexcept nogil:
         """Return the part that depends on the other parameters alone."""

@@ -4,6 +4,7 @@ from dsss.kernels.core.state cimport State
 ctypedef enum Outcome:
     STAYED, FLIPPED, BLOCKED
 
+cdef bint diagonalise(InverseRoot* inverse, int width, double* values) noexcept nogil
 cdef Outcome compensate_block(
     State* state, InverseRoot* inverse, Py_ssize_t lead, bint may_flip
 ) noexcept nogil

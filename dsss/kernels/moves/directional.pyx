@@ -1,144 +1,232 @@
-"""Directional Gibbs: moving one coefficient while all others, the spikes too, absorb the change.
+"""Directional Gibbs: moving one block while all other coefficients, the spikes too, absorb it.
 
-Where the data notice the spikes, those of a column's correlates take up its effect when it leaves,
-and cannot give it back one at a time. This move runs along a line that is fixed in advance. It
-draws from the exact conditional with the others' truncation ignored, and keeps a draw that respects
-it.
+Where the data notice the spikes, those of a block's correlates take up its effect when it leaves,
+and cannot give it back one at a time. This move runs in a subspace that is fixed in advance. It
+draws from the exact conditional with the others' truncation ignored, and keeps a draw that
+respects it.
 """
 
 from libc.math cimport fabs
+from libc.string cimport memset
 
+from dsss.kernels.core.block_choice cimport Proposal, choose, new_proposal
 from dsss.kernels.core.chain_state cimport ChainState
-from dsss.kernels.core.move cimport Move
 from dsss.kernels.core.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
+from dsss.kernels.core.move cimport Move
+from dsss.kernels.core.state cimport (
+    State, clears_bounds, hold_slabs, may_toggle, prior_odds, prior_of, toggle,
+)
+from dsss.kernels.core.vector cimport axpy, dot, weighted_products
 from dsss.kernels.draws.rng cimport uniform
-from dsss.kernels.core.state cimport State, hold_slabs, may_toggle, prior_odds, toggle
-from dsss.kernels.core.vector cimport axpy, weighted_products
+from dsss.kernels.moves.compensated_block cimport diagonalise
 
 import numpy as np
 
 cdef enum:
-    FEWEST_COLUMNS = 100  # among fewer nearly all are in doubt, and it gains only what it costs
+    FEWEST_COLUMNS = 100  # among fewer, moving single columns gains only what it costs
     MOST_COLUMNS = 1000  # it holds two square matrices
     LONGEST_SPIKE_PERIOD = 4  # spikes that are redrawn more seldom absorb too little
 
 
-cdef inline bint respects_bounds(
-    const State* state, const double* direction, double change
-) noexcept nogil:
-    cdef Py_ssize_t k, large = 0
+cdef bint respects_bounds(State* state, const double* direction, double change) noexcept nogil:
+    """Tell whether β + change × direction leaves every block in its piece."""
+    cdef Py_ssize_t a, j, k, large = 0
     cdef const double* beta = state.beta
-    cdef double moved, spike_bound = state.prior.spike_bound
-    for k in state.members[:state.size]:
-        moved = fabs(beta[k] + change * direction[k])
-        if not moved >= state.prior.slab_bound:
+    cdef const SpikeSlab* prior = &state.prior
+    cdef double squares, bound = prior.spike_bound
+    for a in range(state.size):
+        state.saved[a] = direction[state.members[a]]
+    if not clears_bounds(state, 1, -change, state.saved, -1):
+        return False
+    if not state.blocks.kind_count:
+        for k in range(state.width):
+            large += (fabs(beta[k] + change * direction[k]) > bound) & (not state.included[k])
+        return not large
+    j = 0
+    while j < state.width:
+        prior, squares = prior_of(state, j), 0
+        for k in range(j, j + prior.width):
+            squares += (beta[k] + change * direction[k]) * (beta[k] + change * direction[k])
+        if squares > prior.spike_bound * prior.spike_bound and not state.included[j]:
             return False
-        large += moved > spike_bound
-    for k in range(state.width):
-        large -= fabs(beta[k] + change * direction[k]) > spike_bound
-    return not large
+        j += prior.width
+    return True
 
 
 cdef class DirectionalGibbs(Move):
-    """For the columns that the warm-up left in doubt. It improves their estimates of inclusion."""
+    """For wide blocks, and columns that the warm-up left in doubt. It improves their estimates."""
 
     name = "directional Gibbs"
     cdef Py_ssize_t count
-    cdef const Py_ssize_t* columns
-    cdef const double* directions  # how far each other coefficient moves when this one moves by one
+    cdef const Py_ssize_t* leads
+    # A row for each coordinate of those blocks:
+    cdef const double* directions  # how far those of other blocks move when it moves by one
     cdef const double* products  # X'X times the whole direction
-    cdef const double* curvatures  # the whole direction times that
+    cdef const double* curvatures  # each block's square of whole directions times products
     cdef double* precisions  # of each coefficient's present piece
     cdef double* gradient  # of the log posterior
+    cdef double* work
 
     @staticmethod
     def applies(ChainState owner):
         cdef State* state = &owner.state
         return (
-            owner.capacity and state.selecting and FEWEST_COLUMNS <= state.width <= MOST_COLUMNS
-            and not (state.residual.has_rows or state.prior.point_mass or state.blocks.kind_count)
+            owner.capacity and state.selecting and state.width <= MOST_COLUMNS
+            and (state.width >= FEWEST_COLUMNS or state.blocks.widest > 1)
+            and not (state.residual.has_rows or state.prior.point_mass)
         )
 
     def end_warm_up(self):
-        if self.state.spike_period <= LONGEST_SPIKE_PERIOD:
-            share = self.owner.warm_up_inclusion()
-            self.fix_directions(np.flatnonzero((share > 0.01) & (share < 0.995)), share > 0.8)
+        if self.state.spike_period > LONGEST_SPIKE_PERIOD:
+            return
+        share = self.owner.warm_up_inclusion()
+        in_doubt = (share > 0.01) & (share < 0.995) & (self.state.width >= FEWEST_COLUMNS)
+        leads = sorted(self.owner.likeliest(self.state.width))
+        leads = [j for j in leads if in_doubt[j] or prior_of(self.state, j).width > 1]
+        self.fix_directions(leads, share > 0.8)
 
-    def fix_directions(self, columns, is_slab):
-        """Fix the lines of these columns, along which the others would follow in this model."""
+    def fix_directions(self, leads, is_slab):
+        """Fix these blocks' subspaces, in which the others would follow under this model."""
         cdef State* state = self.state
-        gram, count = self.owner.target.likelihood.matrix, len(columns)
-        precisions = np.where(is_slab, state.prior.slab_precision, state.prior.spike_precision)
-        ridges = np.maximum(state.noise_variance * precisions, 1e-9 * gram.diagonal().max())
-        own = np.arange(count), columns
-        directions = np.linalg.inv(gram + np.diag(ridges))[columns]
-        directions /= directions[own][:, None]
-        products = directions @ gram
-        curvatures = (directions * products).sum(1).clip(0)
-        directions[own] = 0
-        self.curvatures = <double*> self.arena.borrow(curvatures, float, count)
-        self.columns = <Py_ssize_t*> self.arena.borrow(columns, np.intp, count)
-        self.directions = <double*> self.arena.borrow(directions, float, directions.size)
-        self.products = <double*> self.arena.borrow(products, float, products.size)
+        cdef Py_ssize_t j
+        leads = [j for j in leads if prior_of(state, j).width <= self.inverse.capacity]
+        if not leads:
+            return
+        gram = self.owner.target.likelihood.matrix
+        spikes = [prior_of(state, j).spike_precision for j in range(state.width)]
+        ridges = state.noise_variance * np.where(is_slab, state.prior.slab_precision, spikes)
+        inverse = np.linalg.inv(gram + np.diag(np.maximum(ridges, 1e-9 * gram.diagonal().max())))
+        directions, products, curvatures = [], [], []
+        for j in leads:
+            own = slice(j, j + prior_of(state, j).width)
+            whole = np.linalg.solve(inverse[own, own], inverse[own])
+            whole[:, own] = np.eye(len(whole))
+            products.append(whole @ gram)
+            curvatures.append((products[len(products) - 1] @ whole.T).ravel())
+            whole[:, own] = 0
+            directions.append(whole)
+        self.directions, self.products = self.joined(directions), self.joined(products)
+        self.curvatures, self.count = self.joined(curvatures), len(leads)
+        self.leads = <Py_ssize_t*> self.arena.borrow(np.array(leads, np.intp), np.intp, self.count)
         self.precisions = self.arena.floats(state.width)
-        self.gradient, self.count = self.arena.floats(state.width), count
+        self.gradient, self.work = self.arena.floats(state.width), self.arena.floats(state.width)
+
+    cdef double* joined(self, parts) except NULL:
+        whole = np.concatenate([part.ravel() for part in parts])
+        return <double*> self.arena.borrow(whole, float, len(whole))
 
     cdef void step(self) noexcept nogil:
-        cdef double* estimates = self.state.inclusion_estimate
-        cdef Py_ssize_t i, j
+        cdef State* state = self.state
+        cdef const double* curvatures = self.curvatures
+        cdef Py_ssize_t j, lead, width, at = 0
+        cdef double estimate
         if not self.count:
             return
-        hold_slabs(self.state, True)
-        for j in range(self.state.width):
-            self.note_piece(j)
-        self.note_gradient()
-        for i in range(self.count):
-            estimates[self.columns[i]] = (estimates[self.columns[i]] + self.move_column(i)) / 2
+        hold_slabs(state, True)
+        self.note_pieces(0, state.width)
+        for lead in self.leads[:self.count]:
+            width = prior_of(state, lead).width
+            if width == 1:
+                estimate = self.move_column(lead, at, max(curvatures[0], 0.0))
+            else:
+                estimate = self.move_block(lead, at, curvatures)
+            for j in range(lead, lead + width):
+                state.inclusion_estimate[j] = (state.inclusion_estimate[j] + estimate) / 2
+            at += width * state.width
+            curvatures += width * width
+        self.tried += self.count
 
-    cdef void note_piece(self, Py_ssize_t j) noexcept nogil:
-        cdef const SpikeSlab* prior = &self.state.prior
-        cdef bint is_in = self.state.included[j]
-        self.precisions[j] = prior.slab_precision if is_in else prior.spike_precision
-
-    cdef void note_gradient(self) noexcept nogil:
+    cdef void note_pieces(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Follow these coordinates' pieces, and every coefficient's value."""
+        cdef State* state = self.state
         cdef Py_ssize_t j
-        cdef double precision = 1 / self.state.noise_variance
+        cdef double precision = 1 / state.noise_variance
         cdef double* gradient = self.gradient
-        cdef const double* residual = self.state.residual.values
-        cdef const double* precisions = self.precisions
-        cdef const double* beta = self.state.beta
-        for j in range(self.state.width):
+        cdef double* precisions = self.precisions
+        cdef const double* residual = state.residual.values
+        cdef const double* beta = state.beta
+        for j in range(first, last):
+            precisions[j] = (
+                state.prior.slab_precision if state.included[j]
+                else prior_of(state, j).spike_precision
+            )
+        for j in range(state.width):
             gradient[j] = precision * residual[j] - precisions[j] * beta[j]
 
-    cdef double move_column(self, Py_ssize_t i) noexcept nogil:
-        """Move the i-th column, and return an unbiased estimate of its inclusion."""
+    cdef double move_column(self, Py_ssize_t j, Py_ssize_t at, double curvature) noexcept nogil:
+        """Move a column, and return an unbiased estimate of its inclusion."""
         cdef State* state = self.state
-        cdef Py_ssize_t j = self.columns[i], width = state.width
-        cdef const double* direction = self.directions + i * width
+        cdef const SpikeSlab* prior = prior_of(state, j)
+        cdef const double* direction = self.directions + at
         cdef bint is_in = state.included[j], flips = False
         cdef double[2] sums
         cdef Conditional conditional
-        weighted_products(direction, self.gradient, self.precisions, width, 1, sums)
-        cdef double q = self.curvatures[i] / state.noise_variance + sums[1]
+        weighted_products(direction, self.gradient, self.precisions, state.width, 1, sums)
+        cdef double q = curvature / state.noise_variance + sums[1]
         cdef double h = state.residual.values[j] / state.noise_variance + sums[0]
-        h += q * state.beta[j]
-        cdef double odds = evidence(&state.prior, h, q, &conditional), estimate = is_in, bar = 1
+        cdef double odds = evidence(prior, h + q * state.beta[j], q, &conditional)
+        cdef double estimate = is_in, bar = 1
         if may_toggle(state, j):
             # As in a compensated sweep, the flip is nearly Metropolis's.
             odds *= prior_odds(state, j)
             estimate, bar = odds / (1 + odds), 0.1 * (1 + odds) + 0.9 * max(odds, 1.0)
             flips = uniform(state.rng) * bar < (1 if is_in else odds)
-        cdef double new = draw_piece(state.rng, &state.prior, &conditional, is_in != flips)
-        cdef double change = new - state.beta[j]
-        self.tried += 1
-        if not respects_bounds(state, direction, change):
+        cdef double new = draw_piece(state.rng, prior, &conditional, is_in != flips)
+        if not respects_bounds(state, direction, new - state.beta[j]):
             return estimate + flips * (bar if is_in else -bar) / (1 + odds)
-        self.accepted += 1
-        axpy(change, direction, state.beta, width)
-        axpy(-change, self.products + i * width, state.residual.values, width)
-        state.beta[j] = new
-        if flips:
-            toggle(state, j)
-            self.note_piece(j)
-        self.note_gradient()
+        self.accept(j, 1, at, &new, flips)
         return estimate
+
+    cdef double move_block(
+        self, Py_ssize_t lead, Py_ssize_t at, const double* curvatures
+    ) noexcept nogil:
+        """Do the same for a wide block, on the axes that make its conditional diagonal."""
+        cdef State* state = self.state
+        cdef Py_ssize_t a, b, j, total = state.width, width = prior_of(state, lead).width
+        cdef const double* directions = self.directions + at
+        cdef double* axes = self.inverse.block_square
+        cdef double precision = 1 / state.noise_variance
+        cdef bint is_in = state.included[lead]
+        cdef Proposal block = new_proposal(state, lead)
+        cdef double* new = block.spare
+        for a in range(width):
+            for j in range(total):
+                self.work[j] = self.precisions[j] * directions[a * total + j]
+            for b in range(a + 1):
+                axes[a * width + b] = precision * curvatures[a * width + b]
+                axes[a * width + b] += dot(self.work, directions + b * total, total)
+            new[a] = precision * state.residual.values[lead + a]
+            new[a] += dot(directions + a * total, self.gradient, total)
+        if not diagonalise(self.inverse, width, block.q):
+            return is_in
+        for a in range(width):
+            block.q[a] = max(block.q[a], 0.0)
+            block.x[a] = dot(axes + a * width, state.beta + lead, width)
+            block.h[a] = dot(axes + a * width, new, width) + block.q[a] * block.x[a]
+        cdef double estimate = choose(state, &block, may_toggle(state, lead))
+        memset(new, 0, width * sizeof(double))
+        memset(self.work, 0, total * sizeof(double))
+        for a in range(width):
+            axpy(block.x[a], axes + a * width, new, width)
+        for a in range(width):
+            axpy(new[a] - state.beta[lead + a], directions + a * total, self.work, total)
+        if not respects_bounds(state, self.work, 1):
+            return estimate - (<double> block.included - <double> is_in)
+        self.accept(lead, width, at, new, block.included != is_in)
+        return estimate
+
+    cdef void accept(
+        self, Py_ssize_t lead, Py_ssize_t width, Py_ssize_t at, const double* new, bint flips
+    ) noexcept nogil:
+        cdef State* state = self.state
+        cdef Py_ssize_t a
+        cdef double change
+        for a in range(width):
+            change = new[a] - state.beta[lead + a]
+            axpy(change, self.directions + at + a * state.width, state.beta, state.width)
+            axpy(-change, self.products + at + a * state.width, state.residual.values, state.width)
+            state.beta[lead + a] = new[a]
+            if flips:
+                toggle(state, lead + a)
+        self.note_pieces(lead, lead + width)
+        self.accepted += 1

@@ -4,6 +4,3 @@ from dsss.kernels.core.move import Move
 
 class Hamiltonian(Move):
     def __init__(self, owner: ChainState, correction: Correction) -> None: ...
-
-class Scaling(Move):
-    def __init__(self, owner: ChainState, correction: Correction) -> None: ...

@@ -1,25 +1,15 @@
-"""Moves within one model that read the true likelihood, for where its surrogate is poor."""
+"""Hamiltonian Monte Carlo on the true likelihood, for tails that a Gaussian surrogate misses."""
 
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport INFINITY, exp, sqrt
 from libc.string cimport memset
 
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.correction cimport ACCEPTED, Correction
 from dsss.kernels.core.inverse_root cimport refresh
 from dsss.kernels.core.move cimport Move
-from dsss.kernels.core.state cimport (
-    State, hold_slabs, in_slabs, log_mass_change, set_slab_variance,
-)
+from dsss.kernels.core.state cimport State, in_slabs
 from dsss.kernels.core.vector cimport apply, axpy, dot
 from dsss.kernels.draws.rng cimport normal, uniform
-
-
-cdef double log_slab_change(const State* state, Correction correction) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double change = 0
-    for j in state.members[:state.size]:
-        change += correction.kept_beta[j] * correction.kept_beta[j] - state.beta[j] * state.beta[j]
-    return change / (2 * state.slab_variance)
 
 
 cdef class Hamiltonian(Move):
@@ -77,7 +67,7 @@ cdef class Hamiltonian(Move):
             if not self.correction.locate(0, 0):
                 return 1
             self.add_gradient(self.correction.trial.eta, size if done < steps else size / 2)
-        log_ratio += log_slab_change(state, self.correction) - self.kinetic_energy()
+        log_ratio += self.correction.log_slab_change() - self.kinetic_energy()
         self.tried += 1
         self.accepted += (
             self.correction.metropolis(log_ratio if in_slabs(state) else -INFINITY, 0) == ACCEPTED
@@ -110,62 +100,3 @@ cdef class Hamiltonian(Move):
                 - state.beta[j] / state.slab_variance
             )
             axpy(size * force, root + a * self.inverse.stride, self.momentum, state.size)
-
-
-cdef class Scaling(Move):
-    """Multiplies the members and the unpenalised coordinates by one factor.
-
-    Where the classes are all but separated, the posterior reaches far along that ray. In two tries
-    of three the slab's s.d. goes along, so that the prior hardly resists.
-    """
-
-    name = "scaling"
-    cdef Correction correction
-
-    def __init__(self, ChainState owner, Correction correction not None):
-        Move.__init__(self, owner)
-        self.correction = correction
-
-    @staticmethod
-    def applies(ChainState owner):
-        return owner.target.rows.log_likelihood.can_separate
-
-    cdef void step(self) noexcept nogil:
-        cdef Py_ssize_t k
-        if self.correction.needs_exact_moves():
-            hold_slabs(self.state, False)
-            self.correction.mark()
-            for k in range(3):
-                # The best step differs widely between separated classes and others, so draw it.
-                self.scale(2 * exp(-4 * uniform(self.state.rng)) * normal(self.state.rng), k > 0)
-
-    cdef void scale(self, double log_factor, bint with_slab) noexcept nogil:
-        cdef State* state = self.state
-        cdef Py_ssize_t j, known = self.correction.unpenalised
-        cdef double* errors = self.correction.trial.errors
-        cdef double gain = exp(log_factor) - 1, log_ratio = known * log_factor
-        self.correction.unpenalised_coordinates(self.correction.work)
-        axpy(gain, self.correction.work, errors, known)
-        for j in state.members[:state.size]:
-            axpy(gain * state.beta[j], self.correction.slopes + j * known, errors, known)
-            state.beta[j] += gain * state.beta[j]
-        if not self.correction.locate(0, 0):
-            return
-        if with_slab:
-            log_ratio += widen_slab(state, state.slab_variance * exp(2 * log_factor))
-        else:
-            log_ratio += state.size * log_factor + log_slab_change(state, self.correction)
-        self.tried += 1
-        if in_slabs(state):
-            self.accepted += self.correction.metropolis(log_ratio, 0) == ACCEPTED
-        else:
-            self.correction.undo()
-
-
-cdef double widen_slab(State* state, double new) noexcept nogil:
-    """Set the slab's variance. Return the log ratio of its prior, and of the slabs' masses."""
-    cdef double old = state.slab_variance, masses = log_mass_change(state, new, -1)
-    set_slab_variance(state, new)
-    return 0.5 * (
-        state.priors.slab_squares * (1 / old - 1 / new) - state.priors.slab_df * log(new / old)
-    ) - masses

@@ -1,0 +1,71 @@
+"""A scaling step on the true likelihood, for classes that are all but separated."""
+
+from libc.math cimport exp, log
+
+from dsss.kernels.core.chain_state cimport ChainState
+from dsss.kernels.core.correction cimport ACCEPTED, Correction
+from dsss.kernels.core.move cimport Move
+from dsss.kernels.core.state cimport (
+    State, hold_slabs, in_slabs, log_mass_change, set_slab_variance,
+)
+from dsss.kernels.core.vector cimport axpy
+from dsss.kernels.draws.rng cimport normal, uniform
+
+
+cdef class Scaling(Move):
+    """Multiplies the members and the unpenalised coordinates by one factor.
+
+    Under separation the posterior reaches far along that ray. In two tries
+    of three the slab's s.d. goes along, so that the prior hardly resists.
+    """
+
+    name = "scaling"
+    cdef Correction correction
+
+    def __init__(self, ChainState owner, Correction correction not None):
+        Move.__init__(self, owner)
+        self.correction = correction
+
+    @staticmethod
+    def applies(ChainState owner):
+        return owner.target.rows.log_likelihood.can_separate
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.correction.needs_exact_moves():
+            hold_slabs(self.state, False)
+            self.correction.mark()
+            for k in range(3):
+                # The best step differs widely between separated classes and others, so draw it.
+                self.scale(2 * exp(-4 * uniform(self.state.rng)) * normal(self.state.rng), k > 0)
+
+    cdef void scale(self, double log_factor, bint with_slab) noexcept nogil:
+        cdef State* state = self.state
+        cdef Py_ssize_t j, known = self.correction.unpenalised
+        cdef double* errors = self.correction.trial.errors
+        cdef double gain = exp(log_factor) - 1, log_ratio = known * log_factor
+        self.correction.unpenalised_coordinates(self.correction.work)
+        axpy(gain, self.correction.work, errors, known)
+        for j in state.members[:state.size]:
+            axpy(gain * state.beta[j], self.correction.slopes + j * known, errors, known)
+            state.beta[j] += gain * state.beta[j]
+        if not self.correction.locate(0, 0):
+            return
+        if with_slab:
+            log_ratio += widen_slab(state, state.slab_variance * exp(2 * log_factor))
+        else:
+            log_ratio += state.size * log_factor + self.correction.log_slab_change()
+        self.tried += 1
+        if in_slabs(state):
+            self.accepted += self.correction.metropolis(log_ratio, 0) == ACCEPTED
+        else:
+            self.correction.undo()
+
+
+cdef double widen_slab(State* state, double new) noexcept nogil:
+    """Set the slab's variance. Return the log ratio of its prior, and of the slabs' masses."""
+    cdef double old = state.slab_variance, masses = log_mass_change(state, new, -1)
+    set_slab_variance(state, new)
+    return 0.5 * (
+        state.priors.slab_squares * (1 / old - 1 / new) - state.priors.slab_df * log(new / old)
+    ) - masses

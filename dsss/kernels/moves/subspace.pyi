@@ -1,3 +1,0 @@
-from dsss.kernels.core.move import Move
-
-class SubspaceGibbs(Move): ...
