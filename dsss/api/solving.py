@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dsss._util.errors import warn
+from dsss._util.errors import DSSSError, warn
 from dsss.api.results import Results
 from dsss.data.observed import Observed
 from dsss.inference.base import Inference
@@ -18,6 +18,8 @@ from dsss.selection.path import trace_path
 
 def choose_inference(problem: Problem, options: Options, observed: Observed | None) -> Inference:
     """Return the route by which a problem's posteriors are sampled."""
+    if problem.random:
+        raise DSSSError("Random effects are not supported; C(group) gives fixed ones.")
     if problem.family.moments_suffice:
         return GaussianInference(problem, options)
     assert observed is not None

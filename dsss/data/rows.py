@@ -13,6 +13,13 @@ from dsss.formula.plan import weight_column
 from dsss.tables.table import Frame, Table, is_boolean, read_values
 
 
+class GroupRows(NamedTuple):
+    """A random term on some rows: each one's level, and rows × effects in the data's units."""
+
+    codes: np.ndarray
+    values: np.ndarray
+
+
 @dataclass(frozen=True)
 class Rows:
     """The numbers that a model is fitted to.
@@ -31,6 +38,8 @@ class Rows:
         The rows' labels in the user's table.
     offset : ndarray or None
         The sum of the offsets, unless the link is the identity.
+    random : tuple of GroupRows
+        One for each of the design's random terms.
     """
 
     X: np.ndarray
@@ -40,22 +49,31 @@ class Rows:
     weightless: int = 0
     labels: pd.Index | None = None
     offset: np.ndarray | None = None
+    random: tuple[GroupRows, ...] = ()
 
     @classmethod
     def of_frame(cls, design: Design, frame: Frame, weights: np.ndarray | None) -> "Rows":
         """Compute a design on complete rows. Those with no trials are dropped as weightless."""
         X = design.frame_matrix(frame, range(len(design.columns)))
         (y, trials), offset = design.frame_outcome(frame, weights is not None)
+        random = tuple(
+            GroupRows(
+                term.group.codes(frame, design.functions), term.values(frame, design.functions)
+            )
+            for term in design.random
+        )
         if trials is None:
-            return cls(X, y, weights, labels=frame.index, offset=offset)
+            return cls(X, y, weights, labels=frame.index, offset=offset, random=random)
         weights = trials if weights is None else trials * weights
-        rows = cls(X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset)
+        rows = cls(X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset, random)
         return rows.take(trials > 0) if rows.weightless else rows
 
     def take(self, which: slice | np.ndarray) -> "Rows":
         """Return some of the rows. The counts of those dropped stay as they are."""
-        parts = {name: each[which] for name, each in vars(self).items() if np.ndim(each)}
-        return replace(self, **parts)
+        own = {name: each for name, each in vars(self).items() if name != "random"}
+        parts = {name: each[which] for name, each in own.items() if np.ndim(each)}
+        random = tuple(GroupRows(term.codes[which], term.values[which]) for term in self.random)
+        return replace(self, random=random, **parts)
 
 
 class UsedRows(NamedTuple):

@@ -98,6 +98,11 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
+    if plan.random:
+        raise NotStreamable(
+            "A model with random terms needs all the rows at once, so it cannot read them in "
+            "chunks or from Dask. Load the data into memory."
+        )
     design, moments, incomplete, weightless, extremes = stream_design(
         plan, source, weights, missing
     )

@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import patsy
 
 from dsss._util.errors import DSSSError
-from dsss.formula.factors import Factor
+from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.limits import (
     MAX_COLUMNS,
     MAX_CONTRAST_LEVELS,
@@ -19,6 +20,7 @@ from dsss.formula.limits import (
 )
 from dsss.formula.r_calls import powers_of_products
 from dsss.formula.redundancy import new_pieces
+from dsss.tables.table import Frame
 
 
 class Part(NamedTuple):
@@ -75,6 +77,40 @@ def code_terms(
         tuple(recipes),
         dict(zip(_unique(term_names, plain_terms, intercept), spans, strict=True)),
     )
+
+
+def compute_columns(
+    factors: Sequence[Factor],
+    recipes: Sequence[Recipe],
+    names: Sequence[str],
+    frame: Frame,
+    functions: Mapping[str, Any],
+) -> np.ndarray:
+    """Return the column of each recipe, on complete rows, in Fortran order."""
+    values: dict[int, np.ndarray] = {}
+
+    def vector(part: Part) -> np.ndarray:
+        factor = factors[part.factor]
+        if part.factor not in values:
+            values[part.factor] = evaluate_factor(factor, frame, functions)
+        if not isinstance(part.pick, int):
+            return np.array(part.pick)[values[part.factor]]
+        if factor.levels is None:
+            return values[part.factor][:, part.pick]
+        return values[part.factor] == part.pick
+
+    matrix = np.empty((len(frame), len(recipes)), order="F")
+    for target, (first, *others), name in zip(matrix.T, recipes, names, strict=True):
+        target[:] = vector(first)
+        for part in others:
+            with np.errstate(over="ignore", invalid="ignore"):
+                target *= vector(part)
+        if others and not np.isfinite(target).all():
+            raise DSSSError(
+                f"{name} overflows to infinity in "
+                f"{frame.row(np.isfinite(target).argmin())}. Rescale its columns."
+            )
+    return matrix
 
 
 def _blocks(

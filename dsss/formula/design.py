@@ -12,11 +12,12 @@ from dsss._util.errors import DSSSError, listing, warn
 from dsss.families.base import Family
 from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.families.responses import Outcome
-from dsss.formula.coding import Part, Recipe
+from dsss.formula.coding import Part, Recipe, compute_columns
 from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.inputs import ColumnType, read_inputs
 from dsss.formula.outcome import read_outcome
 from dsss.formula.pickling import OwnFunctions
+from dsss.formula.random_terms import RandomTerm
 from dsss.formula.tree import Node, columns_in
 from dsss.formula.windows import Windows, windows_in
 from dsss.tables.names import as_typed
@@ -53,6 +54,8 @@ class Design:
         That of the response's distribution, which says how `outcome` is read.
     types : mapping
         The types that expressions rely on, such as an order of levels, by the table's column.
+    random : tuple of RandomTerm
+        The random terms, with nesting and double bars written out.
     """
 
     formula: str
@@ -68,6 +71,7 @@ class Design:
     functions: Mapping[str, Any] = field(default_factory=dict, repr=False)
     family_name: str = DEFAULT.name
     types: Mapping[str, ColumnType] = field(default_factory=dict, repr=False)
+    random: tuple[RandomTerm, ...] = field(default=(), repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "functions": OwnFunctions(self.functions)}
@@ -147,31 +151,8 @@ class Design:
 
     def frame_matrix(self, frame: Frame, columns: Sequence[int]) -> np.ndarray:
         """Return the design columns at these positions, on complete rows, in Fortran order."""
-        values: dict[int, np.ndarray] = {}
-
-        def vector(part: Part) -> np.ndarray:
-            factor = self.factors[part.factor]
-            if part.factor not in values:
-                values[part.factor] = evaluate_factor(factor, frame, self.functions)
-            if not isinstance(part.pick, int):
-                return np.array(part.pick)[values[part.factor]]
-            if factor.levels is None:
-                return values[part.factor][:, part.pick]
-            return values[part.factor] == part.pick
-
-        matrix = np.empty((len(frame), len(columns)), order="F")
-        for target, position in zip(matrix.T, columns, strict=True):
-            first, *others = self.recipes[position]
-            target[:] = vector(first)
-            for part in others:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    target *= vector(part)
-            if others and not np.isfinite(target).all():
-                raise DSSSError(
-                    f"{self.columns[position]} overflows to infinity in "
-                    f"{frame.row(np.isfinite(target).argmin())}. Rescale its columns."
-                )
-        return matrix
+        recipes, names = [self.recipes[j] for j in columns], [self.columns[j] for j in columns]
+        return compute_columns(self.factors, recipes, names, frame, self.functions)
 
     def _frame_offset(self, frame: Frame) -> np.ndarray:
         offsets = (evaluate_factor(factor, frame, self.functions)[:, 0] for factor in self.offsets)

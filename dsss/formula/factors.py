@@ -73,7 +73,7 @@ def learn_factor(name: str, node: Node, frame: Frame, functions: Mapping[str, An
         _refuse_dates(name, values, levels, frame)
         _refuse_false_factor(name, values, levels, frame)
         _refuse_quantities(name, values, levels, frame)
-        _warn_of_respelling(name, levels)
+        warn_of_respelling(name, levels)
     return Factor(name, tree, len(levels), levels, rowwise=rowwise)
 
 
@@ -182,7 +182,8 @@ def _refuse_quantities(name: str, values: pd.Categorical, levels: tuple, frame: 
         )
 
 
-def _warn_of_respelling(name: str, levels: tuple) -> None:
+def warn_of_respelling(name: str, levels: tuple) -> None:
+    """Warn of levels that differ only by case or spaces."""
     if groups := respelt_levels(levels):
         shown = "; ".join(listing(group, 4) for group in groups[:3]) + "; …" * (len(groups) > 3)
         warn(
@@ -197,7 +198,7 @@ def _learn_declared(node: Node, evaluator: Evaluator) -> Factor:
     levels = _levels(evaluator.values(tree))
     if len(levels) > MAX_COLUMNS:
         raise too_many_columns(evaluator.name)
-    _warn_of_respelling(evaluator.name, levels)
+    warn_of_respelling(evaluator.name, levels)
     fields = arrange(evaluator.name, levels, options)._asdict()
     width, rowwise = len(fields["levels"]), evaluator.is_rowwise(tree)
     return Factor(evaluator.name, tree, width, rowwise=rowwise, **fields)

@@ -31,7 +31,7 @@ def read_inputs(
 ) -> Frame:
     """Return the columns that `trees` read. Dates may stand only inside an expression."""
     names = dict.fromkeys(name for tree in trees for name in columns_in(tree))
-    bare = {node.value for node in map(_undeclared, trees) if node.kind == "column"}
+    bare = {node.value for node in map(undeclared, trees) if node.kind == "column"}
     columns = {name: table.column(name) if name in bare else _column(table, name) for name in names}
     relied_on = {name for name, _ in _uses(trees)} if types else set()
     for name, kind in (types or {}).items():
@@ -63,7 +63,8 @@ def column_types(frame: Frame, trees: Sequence[Node]) -> dict[str, ColumnType]:
     return types
 
 
-def _undeclared(node: Node) -> Node:
+def undeclared(node: Node) -> Node:
+    """Return the expression inside any C(...) and relevel(...)."""
     while builtin_called(node) in ("C", "relevel") and len(node.args) > 1:
         node = node.args[1]
     return node

@@ -139,7 +139,7 @@ class _Parser:
         if token == END:
             return DSSSError("The formula ends where a term should follow.")
         if token.is_symbol("|", "||"):
-            advice = "Random effects are not supported; C(group) gives fixed ones."
+            advice = "Add a random term to the formula on its own, in brackets: y ~ x + (1 | g)."
         elif token.kind == "symbol":
             advice = "Arithmetic and comparisons go inside I(...), as in I(x > 0)."
         else:

@@ -1,6 +1,7 @@
 """From a formula and a table to a design."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -9,14 +10,16 @@ import numpy as np
 from dsss._util.errors import DSSSError
 from dsss.families.base import Family
 from dsss.families.registry import DEFAULT
+from dsss.formula.bars import RandomPlan, expand_bars, split_bars
 from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
 from dsss.formula.expressions import ExpressionReader
 from dsss.formula.factors import Factor, learn_factor, learn_number
-from dsss.formula.inputs import ColumnType, column_types, read_inputs
+from dsss.formula.inputs import ColumnType, column_types, read_inputs, undeclared
 from dsss.formula.limits import shortened, within_limits
 from dsss.formula.outcome import learn_outcome
 from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
+from dsss.formula.random_terms import RandomTerm, lay_out_term, learn_grouping
 from dsss.formula.tokens import tokenize
 from dsss.formula.tree import Node, builtin_called, call, columns_in
 from dsss.formula.windows import Windows
@@ -44,10 +47,13 @@ class Plan(NamedTuple):
     family: type[Family] = DEFAULT
     labelled: bool = False  # whether the response's numbers are labels of classes
     windowed: Mapping[Node, Node] = {}  # expressions with their windows marked
+    random: Sequence[RandomPlan] = ()
 
     def columns(self) -> list[str]:
         """Return the names of the table's columns that the formula uses."""
-        nodes = dict.fromkeys(chain([self.response], *self.terms, self.offsets))
+        nodes = dict.fromkeys(
+            chain([self.response], *self.terms, self.offsets, self.random_nodes())
+        )
         return [name for node in nodes for name in columns_in(node)]
 
     def expressions(self) -> list[Expression]:
@@ -64,9 +70,15 @@ class Plan(NamedTuple):
             found[0] = found[0]._replace(node=call("C", self.response))
         return [each._replace(node=self.windowed.get(each.node, each.node)) for each in found]
 
+    def random_nodes(self) -> list[Node]:
+        """Return what the random terms compute: their grouping factors' keys, and their slopes."""
+        nodes = (chain(term.keys, *term.slopes) for term in self.random)
+        return list(dict.fromkeys(chain.from_iterable(nodes)))
+
     def trees(self) -> list[Node]:
-        """Return the tree of each of the `expressions`."""
-        return [expression.node for expression in self.expressions()]
+        """Return the tree of each of the `expressions`, then those of the `random_nodes`."""
+        random = [self.windowed.get(node, node) for node in self.random_nodes()]
+        return [expression.node for expression in self.expressions()] + random
 
 
 def make_plan(
@@ -94,7 +106,13 @@ def plan_design(
     left, right = split_formula(formula)
     response = reader.read(left)
     skip = {*columns_in(response), *([] if weights is None else [weights])}
-    free = expand(right, reader, skip)
+    right, bars = split_bars(right)
+    random = expand_bars(bars, reader, skip)
+    grouping = {name for term in random for key in term.keys for name in columns_in(key)}
+    if any(response in chain(term.keys, *term.slopes) for term in random):
+        raise DSSSError(f"The response {reader.name(response)!r} is also in a random term.")
+    skip |= grouping
+    free = expand(right, reader, skip) if right else RightSide([], [], True, set())
     unpenalised = _expand_always(always, reader, skip)
     declared = _declared_factors(free, unpenalised, reader.table)
 
@@ -110,8 +128,9 @@ def plan_design(
         raise DSSSError(
             f"The response {reader.name(response)!r} is also a predictor. Remove it from the right."
         )
+    forced = merged(unpenalised.terms)
     return Plan(
-        formula, response, terms, merged(unpenalised.terms), free.offsets, free.intercept, reader
+        formula, response, terms, forced, free.offsets, free.intercept, reader, random=random
     )
 
 
@@ -150,6 +169,9 @@ def read_table(plan: Plan, table: Table) -> tuple[Plan, Frame, dict[str, ColumnT
     windows = Windows(frame, plan.reader.functions)
     types = column_types(frame, plan.trees())
     marked = {node: windows.find(name, node) for name, node, _ in plan.expressions() if node.args}
+    for node in plan.random_nodes():
+        if node.args and node not in marked:
+            marked[node] = windows.find(plan.reader.name(node), node)
     plan = plan._replace(windowed=marked)
     return plan, windows.frame(plan.trees()), types
 
@@ -165,7 +187,28 @@ def learn_design(plan: Plan, frame: Frame, types: Mapping[str, ColumnType]) -> D
         else learn_number(name, node, frame, functions, role)
         for name, node, role in others
     ]
-    return assemble_design(plan, learned, types)
+    design = assemble_design(plan, learned, types)
+    return replace(design, random=_learn_random(plan, frame, design)) if plan.random else design
+
+
+def _learn_random(plan: Plan, frame: Frame, design: Design) -> tuple[RandomTerm, ...]:
+    name, functions = plan.reader.name, plan.reader.functions
+    factors = dict(zip(dict.fromkeys(chain(*plan.terms)), design.factors, strict=True))
+    for node in (node for term in plan.random for node in chain(*term.slopes)):
+        if node not in factors:
+            factors[node] = learn_factor(
+                name(node), plan.windowed.get(node, node), frame, functions
+            )
+    groups = {
+        keys: learn_grouping(
+            [(name(key), undeclared(plan.windowed.get(key, key))) for key in keys], frame, functions
+        )
+        for keys in dict.fromkeys(term.keys for term in plan.random)
+    }
+    return tuple(
+        lay_out_term(groups[term.keys], term.intercept, term.slopes, factors)
+        for term in plan.random
+    )
 
 
 def assemble_design(

@@ -18,6 +18,7 @@ from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
 from dsss.model.projection import project
+from dsss.model.random_terms import scale_random_terms
 from dsss.model.response import learn_family
 from dsss.model.scaling import Scaling, learn_scaling
 from dsss.model.term_bases import as_terms, term_bases, term_notes
@@ -31,6 +32,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
     """
     design, numbers = observed.design, observed.numbers
     family = learn_family(observed, options.prior)
+    random = scale_random_terms(observed)
     dropped = observed.missing + observed.weightless
     if isinstance(numbers, Rows):
         count, binary = len(numbers.y), is_binary(numbers.y)
@@ -80,6 +82,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         notes=(*row_notes(observed.missing, observed.weightless), *advice),
         blocks=blocks,
         family=family,
+        random=random,
     )
     return with_thresholds(problem, options.thresholds) if options.thresholds else problem
 

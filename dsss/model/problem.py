@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsss.families.base import Family
+from dsss.families.base import RESPONSE_VARIANCE, Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import Likelihood
 from dsss.model.projection import UnpenalisedConditional
+from dsss.model.random_terms import ScaledTerm
 
 
 class Goodness(NamedTuple):
@@ -56,6 +57,8 @@ class Problem:
         The response's distribution.
     goodness : Goodness or None
         Found at the end of a fit, while the rows are at hand. None where the moments tell it.
+    random : tuple of ScaledTerm
+        One for each of the design's random terms.
     """
 
     design: Design
@@ -76,6 +79,16 @@ class Problem:
     blocks: Blocks = field(repr=False)
     family: Family
     goodness: Goodness | None = None
+    random: tuple[ScaledTerm, ...] = field(default=(), repr=False)
+
+    @property
+    def random_unit(self) -> float:
+        """The change in the linear predictor, in the data's units, that is 1 to a random effect.
+
+        Random effects and their s.d. are on the standard scale whatever `scale` is. So this is
+        `response_scale`, except under "none", where that is 1.
+        """
+        return self.response_sd / RESPONSE_VARIANCE**0.5
 
     def unpenalised_coefficients(
         self,

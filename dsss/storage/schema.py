@@ -18,11 +18,13 @@ from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
+from dsss.formula.random_terms import Grouping, RandomTerm
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
 from dsss.model.options import DECLARED, Options
 from dsss.model.problem import Goodness, Problem
 from dsss.model.projection import UnpenalisedConditional
+from dsss.model.random_terms import ScaledTerm
 from dsss.priors.prior import Prior
 from dsss.sampling.sample import Draws, Sample
 from dsss.selection.path import DeltaPath
@@ -74,6 +76,14 @@ _FACTOR = record(
     rowwise=FLAG,
     labels=added(optional(_TEXTS), None),
 )
+_RECIPES = sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN)))
+_RANDOM_TERM = record(
+    RandomTerm,
+    group=record(Grouping, name=TEXT, keys=sequence(_FACTOR), labels=sequence(sequence(PLAIN))),
+    names=_TEXTS,
+    factors=sequence(_FACTOR),
+    recipes=_RECIPES,
+)
 _DESIGN = record(
     Design,
     formula=TEXT,
@@ -83,11 +93,12 @@ _DESIGN = record(
     terms=mapping(TEXT, POSITIONS),
     always=POSITIONS,
     factors=sequence(_FACTOR),
-    recipes=sequence(sequence(record(Part, factor=WHOLE, pick=PLAIN))),
+    recipes=_RECIPES,
     outcome=_FACTOR,
     offsets=sequence(_FACTOR),
     family=added(("family_name", Codec(TEXT.write, _read_family)), DEFAULT.name),
     types=added(mapping(TEXT, PLAIN), {}),
+    random=added(sequence(_RANDOM_TERM), (), 3),
 )
 
 
@@ -237,6 +248,9 @@ PROBLEM = record(
     notes=_TEXTS,
     blocks=added((_own_blocks, _BLOCKS), None),
     family=added((_learned, mapping(TEXT, NUMBER)), {}),
+    random=added(
+        sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
+    ),
 )
 
 # A plain value, or else an object such as {term: probability}.

@@ -42,7 +42,7 @@ def data():
         ("y ~ I(x +)", "Cannot read"),
         ("y ~ 2*x", r"I\(2 \* x\)"),
         ("y ~ x^0.5", "whole number"),
-        ("y ~ x + (1 | g)", "Random effects"),
+        ("y ~ x + 1 | g", "on its own, in brackets"),
         ("y ~ g:offset(x)", "interaction"),
         ("y ~ g - offset(x)", "cannot be subtracted"),
         ("y ~ log(x)", r"log\(x\) is not a number in row 100, where 'x' is -1 \(15 such"),
