@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from math import hypot
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from dsss.families.links import IDENTITY, Link, Transform
 from dsss.families.prediction import Fitted, LinearPredictor, MeanPredictor, Predictor
 from dsss.families.responses import Outcome, ResponseSummary, RowName
 from dsss.priors.prior import Prior
+
+if TYPE_CHECKING:
+    from dsss.families.row_family import RowFamily
 
 RESPONSE_VARIANCE = 30.0  # on the standard scale
 
@@ -120,6 +123,20 @@ class Family(ABC):
     def unit(self, measured: float) -> float:
         """Return the change that is 1 on the standard scale, given the response's own s.d."""
         return self.response_sd(measured) / np.sqrt(RESPONSE_VARIANCE)
+
+    def as_rows(self, response_sd: float, compressed: int = 0) -> "RowFamily":
+        """Return the family for samplers that read rows, which is itself unless moments suffice.
+
+        Then `compressed` more rows may have been merged into those that it is given.
+        """
+        return cast("RowFamily", self)
+
+    def latent_variance(self, draws: NamedDraws, mean: float) -> np.ndarray | float:
+        """Return the noise's variance on the link's scale, given the mean response.
+
+        With a noise variance among the `draws`, it is on their scale.
+        """
+        raise NotImplementedError(f"{self.model_name()} has no latent variance")
 
     # The other parameters. `unit` takes the linear predictor to the data's units.
 

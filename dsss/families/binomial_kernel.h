@@ -34,4 +34,12 @@ DENSITY_LOOP void binomial_derivatives(
     }
 }
 
+DENSITY_LOOP void binomial_rows(
+    const double *y, const double *w, const double *eta, ptrdiff_t count,
+    double *__restrict values) {
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = dsss_exp(-fabs(eta[i]));
+    for (ptrdiff_t i = 0; i < count; i++)
+        values[i] = w[i] * (y[i] * eta[i] - DSSS_ABOVE_ZERO(eta[i]) - dsss_log1p(values[i]));
+}
+
 #endif

@@ -7,6 +7,10 @@ cdef extern from "binomial_kernel.h" nogil:
     double binomial_value(
         const double* y, const double* w, const double* eta, Py_ssize_t count, bint is_unweighted
     )
+    void binomial_rows(
+        const double* y, const double* w, const double* eta, Py_ssize_t count,
+        double* values,
+    )
     void binomial_derivatives(
         const double* y, const double* w, const double* eta, Py_ssize_t count,
         double* slopes, double* curvatures,
@@ -24,6 +28,13 @@ cdef class BinomialLikelihood(LogLikelihood):
 
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         return binomial_value(self.y, self.weights, eta, self.count, self.is_unweighted)
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        binomial_rows(self.y, self.weights, eta, self.count, values)
+        self.derivatives(eta, parameters, slopes, curvatures)
 
     cdef void derivatives(
         self, const double* eta, const double* parameters, double* slopes, double* curvatures

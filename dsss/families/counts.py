@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from dsss._util.errors import DSSSError
+from dsss.families.base import NamedDraws
 from dsss.families.links import LOG
 from dsss.families.responses import Outcome, ResponseSummary, RowName, require_counts
 from dsss.families.row_family import RowFamily
@@ -44,6 +45,10 @@ class Counts(RowFamily):
     def response_sd(self, measured: float) -> float:
         """Return 1, in logs of the rate."""
         return 1.0
+
+    def latent_variance(self, draws: NamedDraws, mean: float) -> np.ndarray | float:
+        """Return the variance of a log count, by the log-normal approximation."""
+        return np.log1p(1 / mean + 1 / draws.get("dispersion", np.inf))
 
     def start(self, y: np.ndarray, typical: float) -> np.ndarray:
         """Return the log of each count, moved half way to their mean."""

@@ -1,13 +1,18 @@
 """The linear model with normal noise, for which the moments of the data suffice."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from dsss.families.base import NamedDraws
+from dsss.families.gaussian_kernel import GaussianLikelihood
 from dsss.families.links import Transform
 from dsss.families.noise import WithNoise
+from dsss.families.one_parameter import OneParameter
 from dsss.families.quantiles import NoisyBounds
+from dsss.priors.prior import Prior
 
 
 class Gaussian(WithNoise):
@@ -44,6 +49,10 @@ class Gaussian(WithNoise):
         """Return the response's own."""
         return measured
 
+    def as_rows(self, response_sd: float, compressed: int = 0) -> "GaussianRows":
+        """Return the same model with a compiled likelihood."""
+        return GaussianRows(spread=response_sd, compressed=compressed)
+
     def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
         """Return the quantiles of a mixture of normals, one for each draw."""
         return NoisyBounds(self.relative_scales(draws), alpha)
@@ -56,3 +65,63 @@ class Gaussian(WithNoise):
             return response - linear
         weights = weights / weights.max()
         return (response - linear) * np.sqrt(weights / weights.mean())
+
+
+@dataclass(frozen=True)
+class GaussianRows(Gaussian, OneParameter):
+    """The linear model, for samplers that read its rows. The other parameter is log σ².
+
+    Attributes
+    ----------
+    spread : float
+        The response's s.d.
+    compressed : int
+        How many more rows the data have than those given, which have their cross products.
+    prior : Prior
+        It has the prior of the noise variance. `for_sampling` sets it.
+    """
+
+    moments_suffice = False
+    finest_loss = 0.0
+
+    spread: float = 1.0
+    compressed: int = 0
+    prior: Prior = field(default_factory=Prior, repr=False)
+
+    def for_sampling(self, prior: Prior, unit: float) -> Self:
+        """Rescale the spread."""
+        return replace(self, spread=self.spread / unit, prior=prior)
+
+    def in_data_units(self, parameters: np.ndarray, unit: float) -> np.ndarray:
+        """Rescale the variance."""
+        return parameters + 2 * np.log(unit)
+
+    def kernel(self, y: np.ndarray, weights: np.ndarray) -> GaussianLikelihood:
+        """Return the compiled log likelihood."""
+        noise = self.prior.noise_df, self.prior.noise_scale
+        return GaussianLikelihood(y, weights, *noise, self.compressed)
+
+    def start(self, y: np.ndarray, typical: float) -> np.ndarray:
+        """Return the responses themselves."""
+        return y.copy()
+
+    def start_parameters(self) -> np.ndarray:
+        """Return the log of the response's variance."""
+        return 2 * np.log([self.spread])
+
+    @property
+    def grid_centre(self) -> float:
+        """Below the start, since the columns explain some of the response."""
+        return self.start_parameters()[0] - 6
+
+    def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted squared errors, in noise variances."""
+        return weights * (y - linear) ** 2 * np.exp(-self.reference[0])
+
+    def loss_at(self, deviance: float, parameters: np.ndarray) -> float:
+        """Return the noise variance."""
+        return float(np.exp(parameters[0]))
+
+    def squares_per_increase(self, average: float, df: float) -> float:
+        """Return the degrees of freedom, since the surrogate's noise has variance 1."""
+        return df

@@ -31,4 +31,15 @@ DENSITY_LOOP void negative_binomial_derivatives(
     }
 }
 
+DENSITY_LOOP void negative_binomial_rows(
+    const double *y, const double *w, const double *eta, ptrdiff_t count, double log_r,
+    double *__restrict values) {
+    double r = exp(log_r);
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = dsss_exp(eta[i] - log_r);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double beyond = DSSS_ABOVE_ZERO(eta[i] - log_r - 300);
+        values[i] = w[i] * (y[i] * eta[i] - (y[i] + r) * (dsss_log1p(values[i]) + beyond));
+    }
+}
+
 #endif

@@ -11,6 +11,10 @@ cdef extern from "negative_binomial_kernel.h" nogil:
     double negative_binomial_value(
         const double* y, const double* w, const double* eta, Py_ssize_t count, double log_r
     )
+    void negative_binomial_rows(
+        const double* y, const double* w, const double* eta, Py_ssize_t count, double log_r,
+        double* values,
+    )
     void negative_binomial_derivatives(
         const double* y, const double* w, const double* eta, Py_ssize_t count, double log_r,
         double* slopes, double* curvatures,
@@ -61,6 +65,13 @@ cdef class NegativeBinomialLikelihood(LogLikelihood):
 
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         return negative_binomial_value(self.y, self.weights, eta, self.count, parameters[0])
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        negative_binomial_rows(self.y, self.weights, eta, self.count, parameters[0], values)
+        self.derivatives(eta, parameters, slopes, curvatures)
 
     cdef void derivatives(
         self, const double* eta, const double* parameters, double* slopes, double* curvatures

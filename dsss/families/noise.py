@@ -19,6 +19,10 @@ class WithNoise(Family):
         """Return the noise's scale."""
         return np.sqrt(draws["noise_variance"]) * unit
 
+    def latent_variance(self, draws: NamedDraws, mean: float) -> np.ndarray:
+        """Return the noise variance, or its squared scale."""
+        return draws["noise_variance"]
+
     def loss_unit(self, unit: float) -> float:
         """Return the square of the response's unit."""
         return unit**2

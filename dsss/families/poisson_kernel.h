@@ -25,4 +25,10 @@ DENSITY_LOOP void poisson_derivatives(
     }
 }
 
+DENSITY_LOOP void poisson_rows(
+    const double *y, const double *w, const double *eta, ptrdiff_t count,
+    double *__restrict values) {
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = w[i] * (y[i] * eta[i] - dsss_exp(eta[i]));
+}
+
 #endif

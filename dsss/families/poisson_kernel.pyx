@@ -7,6 +7,10 @@ cdef extern from "poisson_kernel.h" nogil:
     double poisson_value(
         const double* y, const double* w, const double* eta, Py_ssize_t count
     )
+    void poisson_rows(
+        const double* y, const double* w, const double* eta, Py_ssize_t count,
+        double* values,
+    )
     void poisson_derivatives(
         const double* y, const double* w, const double* eta, Py_ssize_t count,
         double* slopes, double* curvatures,
@@ -18,6 +22,13 @@ cdef class PoissonLikelihood(LogLikelihood):
 
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         return poisson_value(self.y, self.weights, eta, self.count)
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        poisson_rows(self.y, self.weights, eta, self.count, values)
+        self.derivatives(eta, parameters, slopes, curvatures)
 
     cdef void derivatives(
         self, const double* eta, const double* parameters, double* slopes, double* curvatures

@@ -33,4 +33,12 @@ DENSITY_LOOP void student_derivatives(
     }
 }
 
+DENSITY_LOOP void student_rows(
+    const double *y, const double *w, const double *eta, ptrdiff_t count, double df, double s,
+    double *__restrict values) {
+    double precision = 1 / (df * s);
+    for (ptrdiff_t i = 0; i < count; i++)
+        values[i] = -(df + 1) / 2 * dsss_log1p(w[i] * (y[i] - eta[i]) * (y[i] - eta[i]) * precision);
+}
+
 #endif

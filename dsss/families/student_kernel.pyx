@@ -9,6 +9,10 @@ cdef extern from "student_kernel.h" nogil:
     double student_value(
         const double* y, const double* w, const double* eta, Py_ssize_t count, double df, double s
     )
+    void student_rows(
+        const double* y, const double* w, const double* eta, Py_ssize_t count, double df, double s,
+        double* values,
+    )
     void student_derivatives(
         const double* y, const double* w, const double* eta, Py_ssize_t count, double df, double s,
         double* slopes, double* curvatures,
@@ -27,6 +31,13 @@ cdef class StudentLikelihood(LogLikelihood):
 
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         return student_value(self.y, self.weights, eta, self.count, self.df, exp(parameters[0]))
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        student_rows(self.y, self.weights, eta, self.count, self.df, exp(parameters[0]), values)
+        self.derivatives(eta, parameters, slopes, curvatures)
 
     cdef void derivatives(
         self, const double* eta, const double* parameters, double* slopes, double* curvatures

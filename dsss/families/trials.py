@@ -85,6 +85,10 @@ class Trials(RowFamily):
             raise _one_class(response.name, f"{how_many} trial used is an event")
         return cls()
 
+    def latent_variance(self, draws: NamedDraws, mean: float) -> float:
+        """Return that of the distribution whose c.d.f. is the inverse link."""
+        return self.response_sd(1.0) ** 2
+
     def start(self, y: np.ndarray, typical: float) -> np.ndarray:
         """Return the link of all rows' share together."""
         return np.full(len(y), self.link.linear(np.array(typical)))

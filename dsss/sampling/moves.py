@@ -22,6 +22,10 @@ from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.tempered import TemperedGibbs
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
+from dsss.kernels.random.effects_move import RandomEffects
+from dsss.kernels.random.levels import LevelSteps
+from dsss.kernels.random.shifts import ShiftSteps
+from dsss.kernels.random.variance_components import CentredSteps, NonCentredSteps
 
 _Move = TypeVar("_Move", bound=Move)
 _GROUP_FLIP_ROUNDS = 16  # their rate is set for sweeps that read no rows
@@ -72,6 +76,8 @@ def _delayed(state: ChainState) -> list[Move | None]:
     if compensated := if_applies(CompensatedSweep, state):
         swaps = if_applies(Swap, state)
         sweep = SweepSchedule(state, gibbs, DelayedSweep(compensated, correction, swaps))
+    on_effects = LevelSteps, ShiftSteps, CentredSteps, NonCentredSteps
+    effects = [if_applies(kind, state, correction) for kind in on_effects]
     return [
         delayed(WithParents),
         delayed(BlockSwap),
@@ -83,6 +89,7 @@ def _delayed(state: ChainState) -> list[Move | None]:
         SlabVariance(state),
         if_applies(SpikeFactor, state),
         delayed(RescaleSpikes),
+        if_applies(RandomEffects, state, correction, effects),
         if_applies(FamilyParameters, state, correction),
         correction,
     ]

@@ -19,6 +19,8 @@ cdef class LogLikelihood:
     changes nothing.
     """
 
+    is_quadratic = False  # whether it is so in η, which makes one Newton step exact
+
     def __init__(self, y, weights):
         self.arena, self.count, self.loss_period = Arena(), len(y), 1
         self.y = <double*> self.arena.borrow(y, float, self.count)
@@ -104,6 +106,14 @@ cdef class LogLikelihood:
                 for i in range(2 * self.count):
                     sums[i] += work[i]
         return found[:2] / eta.shape[0]
+
+    def by_row(self, const double[::1] eta, const double[::1] parameters):
+        """Return the three `row_terms`, of rows that are independent."""
+        self.check(eta.shape[0], parameters.shape[0], True)
+        found = np.zeros((3, self.count))
+        cdef double[:, ::1] out = found
+        self.row_terms(&eta[0], &parameters[0], &out[0, 0], &out[1, 0], &out[2, 0])
+        return found
 
     def check(self, rows, parameter_count, bint draws_match):
         """Refuse arrays that are not for these rows."""

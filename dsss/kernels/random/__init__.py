@@ -1,0 +1,1 @@
+"""Random effects: their prior as further rows of a likelihood, and the moves on them."""

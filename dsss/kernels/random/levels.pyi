@@ -1,0 +1,3 @@
+from dsss.kernels.random.effects_move import EffectsMove
+
+class LevelSteps(EffectsMove): ...
