@@ -225,7 +225,7 @@ def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
         linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
         if rows.offset is not None:
             linear += rows.offset
-        return family.held_out_loss(rows.y, linear, _relative_weights(rows))
+        return family.with_times(rows.times).held_out_loss(rows.y, linear, _relative_weights(rows))
     slopes = selection.coefficients * problem.coefficient_scale
     unpenalised = problem.unpenalised_coefficients(slopes, np.arange(len(slopes)))
     fitted = (

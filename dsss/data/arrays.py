@@ -74,19 +74,20 @@ def observe_arrays(
         levels = tuple(sorted(kind.values))
         outcome = outcome._replace(width=len(levels), levels=levels)
         response = np.where(np.isnan(response), np.nan, np.searchsorted(levels, response))
-    design = Design.for_arrays(_names(names, own_names, width), outcome.name, bool(intercept))
+    intercept = bool(intercept) and chosen.has_intercept
+    design = Design.for_arrays(_names(names, own_names, width), outcome.name, intercept)
     unpenalised = always_positions(always, design.columns)
     design = replace(design, always=unpenalised, outcome=outcome, family_name=chosen.name)
     labelled = (part for part in (X, y, weights) if isinstance(part, pd.DataFrame | pd.Series))
     index = next((part.index for part in labelled if len(part) == count), pd.RangeIndex(count))
     row_weights = _weights(weights, index)
     row = Frame({}, index).row
-    response, trials = read_outcome(outcome.name, response, chosen, weights is not None, row)
+    response, trials, times = read_outcome(outcome.name, response, chosen, weights is not None, row)
     if trials is not None:
         row_weights = trials if row_weights is None else trials * row_weights
     if chosen.has_noise and row_weights is not None and (row_weights > 0).any():
         row_weights /= np.nanmax(row_weights)
-    source = _UncheckedRows(design, matrix, response, row_weights, index, missing)
+    source = _UncheckedRows(design, matrix, response, row_weights, index, missing, times)
     if count >= width:
         moments, incomplete, weightless = source.moments()
         if moments.rows >= width or not moments.rows:
@@ -140,6 +141,7 @@ class _UncheckedRows:
     weights: np.ndarray | None
     index: pd.Index
     missing: str
+    times: np.ndarray | None = None
 
     def moments(self) -> tuple[Moments, int, int]:
         """Return the usable rows' moments, and how many are incomplete and weightless."""
@@ -193,11 +195,13 @@ class _UncheckedRows:
                 "Correct the value, or set it to NaN to treat it as missing."
             )
         labels = self.index[span]
+        times = None if self.times is None else np.delete(self.times[span], odd, axis=0)
         if odd.size:
             labels = labels.delete(odd)
             X, y, weights = (np.delete(values, odd, axis=0) for values in (X, y, weights))
         kept_weights = None if self.weights is None else weights
-        return Rows(X, y, kept_weights, int(incomplete.sum()), int(weightless.sum()), labels)
+        dropped = int(incomplete.sum()), int(weightless.sum())
+        return Rows(X, y, kept_weights, *dropped, labels, times=times)
 
     def _locate(self, marked: np.ndarray, positions: np.ndarray) -> tuple[str, str]:
         row, column = np.argwhere(marked)[0]

@@ -51,7 +51,7 @@ def build_design(
     """
     table = Table(data)
     plan = make_plan(formula, table, always, weights, namespace)
-    if family:
+    if family := plan.family_named(family):
         plan = plan._replace(family=FAMILIES[family])
     else:
         plan = ResponseKind.of_table(plan, table).apply(plan)

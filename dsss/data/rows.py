@@ -40,6 +40,8 @@ class Rows:
         The sum of the offsets, unless the link is the identity.
     random : tuple of GroupRows
         One for each of the design's random terms.
+    times : ndarray or None
+        For a time to an event: each row's start, stop and stratum. y is then its status.
     """
 
     X: np.ndarray
@@ -50,12 +52,13 @@ class Rows:
     labels: pd.Index | None = None
     offset: np.ndarray | None = None
     random: tuple[GroupRows, ...] = ()
+    times: np.ndarray | None = None
 
     @classmethod
     def of_frame(cls, design: Design, frame: Frame, weights: np.ndarray | None) -> "Rows":
         """Compute a design on complete rows. Those with no trials are dropped as weightless."""
         X = design.frame_matrix(frame, range(len(design.columns)))
-        (y, trials), offset = design.frame_outcome(frame, weights is not None)
+        (y, trials, times), offset = design.frame_outcome(frame, weights is not None)
         random = tuple(
             GroupRows(
                 term.group.codes(frame, design.functions), term.values(frame, design.functions)
@@ -63,7 +66,7 @@ class Rows:
             for term in design.random
         )
         if trials is None:
-            return cls(X, y, weights, labels=frame.index, offset=offset, random=random)
+            return cls(X, y, weights, labels=frame.index, offset=offset, random=random, times=times)
         weights = trials if weights is None else trials * weights
         rows = cls(X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset, random)
         return rows.take(trials > 0) if rows.weightless else rows

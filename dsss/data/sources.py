@@ -47,7 +47,7 @@ def observe_data(
         names = data.columns_for(formula, always, weights)
         header = _Header(names, _Chunks(data).is_numeric, data.layout)
         plan = make_plan(formula, header, always, weights, namespace)
-        if family:
+        if family := plan.family_named(family):
             return _from_file(plan._replace(family=FAMILIES[family]), data, weights, missing)
         kind = ResponseKind.of_chunks(plan, data.chunks(columns_in(plan.response)))
         return _from_file(kind.apply(plan), data, weights, missing)
@@ -55,7 +55,7 @@ def observe_data(
         parts = Partitions(data)
         header = _Header(data.columns, parts.is_numeric)
         plan = make_plan(formula, header, always, weights, namespace)
-        if family:
+        if family := plan.family_named(family):
             return _streamed(plan._replace(family=FAMILIES[family]), parts, weights, missing)
         columns, survey = [*{*columns_in(plan.response)}], partial(_kind_of, detached(plan))
         kind = parts.gather(columns, survey, ResponseKind.merge, ResponseKind())
@@ -98,10 +98,11 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
-    if plan.random:
+    if plan.random or not plan.family.can_stream:
+        what = "A model with random terms" if plan.random else plan.family.model_name()
         raise NotStreamable(
-            "A model with random terms needs all the rows at once, so it cannot read them in "
-            "chunks or from Dask. Load the data into memory."
+            f"{what} needs all the rows at once, so it cannot read them in chunks or from Dask. "
+            "Load the data into memory."
         )
     design, moments, incomplete, weightless, extremes = stream_design(
         plan, source, weights, missing

@@ -42,6 +42,13 @@ class Family(ABC):
         Whether enough columns fit any response perfectly, with infinite coefficients.
     has_noise : bool
         Whether it has a noise variance. That is then its loss, and weights are precisions.
+    has_intercept : bool
+        If not, the likelihood ignores a shift. The columns are then coded and centred as if there
+        were one, and the linear predictor is 0 at their means.
+    has_times : bool
+        Whether the response is a time to an event, which may have strata and has survival curves.
+    response_call : str or None
+        The formula's function that implies this family when it makes the response.
     widths : tuple of int
         How many columns of numbers the response may have.
     takes_labels : bool
@@ -69,6 +76,9 @@ class Family(ABC):
     can_stream: ClassVar[bool] = True
     can_separate: ClassVar[bool] = False
     has_noise: ClassVar[bool] = False
+    has_intercept: ClassVar[bool] = True
+    has_times: ClassVar[bool] = False
+    response_call: ClassVar[str | None] = None
     widths: ClassVar[tuple[int, ...]] = (1,)
     takes_labels: ClassVar[bool] = False
     parameter_names: ClassVar[tuple[str, ...]] = ()
@@ -111,6 +121,10 @@ class Family(ABC):
     def learn(cls, response: ResponseSummary, prior: Prior) -> Self:
         """Return the family of a fit, or refuse a response that leaves nothing to explain."""
         return cls()
+
+    def with_times(self, times: np.ndarray | None) -> Self:
+        """Return the family for the rows that have these `Outcome.times`, in their order."""
+        return self
 
     def response_notes(self, response: str, is_binary: bool) -> Iterator[str]:
         """Yield warnings on a response that does not suit the family."""

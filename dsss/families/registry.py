@@ -14,6 +14,7 @@ _REGISTERED = (
     "poisson.Poisson",
     "negative_binomial.NegativeBinomial",
     "student.Student",
+    "cox.Cox",
 )
 
 
@@ -29,6 +30,19 @@ DEFAULT = next(iter(FAMILIES.values()))
 def family_for(values: Set[Any], width: int) -> type[Family]:
     """Return the first family that claims a response, or else the default."""
     return next((each for each in FAMILIES.values() if each.claims(values, width)), DEFAULT)
+
+
+def family_of_call(function: str | None, chosen: str | None) -> str | None:
+    """Return the `chosen` family's name, or that of the one whose response `function` makes."""
+    for each in FAMILIES.values():
+        if function and function == each.response_call:
+            if chosen not in (None, DEFAULT.name, each.name):
+                raise DSSSError(
+                    f"{function}(...) is a response for {each.model_name()}, not for "
+                    f"family={chosen!r}. Leave family out."
+                )
+            return each.name
+    return chosen
 
 
 def point_to_another(

@@ -13,22 +13,28 @@ RowName = Callable[[Any], str]  # names a position in an error
 
 
 class Outcome(NamedTuple):
-    """A response as one number a row. Any `trials` multiply the rows' weights."""
+    """A response as one number a row.
+
+    Any `trials` multiply the rows' weights. Any `times` are each row's start, stop and stratum.
+    """
 
     y: np.ndarray
     trials: np.ndarray | None = None
+    times: np.ndarray | None = None
 
 
 class ResponseSummary(NamedTuple):
     """The response in the rows used: its weighted mean, and a way to all of its values.
 
     Only a family that cannot stream may call `values`. `levels` are its labels, if it has any.
+    `total` returns its sum, with the weights as given.
     """
 
     name: str
     mean: float
     levels: tuple[Any, ...] | None
     values: Callable[[], np.ndarray]
+    total: Callable[[], float]
 
 
 def require_counts(

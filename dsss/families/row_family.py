@@ -75,6 +75,10 @@ class RowFamily(Family):
     def kernel(self, y: np.ndarray, weights: np.ndarray) -> "LogLikelihood":
         """Return the compiled log likelihood of these rows."""
 
+    def coupling(self, kernel: "LogLikelihood", linear: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        """Return M, where coupled rows' curvature in the columns Z is the diagonal's less M Mᵀ."""
+        return np.empty((len(Z), 0))
+
     def for_sampling(self, prior: Prior, unit: float) -> Self:
         """Return the family that the samplers use, which see the response divided by `unit`."""
         return self
@@ -119,6 +123,10 @@ class RowFamily(Family):
     def loss_at(self, deviance: float, parameters: np.ndarray) -> float:
         """Return the loss at a mode."""
         return deviance
+
+    def explained(self, left: float, null: float) -> float:
+        """Return the share that a model explains, from its deviance and the null model's."""
+        return 1 - left / null if null > 0 else 0.0
 
     def squares_per_increase(self, average: float, df: float) -> float:
         """Return about how much a surrogate's sum of squares grows for each unit of `increase`."""

@@ -56,6 +56,8 @@ class Design:
         The types that expressions rely on, such as an order of levels, by the table's column.
     random : tuple of RandomTerm
         The random terms, with nesting and double bars written out.
+    strata : Factor or None
+        All of the ``strata(...)`` terms together.
     """
 
     formula: str
@@ -72,6 +74,7 @@ class Design:
     family_name: str = DEFAULT.name
     types: Mapping[str, ColumnType] = field(default_factory=dict, repr=False)
     random: tuple[RandomTerm, ...] = field(default=(), repr=False)
+    strata: Factor | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "functions": OwnFunctions(self.functions)}
@@ -80,6 +83,11 @@ class Design:
     def family(self) -> type[Family]:
         """The class that `family_name` stands for."""
         return FAMILIES[self.family_name]
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether no column's origin matters: there is an intercept, or the family needs none."""
+        return self.intercept or not self.family.has_intercept
 
     @classmethod
     def for_arrays(cls, names: Iterable[str], response: str, intercept: bool) -> "Design":
@@ -141,10 +149,20 @@ class Design:
         _warn_of_other_rows(self.offsets)
         return self.on_complete_rows(data, self.offsets, self._frame_offset)
 
+    def stratum(self, data: pd.DataFrame) -> np.ndarray:
+        """Return each row's position among the strata, or NaN: zeros without any."""
+        if not (factor := self.strata):
+            return np.zeros(len(data))
+        return self.on_complete_rows(
+            data, [factor], lambda frame: evaluate_factor(factor, frame, self.functions) * 1.0
+        )
+
     def frame_outcome(self, frame: Frame, weighted: bool) -> tuple[Outcome, np.ndarray | None]:
         """Return the response on complete rows, and the offsets that could not be taken from it."""
         values = evaluate_factor(self.outcome, frame, self.functions)
         outcome = read_outcome(self.response, values, self.family, weighted, frame.row)
+        if self.strata and outcome.times is not None:
+            outcome.times[:, -1] = evaluate_factor(self.strata, frame, self.functions)
         if self.family.link.is_identity:
             return outcome._replace(y=outcome.y - self._frame_offset(frame)), None
         return outcome, self._frame_offset(frame) if self.offsets else None

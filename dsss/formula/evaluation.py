@@ -254,7 +254,7 @@ class Evaluator:
         given = [each for each in node.args[1:] if each.kind != "keyword"]
         if name in _ELEMENTWISE or is_arithmetic_ufunc(name):
             args = _row_by_row(args, given)
-        if name == "interaction":  # which keeps the order of levels
+        if name in ("interaction", "strata"):  # which keep the order of levels
             args = [self.values(each) for each in given]
         elif name == "ifelse":  # which gives truths if its choices are TRUE and FALSE
             args = [arg if isinstance(arg, bool) else _as_number(arg) for arg in args]

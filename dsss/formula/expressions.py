@@ -30,7 +30,7 @@ from dsss.formula.tree import Node, call, steps_in
 from dsss.tables.names import BACKTICK_ADVICE
 from dsss.tables.table import Table
 
-_PACKAGES = ("base", "stats", "splines")
+_PACKAGES = ("base", "stats", "splines", "survival")
 _PROPERTY = re.compile(r"(.+)\.(dt\.\w+|cat\.codes|values)")
 _MOST_REPEATS = 20  # of a part of an expression: a < b < c reads b twice
 _LONGEST_PATH = 10  # of attributes after a column's name, as in g.str.lower

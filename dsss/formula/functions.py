@@ -14,6 +14,7 @@ from dsss.formula import dates
 from dsss.formula.categorical import interaction, ordered
 from dsss.formula.comparisons import among, equal
 from dsss.formula.limits import MAX_SEQUENCE
+from dsss.formula.survival import strata, surv
 from dsss.formula.transforms import poly_products
 from dsss.tables.table import plain
 
@@ -93,6 +94,8 @@ _YIELDING: dict[str, Callable[..., Any]] = {
     "ordered": ordered,
     "cbind": lambda *items: np.column_stack(items),
     "poly.products": poly_products,
+    "Surv": surv,
+    "strata": strata,
 }
 YIELDING = {*_YIELDING, "ns", "cut", "cumsum"}
 SUMMARIES = ("mean", "median", "min", "max", "sum", "sd", "var", "quantile", "range")

@@ -22,6 +22,7 @@ _ORDERINGS = ("Lt", "LtE", "Gt", "GtE")
 _BLIND_TO_ORDER = {
     *("Same", "NotSame", "Among", "NotAmong", "astype", "isin", "map", "str"),
     *("C", "relevel", "I", "as.numeric", "as.integer", "as.character", "interaction"),
+    "strata",
 }
 _DATES = ("datetime64", "datetime", "date", "period")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsss._util.errors import DSSSError
 from dsss.families.base import Family
-from dsss.families.registry import DEFAULT
+from dsss.families.registry import DEFAULT, FAMILIES, family_of_call
 from dsss.formula.bars import RandomPlan, expand_bars, split_bars
 from dsss.formula.coding import code_terms
 from dsss.formula.design import Design
@@ -48,11 +48,22 @@ class Plan(NamedTuple):
     labelled: bool = False  # whether the response's numbers are labels of classes
     windowed: Mapping[Node, Node] = {}  # expressions with their windows marked
     random: Sequence[RandomPlan] = ()
+    strata: Sequence[Node] = ()  # the calls of strata(...)
+
+    def family_named(self, chosen: str | None) -> str | None:
+        """Return the name of the family that the response implies, or else `chosen`."""
+        family = family_of_call(builtin_called(self.response), chosen)
+        if self.strata and not (family and FAMILIES[family].has_times):
+            raise DSSSError(
+                f"{self.reader.name(self.strata[0])} gives each stratum its own baseline hazard, "
+                "so it needs a time to an event, as in 'Surv(time, status) ~ ...'."
+            )
+        return family
 
     def columns(self) -> list[str]:
         """Return the names of the table's columns that the formula uses."""
         nodes = dict.fromkeys(
-            chain([self.response], *self.terms, self.offsets, self.random_nodes())
+            chain([self.response], *self.terms, self.offsets, self.random_nodes(), self.strata)
         )
         return [name for node in nodes for name in columns_in(node)]
 
@@ -76,9 +87,9 @@ class Plan(NamedTuple):
         return list(dict.fromkeys(chain.from_iterable(nodes)))
 
     def trees(self) -> list[Node]:
-        """Return the tree of each of the `expressions`, then those of the `random_nodes`."""
+        """Return the tree of each of the `expressions`, of the `random_nodes` and of the strata."""
         random = [self.windowed.get(node, node) for node in self.random_nodes()]
-        return [expression.node for expression in self.expressions()] + random
+        return [expression.node for expression in self.expressions()] + [*random, *self.strata]
 
 
 def make_plan(
@@ -114,12 +125,17 @@ def plan_design(
     skip |= grouping
     free = expand(right, reader, skip) if right else RightSide([], [], True, set())
     unpenalised = _expand_always(always, reader, skip)
+    nodes = dict.fromkeys(chain(*free.terms, *unpenalised.terms))
+    if strata := [node for node in nodes if builtin_called(node) == "strata"]:
+        skip |= {name for node in strata for name in columns_in(node)}
+        free = expand(right, reader, skip) if right else free
+        unpenalised = _expand_always(always, reader, skip)
     declared = _declared_factors(free, unpenalised, reader.table)
 
     def merged(terms: list[Term]) -> list[Term]:
         if declared:
             terms = [tuple(dict.fromkeys(declared.get(n, n) for n in term)) for term in terms]
-        return list(distinct(terms).values())
+        return [term for term in distinct(terms).values() if not {*term} <= {*strata}]
 
     terms = merged(free.terms + unpenalised.terms)
     if not terms:
@@ -129,9 +145,8 @@ def plan_design(
             f"The response {reader.name(response)!r} is also a predictor. Remove it from the right."
         )
     forced = merged(unpenalised.terms)
-    return Plan(
-        formula, response, terms, forced, free.offsets, free.intercept, reader, random=random
-    )
+    plan = Plan(formula, response, terms, forced, free.offsets, free.intercept, reader)
+    return plan._replace(random=random, strata=strata)
 
 
 def _expand_always(always: str | None, reader: ExpressionReader, skip: set[str]) -> RightSide:
@@ -188,6 +203,10 @@ def learn_design(plan: Plan, frame: Frame, types: Mapping[str, ColumnType]) -> D
         for name, node, role in others
     ]
     design = assemble_design(plan, learned, types)
+    if plan.strata:
+        name = " + ".join(map(plan.reader.name, plan.strata))
+        node = call("strata", *(each for node in plan.strata for each in node.args[1:]))
+        design = replace(design, strata=learn_factor(name, node, frame, functions))
     return replace(design, random=_learn_random(plan, frame, design)) if plan.random else design
 
 
@@ -219,13 +238,13 @@ def assemble_design(
     offsets, factors = others[: len(plan.offsets)], tuple(others[len(plan.offsets) :])
     positions = {node: j for j, node in enumerate(dict.fromkeys(chain(*plan.terms)))}
     terms = [tuple(positions[node] for node in term) for term in plan.terms]
-    coding = code_terms(terms, factors, plan.intercept)
+    coding = code_terms(terms, factors, plan.intercept or not plan.family.has_intercept)
     unpenalised = set(map(frozenset, plan.always))
     spans = zip(plan.terms, coding.terms.values(), strict=True)
     return Design(
         formula=plan.formula,
         response=outcome.name,
-        intercept=plan.intercept,
+        intercept=plan.intercept and plan.family.has_intercept,
         columns=coding.columns,
         terms=coding.terms,
         always=tuple(j for term, span in spans if frozenset(term) in unpenalised for j in span),

@@ -22,7 +22,7 @@ def translate(node: Node) -> Node:
             return node._replace(args=(callee, Node("constant", _NUMPY_TYPES[kind])))
     if name == "poly":
         return _poly(node)
-    if name == "interaction":
+    if name in ("interaction", "strata"):
         return call(name, *map(_without_factor, arguments))
     if name in TRANSFORMS:
         return call(name, *(new for each in arguments for new in _renamed(each)))

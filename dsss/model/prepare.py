@@ -83,6 +83,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         blocks=blocks,
         family=family,
         random=random,
+        centres=None if family.has_intercept else scaling.means[:-1],
     )
     return with_thresholds(problem, options.thresholds) if options.thresholds else problem
 
@@ -95,7 +96,7 @@ def _scale_rows(design: Design, rows: Rows, scale: str, family: Family) -> tuple
     matrix[:-1], matrix[-1] = rows.X.T, rows.y
     means, squares = _centre(matrix, weights)
     scaling = learn_scaling(design, means, squares, count, scale, family)
-    if not design.intercept:
+    if not design.is_centred:
         matrix[:-1], matrix[-1] = rows.X.T, rows.y
     form = RowForm(matrix)
     form.reweight(weights)
@@ -109,7 +110,7 @@ def _scale_moments(
     squares = moments.products.diagonal()
     scaling = learn_scaling(design, moments.means, squares, moments.weight, scale, family)
     gram = moments.products / moments.weight
-    if not design.intercept:
+    if not design.is_centred:
         gram += np.outer(moments.means, moments.means)
     factors = np.sqrt(moments.rows) / scaling.units
     gram *= np.outer(factors, factors)

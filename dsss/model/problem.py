@@ -59,6 +59,9 @@ class Problem:
         Found at the end of a fit, while the rows are at hand. None where the moments tell it.
     random : tuple of ScaledTerm
         One for each of the design's random terms.
+    centres : ndarray or None
+        In a family with no intercept: the means of the design's columns, where the linear predictor
+        is 0.
     """
 
     design: Design
@@ -80,6 +83,11 @@ class Problem:
     family: Family
     goodness: Goodness | None = None
     random: tuple[ScaledTerm, ...] = field(default=(), repr=False)
+    centres: np.ndarray | None = field(default=None, repr=False)
+
+    def centred(self, matrix: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+        """Return rows of these columns of the design as the linear predictor takes them."""
+        return matrix if self.centres is None else matrix - self.centres[list(columns)]
 
     @property
     def random_unit(self) -> float:

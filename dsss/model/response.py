@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dsss._util.errors import DSSSError
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
 from dsss.families.base import Family
@@ -13,18 +12,21 @@ from dsss.priors.prior import Prior
 def learn_family(observed: Observed, prior: Prior) -> Family:
     """Return the design's family, with what it measures of the response."""
     design, scan = observed.design, observed.scan
-    if observed.is_streamed and not design.family.can_stream:
-        raise DSSSError(
-            f"{design.family.model_name()} needs all the rows at once, so it cannot read them in "
-            "chunks or from Dask. Load the data into memory."
-        )
 
     def values() -> np.ndarray:
         assert scan is not None
         return np.concatenate(scan(lambda rows: [rows.y], list.__add__)).astype(float)
 
+    def total() -> float:
+        assert scan is not None
+        return scan(_weighted_sum, float.__add__)
+
     mean, levels = mean_response(observed), design.outcome.levels
-    return design.family.learn(ResponseSummary(design.response, mean, levels, values), prior)
+    return design.family.learn(ResponseSummary(design.response, mean, levels, values, total), prior)
+
+
+def _weighted_sum(rows: Rows) -> float:
+    return float(rows.y.sum() if rows.weights is None else rows.y @ rows.weights)
 
 
 def mean_response(observed: Observed) -> float:

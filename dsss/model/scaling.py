@@ -59,9 +59,9 @@ def learn_scaling(
             f"The response {design.response!r} is constant: it is {means[-1]:g} in every row "
             "used, so there is nothing to explain."
         )
-    useless = constant & (design.intercept | (means == 0))
+    useless = constant & (design.is_centred | (means == 0))
     spread = np.where(useless, 1.0, np.where(constant, abs(means), sd))
-    size = spread if design.intercept else np.maximum(spread, abs(means))
+    size = spread if design.is_centred else np.maximum(spread, abs(means))
     if not family.moments_suffice:  # such a family has checked its own response
         size[-1] = spread[-1] = 1
     largest = _LARGEST_UNSCALED if scale == "none" else _LARGEST_SCALED

@@ -13,6 +13,7 @@ from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.formula.naming import resolve_keys
 from dsss.formula.tree import columns_in
+from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
 from dsss.results.view import ResultsView, record_of
 from dsss.tables.table import Table, plain
@@ -85,7 +86,7 @@ def find_curves(
         coefficients = results[delta]._coefficients
     if own.isdisjoint(coefficients.positions):
         raise DSSSError(f"The fit left out {term!r}, so it has no effect to draw. See its notes.")
-    average = _AverageRow(design, coefficients, names, data, weights)
+    average = _AverageRow(problem, coefficients, names, data, weights)
     rows = average.rows
 
     levels = {name: _levels(design, rows[name]) for name in names}
@@ -224,9 +225,14 @@ class _AverageRow:
     """The mean of the design's rows, had all of them the same values of some variables."""
 
     def __init__(
-        self, design: Design, coefficients: Coefficients, names: list[str], data: Any, weights: Any
+        self,
+        problem: Problem,
+        coefficients: Coefficients,
+        names: list[str],
+        data: Any,
+        weights: Any,
     ) -> None:
-        positions = coefficients.positions
+        design, positions = problem.design, coefficients.positions
         is_pair = isinstance(data, tuple) and len(data) == 2
         reads = [set(_variables(design, [j])) for j in range(len(design.columns))]
         # The term's variables are read even if the model's columns use only some of them.
@@ -259,6 +265,7 @@ class _AverageRow:
         self._slopes = slopes[:, is_moved].T
         self._rest = slopes[:, ~is_moved] @ means[:-1][~is_moved] + means[-1]
         self._rest += draws[:, 0] if design.intercept else 0
+        self._rest += slopes @ problem.centred(np.zeros(len(positions)), positions)
 
     def linear(self, grid: pd.DataFrame) -> np.ndarray:
         """Return the linear predictor, by row of `grid` and by draw."""

@@ -41,6 +41,7 @@ def predict(
     values = np.full((len(rows.index), len(predictor.columns)), np.nan)
     for span, matrix, offset in rows.blocks():
         complete = np.flatnonzero(~(np.isnan(matrix).any(axis=1) | np.isnan(offset)))
+        matrix = problem.centred(matrix, coefficients.positions)
         X = np.ones((len(complete), len(coefficients.names)))
         X[:, design.intercept :] = matrix if len(X) == len(matrix) else matrix[complete]
         with np.errstate(over="ignore", invalid="ignore"):

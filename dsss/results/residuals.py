@@ -43,9 +43,10 @@ def find_residuals(
     linear = np.empty(len(rows.index))
     for span, matrix, offset in rows.blocks():
         with np.errstate(over="ignore", invalid="ignore"):
+            matrix = problem.centred(matrix, coefficients.positions)
             linear[span] = matrix @ params[design.intercept :] + offset
     linear += params[0] if design.intercept else 0
-    response, row_weights = _responses(design, data, table, weights)
+    response, row_weights, times = _responses(design, data, table, weights)
     if (infinite := np.isinf(response) | np.isinf(linear)).any():
         row = table.frame([]).row(infinite.argmax())
         raise DSSSError(f"The residual of {row} is infinite. Check its values.")
@@ -56,7 +57,8 @@ def find_residuals(
     values = np.full(len(linear), np.nan)
     if usable.any():
         kept = None if row_weights is None else row_weights[usable]
-        values[usable] = problem.family.residuals(response[usable], linear[usable], kept)
+        family = problem.family.with_times(None if times is None else times[usable])
+        values[usable] = family.residuals(response[usable], linear[usable], kept)
     return Residuals(rows.index, linear, response, values, row_weights)
 
 
@@ -66,13 +68,13 @@ def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
     X, offset = np.empty((len(rows.index), len(design.columns))), np.empty(len(rows.index))
     for span, matrix, offsets in rows.blocks():
         X[span], offset[span] = matrix, offsets
-    y, row_weights = _responses(design, data, Table(rows.data), weights)
+    y, row_weights, times = _responses(design, data, Table(rows.data), weights)
     usable = np.isfinite(X).all(axis=1) & np.isfinite(y + offset)
     if row_weights is not None:
         usable &= row_weights > 0
     if design.family.link.is_identity:
         return Rows(X, y - offset, row_weights).take(usable)
-    return Rows(X, y, row_weights, offset=offset).take(usable)
+    return Rows(X, y, row_weights, offset=offset, times=times).take(usable)
 
 
 def _new_rows(design: Design, columns: Sequence[int], data: Any) -> NewRows:
@@ -87,13 +89,17 @@ def _is_pair(data: Any) -> bool:
 
 def _responses(
     design: Design, data: Any, table: Table, weights: Any
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return each row's response, and its weight times any trials."""
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Return each row's response, its weight times any trials, and any times."""
     row_weights, pair = read_weights(weights, table), data if _is_pair(data) else None
-    response, trials = _outcome(design, pair, table, weights is not None)
+    response, trials, times = _outcome(design, pair, table, weights is not None)
     if trials is not None:
         row_weights = trials if row_weights is None else trials * row_weights
-    return response, row_weights
+    if design.strata and times is not None:
+        _require_columns([design.strata], table)
+        times[:, -1] = design.stratum(table.data)
+        response = np.where(np.isnan(times[:, -1]), np.nan, response)
+    return response, row_weights, times
 
 
 def _outcome(design: Design, pair: Any, table: Table, weighted: bool) -> Outcome:

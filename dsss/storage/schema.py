@@ -99,6 +99,7 @@ _DESIGN = record(
     family=added(("family_name", Codec(TEXT.write, _read_family)), DEFAULT.name),
     types=added(mapping(TEXT, PLAIN), {}),
     random=added(sequence(_RANDOM_TERM), (), 3),
+    strata=added(_FACTOR, None, 3),
 )
 
 
@@ -248,6 +249,7 @@ PROBLEM = record(
     notes=_TEXTS,
     blocks=added((_own_blocks, _BLOCKS), None),
     family=added((_learned, mapping(TEXT, NUMBER)), {}),
+    centres=added(_FLOATS, None, 3),
     random=added(
         sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
     ),

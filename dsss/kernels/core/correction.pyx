@@ -51,7 +51,7 @@ cdef class Correction(Move):
         cdef Py_ssize_t width = self.state.width, count = len(rows.offset), known = len(rows.base)
         cdef Arena arena = self.arena
         self.exact = rows.log_likelihood.for_chain()
-        if self.exact.count != count:
+        if self.exact.count > count:  # any further rows are the surrogate's alone
             raise ValueError("The responses are those of other rows.")
         self.count, self.unpenalised, self.is_close = count, known, True
         self.columns = borrowed(arena, rows.Z, (known + width) * count)

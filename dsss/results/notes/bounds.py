@@ -101,7 +101,7 @@ def _is_step(problem: Problem, block: int) -> bool:
     design = problem.design
     first, *others = design.recipes[problem.candidates[lone_column(problem, block) or 0]]
     is_level = design.factors[first.factor].levels is not None and isinstance(first.pick, int)
-    return is_level and not others and design.intercept
+    return is_level and not others and design.is_centred
 
 
 def overstated_effects(record: FitRecord) -> Iterator[Note]:

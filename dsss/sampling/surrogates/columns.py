@@ -20,7 +20,8 @@ class Batch:
     """Some rows, whose linear predictor is ``offset + θ @ Z``.
 
     θ holds the unpenalised coordinates, then the blocks'. y is divided by `Coordinates.unit`.
-    The last `normal` rows are not of the family, but have standard normal noise.
+    The last `normal` rows are not of the family, but have standard normal noise. `times` are
+    those of `Rows`.
     """
 
     family: RowFamily
@@ -29,21 +30,24 @@ class Batch:
     weights: np.ndarray
     offset: np.ndarray
     normal: int = 0
+    times: np.ndarray | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Batch"]) -> "Batch":
         """Return the rows of all, of which only the last may have normal ones."""
+        known = [part.times for part in parts if part.times is not None]
         Z, y, weights, offset = (
             np.ascontiguousarray(np.concatenate([getattr(part, name) for part in parts], axis=-1))
             for name in ("Z", "y", "weights", "offset")
         )
-        return cls(parts[0].family, Z, y, weights, offset, parts[-1].normal)
+        times = np.concatenate(known) if known else None
+        return cls(parts[0].family, Z, y, weights, offset, parts[-1].normal, times)
 
     @cached_property
     def kernel(self) -> LogLikelihood:
         """The rows' compiled log likelihood."""
         own = len(self.y) - self.normal
-        kernel = self.family.kernel(self.y[:own], self.weights[:own])
+        kernel = self.family.with_times(self.times).kernel(self.y[:own], self.weights[:own])
         return WithNormalRows(kernel, self.y[own:]) if self.normal else kernel
 
     @cached_property
@@ -61,7 +65,8 @@ class Batch:
     def take(self, span: slice | np.ndarray) -> "Batch":
         """Return some of the family's rows."""
         parts = (self.y[span], self.weights[span], self.offset[span])
-        return Batch(self.family, self.Z[:, span], *parts)
+        times = None if self.times is None else self.times[span]
+        return Batch(self.family, self.Z[:, span], *parts, times=times)
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,8 @@ class Coordinates:
         The coefficients, in the data's units, that each unpenalised coordinate stands for.
     loadings, slopes : array
         By block coordinate: the columns' coefficients, and what it takes from the unpenalised ones.
+    centres : ndarray or None
+        What is first taken from the columns.
     """
 
     family: RowFamily
@@ -89,6 +96,7 @@ class Coordinates:
     root: np.ndarray
     loadings: sparse.csr_array
     slopes: np.ndarray
+    centres: np.ndarray | None
 
     @classmethod
     def of(cls, problem: Problem, prior: Prior) -> "Coordinates":
@@ -104,18 +112,20 @@ class Coordinates:
         if (basis := problem.blocks.basis) is not None:
             loadings, slopes = sparse.csr_array(basis.T @ loadings), basis.T @ slopes
         root = problem.conditional.root * unit
-        return cls(
-            family, unit, problem.design.intercept, problem.unpenalised, root, loadings, slopes
-        )
+        intercept, unpenalised = problem.design.intercept, problem.unpenalised
+        return cls(family, unit, intercept, unpenalised, root, loadings, slopes, problem.centres)
 
     def batch(self, rows: Rows) -> Batch:
         """Transform some rows."""
         count, known = len(rows.y), len(self.root)
         X = np.ascontiguousarray(rows.X.T, float)
+        if self.centres is not None:
+            X = X - self.centres[:, None]
         unpenalised = np.ones((known, count))
         unpenalised[self.intercept :] = X[list(self.unpenalised)]
         Z = np.vstack([self.root.T / self.unit, -self.slopes]) @ unpenalised
         Z[known:] += self.loadings @ X
         weights = np.ones(count) if rows.weights is None else np.array(rows.weights, float)
         offset = np.zeros(count) if rows.offset is None else np.array(rows.offset, float)
-        return Batch(self.family, Z, np.array(rows.y, float) / self.unit, weights, offset)
+        y = np.array(rows.y, float) / self.unit
+        return Batch(self.family, Z, y, weights, offset, times=rows.times)

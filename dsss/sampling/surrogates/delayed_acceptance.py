@@ -28,14 +28,19 @@ def corrected(
 ) -> Target:
     """Return the true posterior, to be sampled through this surrogate."""
     batch, columns = source.batch, surrogate.columns
-    assert surrogate.rows is not None
-    weights, response = surrogate.rows
+    Z, offset = batch.Z if len(columns) == len(batch.Z) else batch.Z[columns], batch.offset
+    if (own := surrogate.own_rows) is None:
+        assert surrogate.rows is not None
+        weights, response = surrogate.rows
+    else:  # they follow the likelihood's rows, to which the surrogate gives no weight
+        Z, offset = np.hstack([Z, own[:-1]]), np.pad(offset, (0, own.shape[1]))
+        weights, response = np.pad([np.ones(own.shape[1]), own[-1]], ((0, 0), (len(batch.y), 0)))
     rows = ExactRows(
         batch.kernel,
-        batch.Z if len(columns) == len(batch.Z) else batch.Z[columns],
-        batch.offset,
+        Z,
+        offset,
         weights,
-        response + batch.offset,
+        response + offset,
         surrogate.base,
         surrogate.slopes,
         surrogate.root,

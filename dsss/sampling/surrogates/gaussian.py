@@ -29,6 +29,8 @@ class GaussianSurrogate:
         The family's other parameters, for which it was made.
     rows : ndarray or None
         Its rows' weights, and their responses less the offsets. None where they are not held.
+    own_rows : ndarray or None
+        In their place where the rows are coupled: its columns and response on `normal_rows`.
     """
 
     columns: np.ndarray
@@ -38,6 +40,7 @@ class GaussianSurrogate:
     root: np.ndarray
     parameters: np.ndarray
     rows: np.ndarray | None
+    own_rows: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -46,7 +49,8 @@ class GaussianSurrogate:
         """Take the expansion in an answer. One of held rows serves any columns."""
         unpenalised = source.unpenalised
         df = max(source.count - unpenalised, 1)
-        if answer.rows is None:
+        own_rows = None
+        if answer.products is not None:
             products = answer.products
             root = _inverse_root(products[:unpenalised, :unpenalised])
             loadings = root.T @ products[:unpenalised, unpenalised:]
@@ -56,8 +60,8 @@ class GaussianSurrogate:
             )
             likelihood = Likelihood.from_gram(rest[:-1, :-1], rest[-1, :-1], rest[-1, -1], df)
         else:
-            rows = np.vstack([source.batch.Z[columns], answer.rows[1]])
-            rows *= np.sqrt(answer.rows[0])
+            rows = answer.weighted_rows(source.batch, columns)
+            own_rows = None if answer.coupled is None else rows.copy()
             root = _inverse_root(rows[:unpenalised] @ rows[:unpenalised].T)
             axes = root.T @ rows[:unpenalised]
             loadings = axes @ rows[unpenalised:].T
@@ -68,7 +72,8 @@ class GaussianSurrogate:
                 likelihood = Likelihood.from_gram(gram, likelihood.cross, likelihood.total, df)
         slopes = (root @ loadings).T
         slopes = np.ascontiguousarray(slopes)
-        return cls(columns, likelihood, slopes[-1], slopes[:-1], root, parameters, answer.rows)
+        base, slopes = slopes[-1], slopes[:-1]
+        return cls(columns, likelihood, base, slopes, root, parameters, answer.rows, own_rows)
 
     def complete(self, beta: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
         """Put the unpenalised coordinates before the others: their mean, or a draw made from z."""

@@ -130,7 +130,7 @@ def _merge(first: _Survey, second: _Survey) -> _Survey:
 def _separating(problem: Problem, ranges: np.ndarray) -> set[int]:
     """Return the columns along which, alone, the likelihood never stops rising."""
     (event_low, event_high), (other_low, other_high) = ranges * [[-1], [1]]
-    if problem.design.intercept:
+    if problem.design.is_centred:
         marked = (other_high <= event_low) | (event_high <= other_low)
     else:
         marked = ((other_high <= 0) & (event_low >= 0)) | ((event_high <= 0) & (other_low >= 0))

@@ -44,6 +44,10 @@ def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
     found = source.survey(partial(_find, root, widest.theta, least, most), partial(_merge, most))
     if len(found.variances) == most and found.variances.min() > _VERY_HIGH:
         raise TooManyToHold
+    if len(found.variances) and not source.family.has_independent_rows:
+        if found.variances.max() > _VERY_HIGH:
+            raise TooManyToHold
+        return None
     return found.batch if len(found.variances) else None
 
 

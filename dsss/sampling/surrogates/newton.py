@@ -100,8 +100,7 @@ class Newton:
 
     def _step(self, answer: Answer) -> tuple[np.ndarray, float]:
         if answer.products is None:
-            rows = np.vstack([self._source.batch.Z[self.columns], answer.rows[1]])
-            rows *= np.sqrt(answer.rows[0])
+            rows = answer.weighted_rows(self._source.batch, self.columns)
             answer = replace(answer, products=rows @ rows.T)
         products, curvature = answer.products, self.curvature(answer)
         slope = products[-1, :-1] - products[:-1, :-1] @ self.theta - self._ridge * self.theta

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsss.sampling.surrogates.columns import Batch
+from dsss.sampling.surrogates.coupled import coupled_expansion, normal_rows
 
 _CELLS = 2**17  # draws × rows at a time, to stay in the processor's cache
 LONGEST_STEP = 1e3  # in the linear predictor, that a row with no curvature may ask for
@@ -50,7 +51,7 @@ class Answer:
 
     The expansion is a normal likelihood. `products` are the weighted cross products of the columns
     and its response less the offsets. Where the rows are held, `rows` has its weights and that
-    response in their place.
+    response in their place, or `coupled` has the `coupled_expansion`.
     """
 
     log_likelihood: np.ndarray
@@ -60,11 +61,19 @@ class Answer:
     rows: Any = None
     information: Any = None
     checks: Any = None
+    coupled: Any = None
 
     def __add__(self, other: "Answer") -> "Answer":
         pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
         sums: list[Any] = [None if ours is None else ours + theirs for ours, theirs in pairs]
         return Answer(*sums)
+
+    def weighted_rows(self, batch: Batch, columns: np.ndarray) -> np.ndarray:
+        """Return these columns and the response of an expansion on held rows, with unit weights."""
+        if self.coupled is not None:
+            return normal_rows(batch, columns, self.coupled)
+        rows = np.vstack([batch.Z[columns], self.rows[1]])
+        return np.multiply(rows, np.sqrt(self.rows[0]), out=rows)
 
 
 def answer_all(queries: Sequence[Query], batch: Batch, keep_rows: bool = False) -> list[Answer]:
@@ -123,7 +132,12 @@ def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
             weights = np.maximum(weights, np.abs(slope) / LONGEST_STEP)
         response = centre + slope / weights
         found["information"] = weights.sum()
-        if keep_rows:
+        if not batch.family.has_independent_rows:
+            found["coupled"] = coupled_expansion(batch, slope, weights, centre, LONGEST_STEP)
+            if not keep_rows:
+                rows = normal_rows(batch, query.columns, found.pop("coupled"))
+                found["products"] = rows @ rows.T
+        elif keep_rows:
             found["rows"] = np.stack([weights, response])
         else:
             scaled, roots = np.empty((len(query.columns) + 1, count)), np.sqrt(weights)

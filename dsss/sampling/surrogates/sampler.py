@@ -95,7 +95,7 @@ class FamilySampler:
         left, null = left - initial.least_loss, null - initial.least_loss
         family, unit = source.family, source.coordinates.unit
         goodness = Goodness(
-            1 - left / null if null > 0 else 0.0, family.loss_at(empty, initial.empty.parameters)
+            family.explained(left, null), family.loss_at(empty, initial.empty.parameters)
         )
         learned: dict[str, Any] = {"reference": (*family.in_data_units(reference, unit).tolist(),)}
         return replace(

@@ -63,7 +63,7 @@ class Source:
         is_long = (
             self.count * (self.width + 8) > LONG_FROM and self.count > ROWS_PER_COLUMN * self.width
         )
-        self.is_held = not is_streamed and not (is_long and self.family.can_stream)
+        self.is_held = not is_streamed and not is_long
 
     @cached_property
     def batch(self) -> Batch:
@@ -86,8 +86,8 @@ class Source:
 
     def read(self, queries: Sequence[Query]) -> list[Answer]:
         """Answer all the queries in one pass."""
-        if self.is_held:
-            return answer_all(queries, self.batch, keep_rows=True)
+        if self.is_held or not self.family.has_independent_rows:
+            return answer_all(queries, self.batch, keep_rows=self.is_held)
         return self._scan(partial(_read, self.coordinates, queries), merge_answers)
 
     def survey(self, work: Callable[[Rows, Batch], T], merge: Callable[[T, T], T]) -> T:
