@@ -10,6 +10,7 @@ from collections.abc import Iterator, Set
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent / "dsss"
+_OTHER_SENSES = {"reading/packages.py": {"ordinal"}}  # SPSS's level of measurement
 _WORDS = ("name", "label", "purpose", "ratio_of")  # as attributes, or the ends of attributes
 
 
@@ -64,7 +65,10 @@ def main(package: Path) -> int:
         f"{path}:{line}: {fault}; ask the family instead"
         for path in sorted(package.rglob("*.py"))
         if package / "families" not in path.parents
-        for line, fault in faults(path.read_bytes(), names)
+        for line, fault in faults(
+            path.read_bytes(),
+            names - _OTHER_SENSES.get(path.relative_to(package).as_posix(), set()),
+        )
     ]
     print("\n".join(found) or f"Only dsss/families/ knows of {', '.join(sorted(names))}.")
     return int(bool(found) or not names)

@@ -76,10 +76,12 @@ def fit(
     data : table or file name
         A pandas, polars or Dask DataFrame, an Arrow table, a dict of columns, or a file that
         `read_table` reads; a long file is read in chunks. The data are left as they are.
-    family : {"gaussian", "binomial", "poisson", "negative_binomial", "student"}
+    family : {"gaussian", "binomial", "poisson", "negative_binomial", "student", "ordinal"}
         The response's distribution. A binomial response is 0/1, True/False, two labels of which
         the later is the event, ``cbind(successes, failures)``, or shares with trials as `weights`.
-        None, as under ``preset="auto"``, is binomial for two values or ``cbind``, else gaussian.
+        An ordinal one is ordered categories, ``ordered(x, levels=...)``, or whole numbers.
+        None, as under ``preset="auto"``, is binomial for two values or ``cbind``, ordinal for more
+        ordered categories, else gaussian.
     deltas : float or sequence of float
         The thresholds δ to try. 0 is always added.
     max_mse_increase : float

@@ -13,6 +13,7 @@ from dsss.model.problem import Problem
 from dsss.results.notes import write_notes
 from dsss.results.outliers import outlying_rows
 from dsss.results.record import FitRecord
+from dsss.results.row_checks import row_notes
 from dsss.selection.path import trace_path
 
 
@@ -33,7 +34,9 @@ def solve(problem: Problem, options: Options, observed: Observed | None = None) 
     path = trace_path(inference)
     problem = inference.finish(path.chosen.model, path.refit)
     record = FitRecord(problem, options, path)
-    on_rows = [] if observed is None else list(outlying_rows(record, observed))
+    on_rows = (
+        [] if observed is None else [*outlying_rows(record, observed), *row_notes(record, observed)]
+    )
     for note in [*on_rows, *write_notes(record)]:
         if note.urgent:
             warn(note.text)

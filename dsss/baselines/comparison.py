@@ -220,7 +220,7 @@ def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
     """Return the mean squared error, or for a yes/no or count response the mean deviance."""
     if not problem.family.moments_suffice:
         results = selection.details["results"]
-        family, params = record_of(results).problem.family, results.params
+        family, params = record_of(results).problem.family, results._coefficients.means()
         slopes = params.reindex(problem.design.columns, fill_value=0.0).to_numpy()
         linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
         if rows.offset is not None:

@@ -226,9 +226,8 @@ def _prediction_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "interval",
         None,
-        "for one new observation, for the mean, or none (default: prediction)",
+        "for one new observation, for the mean, or none (default: prediction; for classes, none)",
         choices=("prediction", "mean", "none"),
-        default="prediction",
     )
     add(
         "alpha",

@@ -42,8 +42,14 @@ def predict(arguments: Namespace) -> None:
     chunks = _chunks(arguments, _factors(results, model), keep)
     if not keep:
         chunks = _minding_gaps(chunks)
-    interval = None if arguments.interval == "none" else arguments.interval
-    write(_lines(model, chunks, keep, interval, arguments.alpha), arguments.output)
+    has_classes = record_of(results).problem.family.has_cutpoints
+    interval = arguments.interval or ("none" if has_classes else "prediction")
+    interval = None if interval == "none" else interval
+    own = ["mean", "lower", "upper"] if interval else ["mean"]
+    if has_classes:
+        parts = ["P", *own[1:]]
+        own = [f"{part}({level})" for part in parts for level in results._coefficients.classes]
+    write(_lines(model, chunks, keep, own, interval, arguments.alpha), arguments.output)
 
 
 def _factors(results: Results, model: Results | Posterior) -> list[Factor]:
@@ -114,15 +120,16 @@ def _lines(
     model: Results | Posterior,
     chunks: Iterable[pd.DataFrame],
     keep: list[str],
+    own: list[str],
     interval: str | None,
     alpha: float,
 ) -> Iterator[str]:
     """Yield the CSV. The header waits for the first chunk, where most bad input shows."""
-    header = _csv([_header(keep, interval)])
+    header = _csv([_header(keep, own)])
     empty = 0
     for chunk in chunks:
         found = pd.DataFrame(model.predict(chunk, interval, alpha))
-        empty += int(found["mean"].isna().sum())
+        empty += int(found.iloc[:, 0].isna().sum())
         columns = [
             *(list(map(_kept, _values(chunk[name]))) for name in keep),
             *(_values(found[name]) for name in found),
@@ -135,8 +142,7 @@ def _lines(
         warn(f"{empty:,} {rows} a value that the model needs, so {their} prediction is left empty.")
 
 
-def _header(keep: list[str], interval: str | None) -> list[str]:
-    own = ["mean", "lower", "upper"] if interval else ["mean"]
+def _header(keep: list[str], own: list[str]) -> list[str]:
     names: list[str] = []
     for name in map(inert, keep):
         while name in own or name in names:

@@ -18,8 +18,9 @@ from dsss.data.rows import Rows, read_weights
 from dsss.data.sizes import check_size
 from dsss.data.sparse import SparseRows
 from dsss.families.registry import DEFAULT, FAMILIES
+from dsss.formula.classes import warn_of_classes
 from dsss.formula.design import Design
-from dsss.formula.outcome import read_outcome
+from dsss.formula.outcome import read_outcome, with_ordered_levels
 from dsss.formula.plan import weight_column
 from dsss.tables.frames import as_frame, is_table
 from dsss.tables.table import Frame, Table, plain
@@ -88,6 +89,9 @@ def observe_arrays(
     if chosen.has_noise and row_weights is not None and (row_weights > 0).any():
         row_weights /= np.nanmax(row_weights)
     source = _UncheckedRows(design, matrix, response, row_weights, index, missing, times)
+    if chosen.has_cutpoints:
+        source = source.without_empty_classes()
+        design = source.design
     if count >= width:
         moments, incomplete, weightless = source.moments()
         if moments.rows >= width or not moments.rows:
@@ -142,6 +146,19 @@ class _UncheckedRows:
     index: pd.Index
     missing: str
     times: np.ndarray | None = None
+
+    def without_empty_classes(self) -> "_UncheckedRows":
+        """Renumber the classes, if some have no usable row."""
+        outcome, spans = self.design.outcome, chunks(*self.X.shape)
+        seen = np.unique(np.concatenate([np.unique(self.usable(span).y) for span in spans]))
+        if len(seen) in (0, outcome.width):
+            return self
+        levels = tuple((outcome.levels or ())[int(code)] for code in seen)
+        warn_of_classes(outcome.name, levels, {}, outcome.levels)
+        outcome = outcome._replace(width=len(levels), levels=levels)
+        design = replace(self.design, outcome=with_ordered_levels(outcome, self.design.family))
+        y = np.where(np.isnan(self.y), np.nan, np.searchsorted(seen, self.y))
+        return replace(self, design=design, y=y)
 
     def moments(self) -> tuple[Moments, int, int]:
         """Return the usable rows' moments, and how many are incomplete and weightless."""

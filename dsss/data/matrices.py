@@ -10,11 +10,12 @@ from dsss._util.errors import DSSSError
 from dsss.data.sparse import SparseRows, is_sparse
 from dsss.families.base import Family
 from dsss.families.registry import point_to_another
+from dsss.formula.classes import require_order, warn_of_classes
 from dsss.formula.factors import Factor
 from dsss.formula.outcome import has_labels, levels_of, with_ordered_levels
 from dsss.formula.tree import Node
 from dsss.tables.frames import as_series
-from dsss.tables.table import is_boolean, read_values
+from dsss.tables.table import Frame, is_boolean, read_values
 
 _SMALL_TABLE = 2_000_000  # cells, up to which a copy costs less than going column by column
 _NUMBERS = "It must be numbers."
@@ -71,13 +72,18 @@ def read_response(y: Any, X: Any, rows: int, family: type[Family]) -> tuple[np.n
         return np.column_stack(numbers), Factor("y", Node("column", "y"), shape[1])
     name, y = _response_column(y, X, rows)
     what, outcome = f"The response {name!r}", Factor(name, Node("column", name))
-    if y.dtype.kind not in "biuf" and has_labels(labels := read_values(y, what)):
+    labels = None if y.dtype.kind in "biuf" and not family.has_cutpoints else read_values(y, what)
+    if labels is not None and family.has_cutpoints:
+        require_order(name, labels, {}, family, Frame({}, y.index).row)
+        labels = pd.Categorical(labels)
+        warn_of_classes(name, levels_of(labels), {}, labels.categories)
+    if isinstance(labels, pd.Categorical) and (has_labels(labels) or family.has_cutpoints):
         levels = levels_of(labels)
         if family.takes_labels:
             outcome = with_ordered_levels(
                 outcome._replace(width=len(levels), levels=levels), family
             )
-            codes = pd.Categorical(labels).set_categories(outcome.levels).codes
+            codes = labels.set_categories(outcome.levels).codes
             return np.where(codes < 0, np.nan, codes), outcome
         point_to_another(family, name, levels, 1)
     return _numbers(y, what, _NUMBERS), outcome
@@ -90,6 +96,10 @@ def _response_column(y: Any, X: Any, rows: int) -> tuple[str, pd.Series]:
         y = series.set_axis(X.index) if is_labelled else series
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
+    if isinstance(y, pd.Categorical):
+        y = pd.Series(
+            y, X.index if isinstance(X, pd.DataFrame | pd.Series) and len(y) == rows else None
+        )
     values = y if isinstance(y, pd.Series) else _array(y, "y")
     if values.shape not in ((rows,), (rows, 1)):
         raise DSSSError(

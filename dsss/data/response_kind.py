@@ -11,6 +11,7 @@ from dsss.data.sparse import is_sparse
 from dsss.data.streaming.levels import undeclared
 from dsss.families.base import Family
 from dsss.families.registry import family_for
+from dsss.formula.classes import declaration, is_ordered
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.limits import within_limits
 from dsss.formula.plan import Plan, read_table
@@ -19,10 +20,11 @@ from dsss.tables.table import Table, plain
 
 
 class ResponseKind(NamedTuple):
-    """Up to three of a response's distinct values, and how many columns it has."""
+    """Up to three of a response's distinct values, its columns, and whether it has an order."""
 
     values: frozenset[Any] = frozenset()
     width: int = 1
+    is_ordered: bool = False
 
     @classmethod
     def of(cls, values: Any) -> "ResponseKind":
@@ -43,7 +45,9 @@ class ResponseKind(NamedTuple):
             name, node, _ = plan.expressions()[0]
             evaluator = Evaluator(name, frame, plan.reader.functions)
             try:
-                return cls.of(evaluator.values(evaluator.learn(undeclared(node))))
+                values = evaluator.values(evaluator.learn(undeclared(node)))
+                options = declaration(node, evaluator)[1]
+                return cls.of(values)._replace(is_ordered=is_ordered(values, options))
             except DSSSError:  # the fit reports it, unless it drops the rows at fault
                 return cls()
 
@@ -52,7 +56,10 @@ class ResponseKind(NamedTuple):
         """Describe the y of `fit_arrays`, which refuses whatever cannot be read here."""
         y = as_series(y)
         try:
-            return cls() if is_sparse(y) else cls.of(np.ma.filled(np.ma.asarray(y, object), np.nan))
+            if is_sparse(y):
+                return cls()
+            kind = cls.of(np.ma.filled(np.ma.asarray(y, object), np.nan))
+            return kind._replace(is_ordered=is_ordered(getattr(y, "array", y), {}))
         except (ValueError, TypeError):
             return cls()
 
@@ -68,12 +75,13 @@ class ResponseKind(NamedTuple):
 
     def merge(self, other: "ResponseKind") -> "ResponseKind":
         """Describe both sets of rows together."""
-        return ResponseKind(self.values | other.values, max(self.width, other.width))
+        width, has_order = max(self.width, other.width), self.is_ordered or other.is_ordered
+        return ResponseKind(self.values | other.values, width, has_order)
 
     @property
     def family(self) -> type[Family]:
         """The one that claims such a response."""
-        return family_for(self.values, self.width)
+        return family_for(self.values, self.width, self.is_ordered)
 
     @property
     def has_numbers_as_labels(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsss.families.links import IDENTITY, Link, Transform
 from dsss.families.prediction import Fitted, LinearPredictor, MeanPredictor, Predictor
-from dsss.families.responses import Outcome, ResponseSummary, RowName
+from dsss.families.responses import Outcome, ResponseSummary, RowName, SomeRows
 from dsss.priors.prior import Prior
 
 if TYPE_CHECKING:
@@ -53,6 +53,13 @@ class Family(ABC):
         How many columns of numbers the response may have.
     takes_labels : bool
         Whether the response may be text or categories. It is then read as the levels' positions.
+    has_cutpoints : bool
+        Whether the labels, or whole numbers, are ordered classes. Its draws then have "cutpoints",
+        measured from the intercept, and results show the two as one.
+    has_row_notes : bool
+        Whether `row_notes` is worth a pass over the rows.
+    residuals_average_zero : bool
+        Whether `residuals` have the mean 0 at every fit, even without the identity link.
     parameter_names : tuple of str
         The keys of its other parameters among a sample's draws.
     loss_name : str
@@ -81,6 +88,9 @@ class Family(ABC):
     response_call: ClassVar[str | None] = None
     widths: ClassVar[tuple[int, ...]] = (1,)
     takes_labels: ClassVar[bool] = False
+    has_cutpoints: ClassVar[bool] = False
+    has_row_notes: ClassVar[bool] = False
+    residuals_average_zero: ClassVar[bool] = False
     parameter_names: ClassVar[tuple[str, ...]] = ()
 
     loss_name: ClassVar[str] = "deviance"
@@ -197,6 +207,10 @@ class Family(ABC):
         kind = LinearPredictor if self.link.is_identity else MeanPredictor
         return kind(self, fitted, interval, alpha)
 
+    def mean_draws(self, linear: np.ndarray, draws: NamedDraws) -> list[np.ndarray]:
+        """Take rows × draws of the linear predictor to the mean, or to each class's probability."""
+        return [self.link.mean(linear)]
+
     def typical_noise(self, draws: NamedDraws) -> float:
         """Return the unit of `prediction_bounds` under the identity link, on the fit's scale."""
         return 1.0
@@ -214,7 +228,24 @@ class Family(ABC):
     ) -> np.ndarray:
         """Return deviance residuals, given the linear predictor with its offsets."""
 
+    def calibration(self, response: np.ndarray, linear: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+        """Return each row's probability and share of events, for each line of a calibration."""
+        return [(self.link.mean(linear), response)]
+
+    def row_notes(self, rows: SomeRows) -> Iterator[str]:
+        """Yield what the rows show against the selected model's assumptions."""
+        return iter(())
+
     # Wording
+
+    def describe_levels(self, levels: tuple[Any, ...]) -> str:
+        """Say how the response's labels are read, after the family's name."""
+        return f"event {levels[-1]!r}"
+
+    def ratios_in_full(self, response: str, levels: tuple[Any, ...] | None) -> str:
+        """Name the ratios and their event, at the start of a sentence."""
+        event = f" = {levels[-1]!r}" if levels else ""
+        return f"{str(self.ratio_name).capitalize()}s for {response}{event}"
 
     @property
     def label(self) -> str:

@@ -1,6 +1,6 @@
 """From design rows to predictions and their intervals, in bounded memory."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
@@ -22,6 +22,7 @@ class Fitted(Protocol):
     """A posterior. `unit` takes the linear predictor from the fit's scale to the data's units."""
 
     unit: float
+    classes: tuple[Hashable, ...]  # the response's labels, if it has any
 
     def means(self) -> pd.Series:
         """Return the coefficients' means, in the data's units."""
@@ -36,13 +37,13 @@ class Fitted(Protocol):
 class Predictor(Protocol):
     """A function from design rows and their offsets to a row of `columns` for each."""
 
-    columns: tuple[str, ...]
+    columns: tuple[Hashable, ...]  # names, or pairs of them
 
     def __call__(self, X: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """Return rows × columns."""
 
 
-def _columns(interval: str | None) -> tuple[str, ...]:
+def _columns(interval: str | None) -> tuple[Hashable, ...]:
     return ("mean", "lower", "upper") if interval else ("mean",)
 
 

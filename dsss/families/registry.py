@@ -14,6 +14,7 @@ _REGISTERED = (
     "poisson.Poisson",
     "negative_binomial.NegativeBinomial",
     "student.Student",
+    "ordinal.Ordinal",
     "cox.Cox",
 )
 
@@ -27,9 +28,12 @@ FAMILIES: dict[str, type[Family]] = {each.name: each for each in map(_load, _REG
 DEFAULT = next(iter(FAMILIES.values()))
 
 
-def family_for(values: Set[Any], width: int) -> type[Family]:
+def family_for(values: Set[Any], width: int, is_ordered: bool = False) -> type[Family]:
     """Return the first family that claims a response, or else the default."""
-    return next((each for each in FAMILIES.values() if each.claims(values, width)), DEFAULT)
+    for each in FAMILIES.values():
+        if each.claims(values, width) or (is_ordered and each.has_cutpoints):
+            return each
+    return DEFAULT
 
 
 def family_of_call(function: str | None, chosen: str | None) -> str | None:

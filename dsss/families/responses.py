@@ -34,7 +34,23 @@ class ResponseSummary(NamedTuple):
     mean: float
     levels: tuple[Any, ...] | None
     values: Callable[[], np.ndarray]
+    class_weights: Callable[[], np.ndarray]  # the sum of each level's weights
     total: Callable[[], float]
+
+
+class SomeRows(NamedTuple):
+    """A fit's rows, or an even sample of them, in the data's units.
+
+    `terms` has the columns of X of each term that a model can hold, and `model` the selected ones.
+    """
+
+    response: str
+    X: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray
+    offset: np.ndarray
+    terms: dict[str, list[int]]
+    model: list[int]
 
 
 def require_counts(

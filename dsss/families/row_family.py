@@ -3,11 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from dsss.families.base import Family
+from dsss.families.base import Family, NamedDraws
 from dsss.priors.prior import Prior
 
 if TYPE_CHECKING:
@@ -38,6 +38,13 @@ class Conditional(Protocol):
         """Return that of each row of `parameters`, but for a constant."""
 
 
+class NormalConditional(Conditional, Protocol):
+    """One from an expansion: Newton's `step` from its point, and the curvature's lower `root`."""
+
+    step: np.ndarray
+    root: np.ndarray
+
+
 @dataclass(frozen=True)
 class RowFamily(Family):
     """A family that is sampled through a Gaussian surrogate for its compiled likelihood.
@@ -53,6 +60,8 @@ class RowFamily(Family):
         Whether the log likelihood is concave in the linear predictor.
     has_independent_rows : bool
         Whether it is a sum over the rows. If not, `can_stream` must be false too.
+    loss_needs_reference : bool
+        Whether all models' deviances are taken at `reference`, and not at their own parameters.
     rows_per_coefficient : float
         With fewer, the full model's mode is a poor place for the first surrogate.
     finest_loss : float
@@ -63,6 +72,7 @@ class RowFamily(Family):
 
     is_log_concave: ClassVar[bool] = True
     has_independent_rows: ClassVar[bool] = True
+    loss_needs_reference: ClassVar[bool] = True
     rows_per_coefficient: ClassVar[float] = 1.5
     finest_loss: ClassVar[float] = 0.05  # however near 0 separation brings a deviance
     separated: ClassVar[str] = "some values of {response!r} from the others"
@@ -158,6 +168,21 @@ class RowFamily(Family):
         """Return the parameters at which `conditional` needs the log likelihood, if it has any."""
         return None
 
+    def profile(
+        self, kernel: Any, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
+        """Return the sums over some rows that `conditional` reads, for the `profile_points`."""
+        return kernel.values(linear[None], at) + kernel.normalisers(at)
+
+    def cross_curvatures(
+        self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray, points: np.ndarray
+    ) -> np.ndarray | None:
+        """Return rows × parameters of minus the mixed second derivatives, unless they average 0.
+
+        `conditional` must then return a `NormalConditional`.
+        """
+        return None
+
     def conditional(self, points: np.ndarray, profile: np.ndarray) -> Conditional:
         """Return their posterior, from the log likelihood at the `profile_points`."""
         raise NotImplementedError(f"{self.model_name()} has profile points but no conditional")
@@ -181,6 +206,10 @@ class RowFamily(Family):
     def name_draws(self, draws: np.ndarray) -> dict[str, np.ndarray]:
         """Take the chains' vectors, along the last axis, to draws of the `parameter_names`."""
         return {}
+
+    def mean_parameters(self, draws: NamedDraws) -> np.ndarray:
+        """Take named draws back to one vector, unless `loss_needs_reference`."""
+        raise NotImplementedError(f"{self.model_name()} takes its deviances at the reference")
 
     # Checks of the fit
 

@@ -9,6 +9,7 @@ import pandas as pd
 from dsss.families.base import Family
 from dsss.families.registry import point_to_another
 from dsss.families.responses import Outcome, RowName
+from dsss.formula.classes import declaration, require_order, warn_of_classes
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.factors import Factor, learn_factor, learn_number
 from dsss.formula.tree import Node, builtin_called
@@ -19,6 +20,8 @@ def learn_outcome(
     name: str, node: Node, frame: Frame, functions: Mapping[str, Any], family: type[Family]
 ) -> Factor:
     """Learn the response: one column of numbers, or the labels or columns that `family` takes."""
+    if family.has_cutpoints:
+        return _learn_classes(node, Evaluator(name, frame, functions), family)
     if builtin_called(node) not in ("C", "relevel"):
         evaluator = Evaluator(name, frame, functions)
         tree = evaluator.learn(node)
@@ -35,6 +38,16 @@ def learn_outcome(
     elif family.takes_labels:
         return with_ordered_levels(learn_factor(name, node, frame, functions), family)
     return learn_number(name, node, frame, functions, "response")
+
+
+def _learn_classes(node: Node, evaluator: Evaluator, family: type[Family]) -> Factor:
+    name, frame = evaluator.name, evaluator.frame
+    inner, options = declaration(node, evaluator)
+    values = evaluator.values(evaluator.learn(inner))
+    require_order(name, values, options, family, frame.row)
+    factor = with_ordered_levels(learn_factor(name, node, frame, evaluator.functions), family)
+    warn_of_classes(name, factor.levels or (), options, getattr(values, "categories", None))
+    return factor
 
 
 def has_labels(values: Any) -> bool:

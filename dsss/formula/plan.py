@@ -77,8 +77,13 @@ class Plan(NamedTuple):
             found.append(Expression(name(node), node.args[1], "offset"))
         factors = dict.fromkeys(chain(*self.terms))
         found += [Expression(name(node), node, "predictor") for node in factors]
-        if self.labelled and builtin_called(self.response) not in ("C", "relevel"):
-            found[0] = found[0]._replace(node=call("C", self.response))
+        if builtin_called(self.response) not in ("C", "relevel"):
+            if self.labelled or self.family.has_cutpoints:
+                found[0] = found[0]._replace(node=call("C", self.response))
+        elif self.family.has_cutpoints and [each.kind for each in self.response.args[1:2]] == [
+            "column"
+        ]:
+            found[0] = found[0]._replace(name=name(self.response.args[1]))  # without its levels
         return [each._replace(node=self.windowed.get(each.node, each.node)) for each in found]
 
     def random_nodes(self) -> list[Node]:

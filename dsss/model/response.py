@@ -1,7 +1,10 @@
 """Showing a design's family the response that it is to explain."""
 
+from functools import partial
+
 import numpy as np
 
+from dsss._util.errors import DSSSError
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
 from dsss.families.base import Family
@@ -13,6 +16,16 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
     """Return the design's family, with what it measures of the response."""
     design, scan = observed.design, observed.scan
 
+    if design.family.has_cutpoints and not design.intercept:
+        raise DSSSError(
+            f"{design.family.model_name()} always has its cutpoints, which take the intercept's "
+            "place. Leave out the - 1, the 0 + or intercept=False."
+        )
+
+    def class_weights() -> np.ndarray:
+        assert scan is not None
+        return scan(partial(_class_weights, design.outcome.width), np.add)
+
     def values() -> np.ndarray:
         assert scan is not None
         return np.concatenate(scan(lambda rows: [rows.y], list.__add__)).astype(float)
@@ -22,7 +35,12 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
         return scan(_weighted_sum, float.__add__)
 
     mean, levels = mean_response(observed), design.outcome.levels
-    return design.family.learn(ResponseSummary(design.response, mean, levels, values, total), prior)
+    summary = ResponseSummary(design.response, mean, levels, values, class_weights, total)
+    return design.family.learn(summary, prior)
+
+
+def _class_weights(count: int, rows: Rows) -> np.ndarray:
+    return np.bincount(rows.y.astype(np.intp), rows.weights, count)
 
 
 def _weighted_sum(rows: Rows) -> float:

@@ -80,7 +80,9 @@ def step_table(results: Any, top: int | None) -> ReportTable:
 def ratio_tables(results: Any, coefficients: ReportTable) -> Iterator[ReportTable]:
     """Yield the selected model's `coefficients` as ratios, in a family that has those."""
     problem = record_of(results).problem
-    slopes = coefficients.unfolded[int(problem.design.intercept) :]
+    slopes = coefficients.unfolded[
+        int(problem.design.intercept and not problem.family.has_cutpoints) :
+    ]
     if (ratio := problem.family.ratio_name) and slopes:
         rows = [
             [name, *(_number(math.exp(min(cell.value or 0, 700))) for cell in (mean, *bounds))]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from dsss.report.export import effect_records
 from dsss.results.averaged import likely_effects
+from dsss.results.cutpoints import cutpoint_summary
 from dsss.results.overstated import overstated_blocks
 from dsss.results.view import record_of
 
@@ -41,6 +42,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "coefficients": _records(
             "column", mean=results.params, sd=results.bse, **results.conf_int()
         ),
+        **_cutpoints(results),
         "effects": list(effect_records(likely_effects(record))),
         "path": results.path.reset_index().to_dict("records"),
         "candidates": results.candidates.to_dict("records"),
@@ -67,12 +69,18 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "credible_sets": posterior.credible_sets().to_dict("records"),
             "models": posterior.models(models).to_dict("records"),
             "coefficients": _records("column", mean=posterior.params, **posterior.conf_int()),
+            **_cutpoints(posterior),
             "sigma2": posterior.sigma2 if has_noise else None,
             **({"dispersion": posterior.dispersion} if posterior.dispersion else {}),
             **({"spike_factor": posterior.spike_factor} if learns_spike else {}),
         }
         for posterior in map(results.__getitem__, results)
     ]
+
+
+def _cutpoints(fit: Any) -> dict[str, Any]:
+    found = cutpoint_summary(record_of(fit).problem, fit._coefficients)
+    return {"cutpoints": _records("cutpoint", **found)} if len(found) else {}
 
 
 def _records(label: str, **columns: pd.Series) -> list[dict[str, Any]]:

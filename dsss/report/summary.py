@@ -6,7 +6,7 @@ from typing import Any
 from dsss._util.errors import DSSSError
 from dsss.report import csv, export, figures, html, latex, text
 from dsss.report.sections.answer import answer
-from dsss.report.sections.coefficients import coefficient_table
+from dsss.report.sections.coefficients import coefficient_table, cutpoint_tables
 from dsss.report.sections.credible import credible_tables
 from dsss.report.sections.diagnostics import diagnostic_table
 from dsss.report.sections.effects import effect_tables
@@ -96,6 +96,7 @@ def build_report(results: Any, top: int | None) -> Report:
         *probabilities,
         path_table(results, deltas, top),
         *([coefficients] if coefficients.rows else []),
+        *cutpoint_tables(results),
         diagnostic_table(results, deltas),
     ]
     exported: list[Facts | ReportTable] = [
@@ -106,6 +107,7 @@ def build_report(results: Any, top: int | None) -> Report:
         coefficients,
         *export.ratio_tables(results, coefficients),
         export.averaged_table(effects),
+        *cutpoint_tables(results),
     ]
     notes = write_notes(record_of(results))
     opening = list(answer(results, notes, top))

@@ -1,7 +1,7 @@
 """The coefficients of one sample in the data's units, with the unpenalised ones put back."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,10 @@ class Coefficients:
         self._order = np.argsort(places)
         self.names = [names[j] for j in self._order]
         self.positions = sorted(places[len(intercept) :])  # among the design's columns
+        outcome = problem.design.outcome
+        self.classes: tuple[Hashable, ...] = outcome.labels or outcome.levels or ()
+        # What users see of them. Cutpoints take the intercept's place.
+        self.shown = slice(int(problem.family.has_cutpoints), None)
 
     @cached_property
     def draws(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from dsss.tables.table import Table, plain
 _POINTS = 120
 _QUANTILES = (0.1, 0.5, 0.9)
 _MOST_LEVELS = 40
+_FEWEST_SETTINGS = 3  # however many curves each has
 _MOST_VARIABLES = 4
 _MOST_PARTNERS = 2000  # rows over which an interaction with other variables is averaged
 _CELLS = 2**21
@@ -59,6 +60,8 @@ class TermCurves(NamedTuple):
         Whether the selected model has the term, and whether any column is held at its mean.
     hidden_levels, hidden_curves : int
         How many of the rarest were left out.
+    classes : int
+        How many curves each setting has: one for each ordered class, or else one.
     """
 
     variable: str
@@ -70,6 +73,7 @@ class TermCurves(NamedTuple):
     has_others: bool
     hidden_levels: int
     hidden_curves: int
+    classes: int
 
 
 def find_curves(
@@ -96,6 +100,11 @@ def find_curves(
         common = set(rows[variable].value_counts().index[:_MOST_LEVELS])
         shown = [level for level in shown if level in common]
     settings = _settings(rows, {name: levels[name] for name in names if name != variable})
+    parameters = coefficients.pooled_parameters()
+    classes: list[dict[str, Any]] = [{}]
+    if problem.family.has_cutpoints:
+        classes = [{design.response: level} for level in coefficients.classes]
+        most = max(most // len(classes), min(most, _FEWEST_SETTINGS))
     commonest = np.argsort([-len(group) for _, group in settings], kind="stable")[:most]
 
     curves = []
@@ -112,11 +121,12 @@ def find_curves(
                 {name: rows[name].dtype for name in names if levels[name] is not None}
             )
             with np.errstate(over="ignore", invalid="ignore"):
-                means = problem.family.link.mean(average.linear(grid))
-                found = np.vstack([means.mean(axis=1), np.quantile(means, [0.025, 0.975], axis=1)])
+                means = np.array(problem.family.mean_draws(average.linear(grid), parameters))
+                found = np.array([means.mean(axis=2), *np.quantile(means, [0.025, 0.975], axis=2)])
             if not np.isfinite(found).all():
                 raise DSSSError(f"The fitted mean overflows. Check the values of {listing(names)}.")
-            curves.append(Curve(given, x, *found))
+            for k, own_class in enumerate(classes):
+                curves.append(Curve(own_class | given, x, *found[:, k]))
     return TermCurves(
         variable,
         shown,
@@ -126,7 +136,8 @@ def find_curves(
         is_selected,
         average.has_others,
         len(levels[variable] or ()) - len(shown or ()),
-        len(settings) - len(curves),
+        len(settings) - len(curves) // len(classes),
+        len(classes),
     )
 
 

@@ -12,6 +12,7 @@ from dsss._util.errors import DSSSError
 from dsss._util.extras import require
 from dsss.results.coefficients import Coefficients
 from dsss.results.credible import credible_sets
+from dsss.results.cutpoints import cutpoint_draws, cutpoint_means
 from dsss.results.prediction import predict
 from dsss.results.record import FitRecord
 
@@ -135,7 +136,12 @@ class Posterior:
     @property
     def params(self) -> pd.Series:
         """The posterior means of all coefficients, averaged over models."""
-        return self._coefficients.means()
+        return self._coefficients.means().iloc[self._coefficients.shown]
+
+    @property
+    def cutpoints(self) -> pd.Series:
+        """The posterior means of an ordinal fit's cutpoints: logit P(y ≤ k) = cutpoint − xβ."""
+        return cutpoint_means(self._problem, self._coefficients)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return credible intervals for `params`, averaged over models.
@@ -150,7 +156,7 @@ class Posterior:
         DataFrame
             `lower` and `upper`, for each coefficient.
         """
-        return self._coefficients.intervals(alpha)
+        return self._coefficients.intervals(alpha).iloc[self._coefficients.shown]
 
     def predict(
         self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
@@ -207,16 +213,16 @@ class Posterior:
 
         If a coefficient is named "sigma2", the noise variance takes a trailing underscore. A
         negative binomial has `dispersion` in its place; binomial and Poisson models have neither.
-        A learned spike adds `spike_factor`.
+        An ordinal model has its cutpoints. A learned spike adds `spike_factor`.
         """
         coefficients = self._coefficients
-        names, others = list(coefficients.names), self._other_draws()
+        names, others = coefficients.names[coefficients.shown], self._other_draws()
         for name in others:
             while name in names:
                 name += "_"
             names.append(name)
         chains, draws = coefficients.shape
-        values = np.dstack([coefficients.draws, *others.values()])
+        values = np.dstack([coefficients.draws[..., coefficients.shown], *others.values()])
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
         return pd.DataFrame(values.reshape(len(index), len(names)), index, names, copy=False)
 
@@ -241,7 +247,7 @@ class Posterior:
             "thinning": self._sample.draws.thinning,
         }
         posterior = {
-            "coef": ((*steps, "column"), coefficients.draws.copy()),
+            "coef": ((*steps, "column"), coefficients.draws[..., coefficients.shown].copy()),
             **{name: (tuple(steps), values) for name, values in self._other_draws().items()},
         }
         # Indicators often never change, which would fill ArviZ's summary with NaN.
@@ -249,7 +255,8 @@ class Posterior:
             "included": ((*steps, "candidate"), included.astype(bool)),
             "model_size": (tuple(steps), np.count_nonzero(included, axis=-1)),
         }
-        columns, candidates = coefficients.names, list(self._problem.blocks.names)
+        columns = coefficients.names[coefficients.shown]
+        candidates = list(self._problem.blocks.names)
         tree = xarray.DataTree.from_dict(
             {
                 "posterior": xarray.Dataset(posterior, {**steps, "column": columns}, attrs),
@@ -263,6 +270,7 @@ class Posterior:
         """Return the draws of the family's other parameters, and of a learned spike's factor."""
         problem, drawn = self._problem, self._sample.draws.parameters
         found = problem.family.public_draws(drawn, problem.response_scale)
+        found |= cutpoint_draws(problem, self._coefficients)
         if "spike_factor" in drawn:
             found["spike_factor"] = drawn["spike_factor"].copy()
         return found

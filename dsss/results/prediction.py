@@ -44,6 +44,8 @@ def predict(
         matrix = problem.centred(matrix, coefficients.positions)
         X = np.ones((len(complete), len(coefficients.names)))
         X[:, design.intercept :] = matrix if len(X) == len(matrix) else matrix[complete]
+        if is_link and family.has_cutpoints:
+            X[:, 0] = 0
         with np.errstate(over="ignore", invalid="ignore"):
             found = predictor(X, offset[complete])
         if not (finite := np.isfinite(found).all(axis=1)).all():
@@ -52,7 +54,7 @@ def predict(
         values[span][complete] = found
     if len(predictor.columns) == 1:
         return pd.Series(values[:, 0], rows.index, name=predictor.columns[0])
-    return pd.DataFrame(values, rows.index, list(predictor.columns))
+    return pd.DataFrame(values, rows.index, pd.Index(list(predictor.columns)))
 
 
 def _check_interval(interval: Any) -> None:

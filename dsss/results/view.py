@@ -13,6 +13,7 @@ from dsss._util.errors import DSSSError, listing
 from dsss.model.terms import candidate_terms
 from dsss.results.certainty import term_inclusion
 from dsss.results.coefficients import Coefficients
+from dsss.results.cutpoints import cutpoint_means
 from dsss.results.goodness import rsquared
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior
@@ -118,13 +119,18 @@ class ResultsView:
 
     @property
     def params(self) -> pd.Series:
-        """The posterior means of the selected model's coefficients, `Intercept` included."""
-        return self._coefficients.means()
+        """The posterior means of the selected model's coefficients, with any `Intercept`."""
+        return self._coefficients.means().iloc[self._coefficients.shown]
 
     @property
     def bse(self) -> pd.Series:
         """The posterior standard deviations of the selected model's coefficients."""
-        return self._coefficients.deviations()
+        return self._coefficients.deviations().iloc[self._coefficients.shown]
+
+    @property
+    def cutpoints(self) -> pd.Series:
+        """The posterior means of an ordinal fit's cutpoints: logit P(y ≤ k) = cutpoint − xβ."""
+        return cutpoint_means(self._problem, self._coefficients)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return credible intervals for the selected model's coefficients, given that model.
@@ -139,7 +145,7 @@ class ResultsView:
         DataFrame
             `lower` and `upper`, for each of `params`.
         """
-        return self._coefficients.intervals(alpha)
+        return self._coefficients.intervals(alpha).iloc[self._coefficients.shown]
 
     def predict(
         self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
@@ -168,7 +174,8 @@ class ResultsView:
         -------
         Series or DataFrame
             The posterior mean on the index of `data`; with an interval, `mean`, `lower` and
-            `upper`. A row that lacks a needed value is NaN.
+            `upper`. A row that lacks a needed value is NaN. An ordinal fit has a column of
+            probabilities for each class; with an interval, under each of those three names.
 
         Raises
         ------
@@ -193,8 +200,8 @@ class ResultsView:
         -------
         Series
             The formula's left side less its prediction, on the index of `data`. A row that lacks
-            a needed value, or has a weight of zero, is NaN. The other families give deviance
-            residuals.
+            a needed value, or has a weight of zero, is NaN. An ordinal fit gives the probability
+            of a lower class less that of a higher one, and the other families deviance residuals.
         """
         found = residuals_of(self, data, weights)
         return pd.Series(found.values, found.index, name="residual")

@@ -23,6 +23,7 @@ from dsss.data.streaming.findings import Findings
 from dsss.data.streaming.levels import Shape, undeclared, with_inside
 from dsss.data.streaming.sketch import Sketch
 from dsss.data.streaming.states import Call, NotStreamable, refusal, require_rowwise, settle
+from dsss.formula.classes import declaration, require_order, warn_of_classes
 from dsss.formula.design import Design
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.expressions import ExpressionReader
@@ -99,6 +100,10 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
         learned |= {call.node: call.learned(findings.sketches[call.node]) for call in calls}
         for j, shape in findings.shapes.items():
             factors[j] = shape.factor(rows, functions, findings.categories.get(j))
+            if j == 0 and plan.family.has_cutpoints:
+                evaluator = Evaluator(shape.name, Frame({}, pd.RangeIndex(0)), functions)
+                options, levels = declaration(shape.node, evaluator)[1], factors[j].levels or ()
+                warn_of_classes(shape.name, levels, options, findings.categories.get(j))
         if len(factors) == len(expressions):
             design = _design(plan, factors, findings.types)
             if (moments := findings.moments) and findings.extremes:
@@ -212,6 +217,9 @@ class _Survey:
             return Shape(name, node, "numbers", frame.row(0))
         if self.plan.family.takes_labels:
             values = evaluator.values(undeclared(node))
+            if self.plan.family.has_cutpoints:
+                options = declaration(node, evaluator)[1]
+                require_order(name, values, options, self.plan.family, frame.row)
             if has_labels(values) or undeclared(node) != node:  # a chunk may hold only one label
                 return Shape.of(name, node, values, frame)
         width = learn_outcome(name, node, frame, evaluator.functions, self.plan.family).width

@@ -138,3 +138,8 @@ def effect_name(results: "ResultsView") -> str:
     if family.ratio_name:
         return family.ratio_name.capitalize()
     return f"Change in {family.linear_name(short_names([results.response])[0])}"
+
+
+def ordered_colours(count: int) -> np.ndarray:
+    """Return colours that run from dark to light, for things that have an order."""
+    return require("matplotlib", "plot").colormaps["viridis"](np.linspace(0.05, 0.85, count))

@@ -30,15 +30,19 @@ def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes
     count = len(effect.curves)
     handles = []
     for number, curve in enumerate(effect.curves):
-        colour = canvas.COLOURS[number % len(canvas.COLOURS)]
+        colour: Any = canvas.COLOURS[number % len(canvas.COLOURS)]
+        marker, dash = number, number // len(canvas.COLOURS)
+        if effect.classes > 1:
+            colour = canvas.ordered_colours(effect.classes)[number % effect.classes]
+            marker = dash = number // effect.classes
         if effect.levels is not None or len(curve.x) == 1:
             shift = min(0.14, 0.7 / count) * (number - (count - 1) / 2)
             x = curve.x if effect.levels is None else curve.x + shift
             ax.vlines(x, curve.lower, curve.upper, color=colour)
-            handles += ax.plot(x, curve.mean, _MARKERS[number % len(_MARKERS)], color=colour)
+            handles += ax.plot(x, curve.mean, _MARKERS[marker % len(_MARKERS)], color=colour)
         else:
             ax.fill_between(curve.x, curve.lower, curve.upper, color=colour, alpha=0.18, lw=0)
-            dashes = _DASHES[number // len(canvas.COLOURS) % len(_DASHES)]
+            dashes = _DASHES[dash % len(_DASHES)]
             handles += ax.plot(curve.x, curve.mean, dashes, color=colour)
 
     if effect.levels is None:
@@ -97,7 +101,9 @@ def _explain(results: "ResultsView", ax: "Axes", effect: TermCurves) -> None:
 
     (response,) = canvas.short_names([results.response])
     label = f"Mean of {response}"
-    if problem.family.link.is_probability:
+    if effect.classes > 1:
+        label = f"Probability of each class of {response}"
+    elif problem.family.link.is_probability:
         label = f"Probability of {response}"
         if problem.design.outcome.width == 2 and not problem.design.outcome.levels:
             label = "Probability of a success"

@@ -52,7 +52,7 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     fitted = fitted if family.link.is_identity else fitted.removeprefix("the ")
     left.set_xlabel(f"Fitted {fitted}{part}", **canvas.LITERAL)
     if family.link.is_probability:
-        _draw_calibration(right, family, found, usable)
+        _draw_calibrations(right, results, found, usable)
         return left
 
     quantiles = special.ndtri((ranks + 0.5) / len(ranked))
@@ -65,20 +65,43 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
     return left
 
 
-def _draw_calibration(ax: "Axes", family: Family, found: Residuals, usable: np.ndarray) -> None:
-    """Set the share of events against the fitted probability, in groups of like fit."""
-    fitted, shares = family.link.mean(found.linear[usable]), found.response[usable]
+def _draw_calibrations(
+    ax: "Axes", results: "ResultsView", found: Residuals, usable: np.ndarray
+) -> None:
+    """Draw that of the event, or that of passing each cutpoint."""
+    events = record_of(results).problem.family.calibration(
+        found.response[usable], found.linear[usable]
+    )
     trials = np.ones(len(usable)) if found.weights is None else found.weights[usable]
+    colours = [canvas.BLUE] if len(events) == 1 else canvas.ordered_colours(len(events))
+    lines = [
+        _draw_calibration(ax, fitted, shares, trials, colour)
+        for (fitted, shares), colour in zip(events, colours, strict=True)
+    ]
+    ax.axline((0, 0), slope=1, color=canvas.ORANGE, linewidth=1)
+    ax.set(title="Calibration", xlabel="Fitted probability", ylabel="Share of events, 95% interval")
+    if len(events) > 1:
+        names = canvas.short_names([str(level) for level in results._coefficients.classes[:-1]])
+        legend = ax.legend(
+            lines, [f"above {name}" for name in names], frameon=False, fontsize="small",
+            loc="upper left", ncols=1 + len(names) // 10,
+        )  # fmt: skip
+        for text in legend.get_texts():
+            text.set(**canvas.LITERAL)
+
+
+def _draw_calibration(
+    ax: "Axes", fitted: np.ndarray, shares: np.ndarray, trials: np.ndarray, colour: Any
+) -> Any:
+    """Set the share of events against the fitted probability, in groups of like fit."""
     groups = int(np.clip(np.sqrt(trials.sum()) / 2, 2, 10))
     group = np.searchsorted(np.unique(np.quantile(fitted, np.arange(1, groups) / groups)), fitted)
     sums = np.array([np.bincount(group, trials * each) for each in (1, fitted, shares)])
     total, expected, events = sums[:, sums[0] > 0]
     # Jeffreys's interval, which stays inside [0, 1] where a group has no events.
     ends = special.betaincinv(events + 0.5, total - events + 0.5, [[0.025], [0.975]])
-    ax.vlines(expected / total, *ends, color=canvas.BLUE, linewidth=1)
-    ax.plot(expected / total, events / total, "o", color=canvas.BLUE, markersize=4)
-    ax.axline((0, 0), slope=1, color=canvas.ORANGE, linewidth=1)
-    ax.set(title="Calibration", xlabel="Fitted probability", ylabel="Share of events, 95% interval")
+    ax.vlines(expected / total, *ends, color=colour, linewidth=1)
+    return ax.plot(expected / total, events / total, "o", color=colour, markersize=4)[0]
 
 
 def _panels(ax: "Axes | None", share: bool) -> tuple["Axes", "Axes"]:
@@ -118,9 +141,11 @@ def _draw_trend(ax: "Axes", family: Family, found: Residuals, usable: np.ndarray
         return np.bincount(group, values) / counts
 
     trend = mean(found.values[usable])
-    if not family.link.is_identity:
+    weights = np.ones(len(usable)) if found.weights is None else found.weights[usable]
+    if family.residuals_average_zero:
+        trend = mean(weights * found.values[usable]) / mean(weights)
+    elif not family.link.is_identity:
         # Those of small counts do not average 0 even under the true model. That of the mean does.
-        weights = np.ones(len(usable)) if found.weights is None else found.weights[usable]
         total = mean(weights)
         expected = np.clip(mean(weights * family.link.mean(fitted)) / total, 1e-300, None)
         link = family.link.linear(expected)

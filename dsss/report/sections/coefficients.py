@@ -1,5 +1,6 @@
 """The table of the selected model's coefficients."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from dsss.report import figures
 from dsss.report.sections.lists import SHOW_ALL, whole_terms
 from dsss.report.table import Cell, ReportTable
+from dsss.results.cutpoints import cutpoint_summary
 from dsss.results.overstated import overstated_columns
 from dsss.results.view import record_of
 
@@ -19,7 +21,7 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
     means, spreads = results.params.to_numpy(float), results.bse.to_numpy(float)
     bounds = results.conf_int(0.05).to_numpy(float)
     strength = np.divide(abs(means), spreads, out=np.full(len(names), np.inf), where=spreads > 0)
-    first = int(problem.design.intercept)
+    first = int(problem.design.intercept and not problem.family.has_cutpoints)
     by_claim = names[first:][np.argsort(-strength[first:], kind="stable")]
     overstated, places = (
         overstated_columns(record_of(results)),
@@ -46,3 +48,17 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
         remarks=remarks,
         unfolded=[row(name) for name in [*names[:first], *exported] if name in places],
     )
+
+
+def cutpoint_tables(results: Any) -> Iterator[ReportTable]:
+    """Yield the selected model's cutpoints, if it has any."""
+    found = cutpoint_summary(record_of(results).problem, results._coefficients)
+    if len(found):
+        yield ReportTable(
+            [Cell(label) for label in ("Cutpoints", "estimate", "std dev", "[0.025", "0.975]")],
+            [
+                [Cell(str(name)), *(figures.estimate(x, row["sd"]) for x in row)]
+                for name, row in found.iterrows()
+            ],
+            remarks=["logit P(a class below the cutpoint) = cutpoint - sum of coef * column."],
+        )

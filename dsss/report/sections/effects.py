@@ -105,8 +105,7 @@ def _evidence(record: FitRecord, evidence: Evidence) -> list[Cell]:
 def _remarks(record: FitRecord, terms: Sequence[TermEffects]) -> Iterator[str]:
     design, family = record.problem.design, record.problem.family
     if family.ratio_name:
-        event = f" = {design.outcome.levels[-1]!r}" if design.outcome.levels else ""
-        subject = f"{family.ratio_name.capitalize()}s for {design.response}{event}"
+        subject = family.ratios_in_full(design.response, design.outcome.levels)
         change = f"the {family.ratio_of}"
     else:
         subject = f"Changes in {family.linear_name(design.response)}"

@@ -37,8 +37,9 @@ def observations(results: Any) -> Cell:
 def family_cell(results: Any) -> Cell:
     """Name the family, with the event of a response that has labels."""
     problem = record_of(results).problem
-    labels = problem.design.outcome.levels
-    return Cell(problem.family.label + (f", event {labels[-1]!r}" if labels else ""))
+    family, outcome = problem.family, problem.design.outcome
+    labels = (outcome.labels if family.has_cutpoints else None) or outcome.levels
+    return Cell(family.label + (f", {family.describe_levels(labels)}" if labels else ""))
 
 
 def explained(results: Any) -> Cell:

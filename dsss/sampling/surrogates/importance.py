@@ -51,6 +51,7 @@ class Proposal(NamedTuple):
         parameters, density = np.empty((*size, 0)), np.zeros(size)
         if conditional is not None:
             drawn, own = conditional.draw(generator, density.size)
+            drawn = drawn + surrogate.shift(np.concatenate(thetas))
             parameters = drawn.reshape(*size, -1)
             density = (own - family.log_prior(drawn)).reshape(size)
         return cls(sample, surrogate, thetas, parameters, density, np.arange(0))

@@ -87,8 +87,9 @@ class LongRoute:
     def _start(self, target: Target, seed: np.random.SeedSequence) -> _Job:
         source, widest = self._source, self._widest
         answered = widest.answered, widest.answer
+        columns = source.columns(target.kept)
         surrogate = LongSurrogate(
-            source, self._exact_rows, *answered, source.columns(target.kept), widest.parameters
+            source, self._exact_rows, *answered, columns, widest.parameters, widest.conditional
         )
         return _Job(target, seed, surrogate, widest.conditional, self._affordable / 8)
 
@@ -154,11 +155,12 @@ class LongRoute:
             job.conditional = self._family.conditional(query.grid, answer.profile)
         centre = job.conditional.mode if job.conditional else np.empty(0)
         job.surrogate = LongSurrogate(
-            self._source, self._exact_rows, query, answer, query.columns, centre
+            self._source, self._exact_rows, query, answer, query.columns, centre, job.conditional
         )
         errors = answer.log_likelihood - job.surrogate.log_likelihood(query.thetas)
         if job.conditional is not None:  # the parameters' own proposal accounts for this part
-            errors -= job.conditional.log_likelihood(query.parameters)
+            shift = job.surrogate.shift(query.thetas)
+            errors -= job.conditional.log_likelihood(query.parameters - shift)
         before, job.misfit = job.misfit, float(errors.var())
         chances = proposal.sample.inclusion
         needed = 2 * job.misfit * np.max(chances * (1 - chances), initial=0) / tol**2

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsss.families.row_family import Conditional
 from dsss.kernels.target import Target
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.columns import Batch
@@ -15,6 +16,7 @@ from dsss.sampling.surrogates.delayed_acceptance import (
     on_surrogate,
 )
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.joint import JointExpansion
 from dsss.sampling.surrogates.newton import Newton, find_modes
 from dsss.sampling.surrogates.queries import Answer, Query, answer_all
 from dsss.sampling.surrogates.source import Held, Source
@@ -42,8 +44,13 @@ class LongSurrogate:
         answer: Answer,
         columns: np.ndarray,
         parameters: np.ndarray,
+        conditional: Conditional | None = None,
     ) -> None:
         places = np.append(np.searchsorted(query.columns, columns), -1)
+        self._joint = None
+        if joint := JointExpansion.of(conditional, answer):
+            answer = replace(answer, products=joint.marginal(answer.products))
+            self._joint = joint.take(places[:-1])
         products = answer.products[np.ix_(places, places)]
         self.columns, self.centre = columns, query.thetas.mean(axis=0)[places[:-1]]
         self.gaussian = GaussianSurrogate.of(
@@ -69,6 +76,10 @@ class LongSurrogate:
         parameters = np.tile(self.gaussian.parameters, (len(thetas), 1))
         (answer,) = self.held.read([Query(np.arange(len(self.columns)), thetas, parameters)])
         return answer.log_likelihood
+
+    def shift(self, thetas: np.ndarray) -> np.ndarray | float:
+        """Return how far these coordinates move the conditional of the family's parameters."""
+        return self._joint.shift(thetas) if self._joint else 0.0
 
     def thetas(self, found: Sample, generator: np.random.Generator) -> np.ndarray:
         """Return the draws of a sample with their unpenalised coordinates, by chain and draw."""

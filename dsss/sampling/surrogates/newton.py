@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsss.families.row_family import Conditional
+from dsss.sampling.surrogates.joint import JointExpansion
 from dsss.sampling.surrogates.queries import Answer, Query
 from dsss.sampling.surrogates.source import Held, Source
 
@@ -52,6 +53,7 @@ class Newton:
         self.conditional: Conditional | None = None
         self._source, self._ridge = source, ridge * (columns >= source.unpenalised)
         self._from, self._height = theta, -np.inf
+        self._joint: JointExpansion | None = None
 
     def query(self, typical: float | None = None, checks: bool = False) -> Query:
         """Return what the next step needs to know; with `typical`, what `set_out` does."""
@@ -77,8 +79,11 @@ class Newton:
         is_short = np.allclose(self.theta, self._from, rtol=1e-6, atol=0)
         if not (height >= self._height - 0.5 - 1e-9 * abs(self._height) or is_short):
             self.theta = (self.theta + self._from) / 2
+            if self._joint is not None:
+                self.parameters = (self.parameters + self.answered.parameters[0]) / 2
             return
         self.answer, self.conditional = answer, posterior
+        self._joint = JointExpansion.of(posterior, answer)
         self.answered = Query(self.columns, self.theta[None], self.parameters[None], 1)
         self._from, self._height = self.theta, height
         step, self.gain = self._step(answer)
@@ -90,8 +95,9 @@ class Newton:
         self.is_done = self.gain < enough and self.reach @ np.abs(step) < _SETTLED_UNPENALISED
         self.diverges = self.gain < _LEVEL and not self.is_done
         if posterior is not None:
-            self.is_done &= family.is_settled(self.parameters, posterior.mode)
-            self.parameters = self.parameters if self.is_done else posterior.mode
+            mode = posterior.mode + (self._joint.shift(self.theta) if self._joint else 0)
+            self.is_done &= family.is_settled(self.parameters, mode)
+            self.parameters = self.parameters if self.is_done else mode
 
     def curvature(self, answer: Answer) -> np.ndarray:
         """Return the posterior's curvature, from an answer that has cross products."""
@@ -102,6 +108,8 @@ class Newton:
         if answer.products is None:
             rows = answer.weighted_rows(self._source.batch, self.columns)
             answer = replace(answer, products=rows @ rows.T)
+        if self._joint is not None:
+            answer = replace(answer, products=self._joint.marginal(answer.products))
         products, curvature = answer.products, self.curvature(answer)
         slope = products[-1, :-1] - products[:-1, :-1] @ self.theta - self._ridge * self.theta
         step = np.linalg.solve(curvature, slope)

@@ -52,6 +52,9 @@ class Answer:
     The expansion is a normal likelihood. `products` are the weighted cross products of the columns
     and its response less the offsets. Where the rows are held, `rows` has its weights and that
     response in their place, or `coupled` has the `coupled_expansion`.
+
+    `cross` is the family's `cross_curvatures` times the columns, then times the linear predictor
+    less the offsets.
     """
 
     log_likelihood: np.ndarray
@@ -61,6 +64,7 @@ class Answer:
     rows: Any = None
     information: Any = None
     checks: Any = None
+    cross: Any = None
     coupled: Any = None
 
     def __add__(self, other: "Answer") -> "Answer":
@@ -87,7 +91,7 @@ def merge_answers(first: list[Answer], second: list[Answer]) -> list[Answer]:
 
 
 def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
-    count = len(batch.y)
+    count, family = len(batch.y), batch.family
     used = query.thetas.any(axis=0)
     thetas, kernel = query.thetas[:, used], batch.kernel
     parameters = np.ascontiguousarray(query.parameters)
@@ -109,14 +113,19 @@ def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
     for span in (slice(start, start + step) for start in range(0, len(thetas), step)):
         eta = linear(thetas[span])
         fit[span] = at_reference[span] = kernel.values(eta, parameters[span])
-        if query.reference is not None and query.reference.size:
+        if query.reference is not None and query.reference.size and family.loss_needs_reference:
             at_reference[span] = kernel.values(eta, np.tile(query.reference, (len(eta), 1)))
     found: dict[str, Any] = {}
     if query.reference is not None:
         found["deviance"] = 2 * (batch.best_fit(query.reference) - at_reference)
     if query.grid is not None:
-        at_mean = kernel.values(linear(thetas.mean(axis=0)[None]), query.grid)
-        found["profile"] = at_mean + kernel.normalisers(query.grid)
+        at_mean = linear(thetas.mean(axis=0)[None])[0]
+        found["profile"] = family.profile(kernel, batch.y, at_mean, batch.weights, query.grid)
+        if (
+            cross := family.cross_curvatures(batch.y, at_mean, batch.weights, query.grid)
+        ) is not None:
+            own = (batch.Z @ cross)[query.columns]
+            found["cross"] = np.vstack([own, query.thetas.mean(axis=0) @ own])
     if query.checks:
         found["checks"] = batch.family.check_sums(batch.y, linear(thetas[:1])[0], batch.weights)
     if query.expanded:

@@ -88,8 +88,13 @@ class FamilySampler:
         theta = np.append(np.linalg.solve(source.coordinates.root, added), refit.coefficients)
         points = [(source.columns(coordinates), theta)]
         points += [(each.columns, each.theta) for each in (initial.null, initial.empty)]
+        own = [reference] * len(points)
+        if not source.family.loss_needs_reference:
+            reference = source.family.mean_parameters(refit.draws.parameters)
+            own = [reference, initial.null.parameters, initial.empty.parameters]
         queries = [
-            Query(at, theta[None], reference[None], reference=reference) for at, theta in points
+            Query(at, theta[None], parameters[None], reference=reference)
+            for (at, theta), parameters in zip(points, own, strict=True)
         ]
         left, null, empty = (float(each.deviance[0]) for each in source.read(queries))
         left, null = left - initial.least_loss, null - initial.least_loss
