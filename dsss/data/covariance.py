@@ -19,6 +19,7 @@ from dsss.formula.design import Design
 _ASYMMETRY = 1e-10
 _EIGENVALUE = 1e-12  # as a share of the largest
 _RANK = 1e-8
+_SINGLE = 2e-6  # and what it can in single precision
 _MOST_ROWS = 10**15
 
 
@@ -47,6 +48,7 @@ def observe_covariance(
     labels, position = _name(labels, names, response, len(matrix))
     _require_finite(matrix, centres, labels)
     check_gram_size(len(matrix))
+    matrix = _without_rounding(matrix, rows)
     _require_covariance(matrix, labels, rows)
 
     order = [*(j for j in range(len(labels)) if j != position), position]
@@ -156,6 +158,24 @@ def _require_finite(matrix: np.ndarray, centres: np.ndarray, labels: list[str]) 
     if not np.isfinite(centres).all():
         j = np.isfinite(centres).argmin()
         raise DSSSError(f"The mean of {labels[j]!r} is {centres[j]}. It must be a finite number.")
+
+
+def _without_rounding(matrix: np.ndarray, rows: int) -> np.ndarray:
+    """Mend the faults that single precision explains, and leave greater ones to be refused."""
+    with np.errstate(over="ignore"):
+        if (matrix != matrix.astype(np.float32)).any() or (matrix.diagonal() < 0).any():
+            return matrix
+    sd = np.sqrt(matrix.diagonal())
+    bound = np.outer(sd, sd)
+    if (abs(matrix - matrix.T) > _SINGLE * bound).any() or matrix[bound == 0].any():
+        return matrix
+    matrix = (matrix + matrix.T) / 2
+    values, vectors = np.linalg.eigh(matrix / np.where(bound > 0, bound, 1))
+    noise = _SINGLE * np.sqrt(len(matrix))
+    is_sound = values[0] >= -_EIGENVALUE * values[-1] and (values > _RANK * values[-1]).sum() < rows
+    if is_sound or values[0] < -noise:
+        return matrix
+    return (vectors * np.where(values > noise, values, 0)) @ vectors.T * bound
 
 
 def _require_covariance(matrix: np.ndarray, labels: list[str], rows: int) -> None:

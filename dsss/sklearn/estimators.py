@@ -53,7 +53,7 @@ class _Selector(SelectorMixin, BaseEstimator):
             if name != "self":
                 setattr(self, name, value)
 
-    def _fit(self, X: np.ndarray, y: np.ndarray, weights: Any, family: str) -> None:
+    def _fit(self, X: Any, y: np.ndarray, weights: Any, family: str) -> None:
         results = fit_arrays(
             X,
             y,
@@ -82,12 +82,17 @@ class _Selector(SelectorMixin, BaseEstimator):
                 del options[name]
         return options | {"seed": given["random_state"], "missing": "raise", "progress": False}
 
+    def _new_rows(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return validate_data(self, X, accept_sparse="csr", reset=False)
+
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self.support_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -148,7 +153,7 @@ class DSSSRegressor(RegressorMixin, _Selector):
 
         Parameters
         ----------
-        X : array_like
+        X : array_like or sparse matrix
             Samples × features, with no missing value.
         y : array_like
             The response.
@@ -162,14 +167,15 @@ class DSSSRegressor(RegressorMixin, _Selector):
             This estimator.
         """
         fewest = 3 if self.fit_intercept else 2
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=fewest)
+        X, y = validate_data(
+            self, X, y, accept_sparse="csr", y_numeric=True, ensure_min_samples=fewest
+        )
         self._fit(X, y, weights, DEFAULT.name)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the selected model's posterior mean for each sample of `X`."""
-        check_is_fitted(self)
-        return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
+        return self._new_rows(X) @ self.coef_ + self.intercept_
 
 
 class DSSSClassifier(ClassifierMixin, _Selector):
@@ -191,24 +197,33 @@ class DSSSClassifier(ClassifierMixin, _Selector):
     ['No', 'Yes']
     """
 
-    def fit(self, X: Any, y: Any, weights: Any = None) -> "DSSSClassifier":
+    def fit(
+        self, X: Any, y: Any, weights: Any = None, sample_weight: Any = None
+    ) -> "DSSSClassifier":
         """Select features and estimate their coefficients.
 
         Parameters
         ----------
-        X : array_like
+        X : array_like or sparse matrix
             Samples × features, with no missing value.
         y : array_like
             Each sample's label.
-        weights : array_like, optional
-            How many samples each counts as.
+        weights, sample_weight : array_like, optional
+            How many samples each counts as, under either name. Their scale matters: weights that
+            sum to 1 are one sample's evidence.
 
         Returns
         -------
         DSSSClassifier
             This estimator.
         """
-        X, y = validate_data(self, X, y, ensure_min_samples=2)
+        if sample_weight is not None:
+            if weights is not None:
+                raise DSSSError("weights and sample_weight mean the same. Pass only one.")
+            weights = np.asarray(sample_weight)  # by position, whatever its index
+            if not weights.any():
+                raise DSSSError("Every sample_weight is zero, so there is nothing to fit.")
+        X, y = validate_data(self, X, y, accept_sparse="csr", ensure_min_samples=2)
         check_classification_targets(y)
         classes, events = np.unique(y, return_inverse=True)
         if len(classes) == 1:
@@ -224,8 +239,8 @@ class DSSSClassifier(ClassifierMixin, _Selector):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return samples × 2 posterior mean probabilities, under the selected model."""
-        check_is_fitted(self)
-        event = self.results_.predict(validate_data(self, X, reset=False)).to_numpy()
+        rows = self._new_rows(X)
+        event = self.results_.predict(rows).to_numpy()
         return np.column_stack([1 - event, event])
 
     def predict(self, X: Any) -> np.ndarray:

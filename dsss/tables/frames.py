@@ -13,6 +13,8 @@ def is_table(data: Any) -> bool:
     """Tell whether `data` is a kind of table with named columns."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
+    if hasattr(data, "tocsr"):  # SciPy's dok_array is a dict
+        return False
     return (
         isinstance(data, pd.DataFrame | Mapping)
         or _is(data, "polars", "DataFrame", "LazyFrame")

@@ -50,6 +50,22 @@ def test_a_singular_matrix_from_real_rows_is_accepted(rows):
     assert list(results.inclusion.index) == ["a", "b", "c d", "total"]
 
 
+@pytest.mark.parametrize("rows", [12, 200])
+def test_single_precision_gives_the_fit_of_double_precision(rows):
+    X = np.random.default_rng(1).normal(size=(rows, 20))
+    X[:, 0] += 3 * X[:, 1]
+    single = np.corrcoef(X.T, dtype=np.float32)
+    assert (single != single.T).any()
+    fits = [
+        dsss.fit_moments(each, np.zeros(20), rows, response=0, **QUICK)
+        for each in (single, np.corrcoef(X.T))
+    ]
+    pd.testing.assert_frame_equal(fits[0].inclusion, fits[1].inclusion, atol=1e-3)
+    single[0, 1] += 1e-4
+    with pytest.raises(dsss.DSSSError, match="not symmetric"):
+        dsss.fit_moments(single, np.zeros(20), rows, response=0)
+
+
 def changed(*entries):
     cov = COV.copy()
     for row, column, value in entries:

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_matrix, dok_array
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -24,7 +25,13 @@ def data():
     return X, 4 + 2 * X.b - X.d + rng.normal(size=150)
 
 
-@parametrize_with_checks([DSSSRegressor(**QUICK), DSSSClassifier(deltas=0, draws=50, chains=2)])
+@parametrize_with_checks(
+    [DSSSRegressor(**QUICK), DSSSClassifier(deltas=0, draws=50, chains=2)],
+    expected_failed_checks=lambda _: {
+        f"check_sample_weight_equivalence_on_{kind}_data": "It allows no Monte Carlo error."
+        for kind in ("dense", "sparse")
+    },
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -76,3 +83,27 @@ def test_the_classifier_is_the_binomial_fit_of_the_arrays():
     np.testing.assert_allclose(model.predict_proba(X)[:, 1], results.predict(X))
     assert model.get_feature_names_out().tolist() == results.selected
     assert (model.predict(X) == np.where(results.predict(X) > 0.5, "Yes", "No")).all()
+
+
+@pytest.mark.parametrize("kind", [DSSSRegressor, DSSSClassifier])
+@pytest.mark.parametrize("sparse", [csr_matrix, dok_array])
+def test_sparse_features_give_the_dense_fit(data, kind, sparse):
+    X, y = data[0].clip(lower=0).to_numpy(), data[1] > 4 if kind is DSSSClassifier else data[1]
+    dense, ours = (kind(random_state=1, **QUICK).fit(each, y) for each in (X, sparse(X)))
+    np.testing.assert_allclose(ours.coef_, dense.coef_, atol=1e-6)
+    np.testing.assert_allclose(ours.predict(sparse(X)), dense.predict(X), atol=1e-6)
+    np.testing.assert_allclose(ours.results_.predict(sparse(X)), ours.results_.predict(X))
+    assert dsss.fit_arrays(sparse(X), data[1], **QUICK).nobs == 150
+
+
+def test_a_sample_weight_counts_as_so_many_samples(data):
+    X, y, counts = data[0][["b", "d"]], data[1] > 4, np.arange(150) % 4
+    options = {"deltas": 0, "draws": 2000, "random_state": 1}
+    pipeline = make_pipeline(DSSSClassifier(**options))
+    weighted = pipeline.fit(X, y, dsssclassifier__sample_weight=counts)[0]
+    repeated = DSSSClassifier(**options).fit(X.loc[X.index.repeat(counts)], y.repeat(counts))
+    # The posterior s.d. is under 0.5, so a difference of two means has an error under 0.02.
+    np.testing.assert_allclose(weighted.results_.conf_int(), repeated.results_.conf_int(), atol=0.2)
+    np.testing.assert_allclose(weighted.coef_, repeated.coef_, atol=0.06)
+    with pytest.raises(dsss.DSSSError, match="only one"):
+        weighted.fit(X, y, counts, counts)
