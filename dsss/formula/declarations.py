@@ -24,6 +24,20 @@ class Arrangement(NamedTuple):
     reference: int | None
 
 
+def as_printed(level: Any) -> Any:
+    """Round a fraction to the 15 digits by which R tells levels apart: 0.1 + 0.2 is 0.3."""
+    return plain(float(f"{level:.15g}")) if isinstance(level, float) else level
+
+
+def merge_alike(levels: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Make one level of numbers that differ only by rounding error."""
+    merged: dict[Any, Any] = {}
+    for level in levels:
+        printed = as_printed(level)
+        merged[printed] = printed if printed in merged else level
+    return tuple(merged.values())
+
+
 def read_declaration(node: Node, evaluator: Evaluator) -> tuple[Node, dict[str, Any]]:
     """Split C(g, ...) or relevel(g, ...) into g and its options."""
     known = _ARGUMENTS.get(builtin_called(node) or "")
@@ -82,10 +96,11 @@ def arrange(name: str, seen: tuple[Any, ...], options: Mapping[str, Any]) -> Arr
 
 def _listed(seen: tuple[Any, ...], given: Any) -> list[Any]:
     """Return the levels given, each as the data have it: 4 and "4" are one level, as in R."""
-    by_text, exact = {str(level): level for level in seen}, set(seen)
+    by_text = {str(each): level for level in seen for each in (as_printed(level), level)}
+    exact = set(seen)
     levels = (plain(level) for level in given)
     listed = dict.fromkeys(
-        each if each in exact else by_text.get(str(each), each) for each in levels
+        each if each in exact else by_text.get(str(as_printed(each)), each) for each in levels
     )
     if unlisted := [level for level in seen if level not in listed]:
         raise ValueError(f"the levels given leave out {listing(unlisted)}")
@@ -96,7 +111,7 @@ def _reference(name: str, wanted: Any, levels: list[Any], counted: list[Any]) ->
     """Find a level by its label, or else by its place among `counted`, from 1 as in R."""
     is_place = type(wanted) is int and 1 <= wanted <= len(counted)
     placed = counted[wanted - 1] if is_place else None
-    texts = [str(level) for level in levels]
+    texts = [str(as_printed(level)) for level in levels]
     if wanted in levels or str(wanted) in texts:
         found = levels.index(wanted) if wanted in levels else texts.index(str(wanted))
         if is_place and placed != levels[found]:

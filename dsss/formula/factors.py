@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dsss._util.errors import DSSSError, listing, suggestion, warn
-from dsss.formula.declarations import arrange, read_declaration
+from dsss.formula.declarations import arrange, as_printed, merge_alike, read_declaration
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.limits import MAX_COLUMNS, too_many_columns
 from dsss.formula.tree import Node, builtin_called
@@ -195,7 +195,7 @@ def warn_of_respelling(name: str, levels: tuple) -> None:
 def _learn_declared(node: Node, evaluator: Evaluator) -> Factor:
     inner, options = read_declaration(node, evaluator)
     tree = evaluator.learn(inner)
-    levels = _levels(evaluator.values(tree))
+    levels = merge_alike(_levels(evaluator.values(tree)))
     if len(levels) > MAX_COLUMNS:
         raise too_many_columns(evaluator.name)
     warn_of_respelling(evaluator.name, levels)
@@ -208,7 +208,10 @@ def _level_codes(factor: Factor, levels: tuple, values: Values, frame: Frame) ->
     if not isinstance(values, pd.Categorical):
         values = pd.Categorical(values.astype(float) if values.dtype.kind == "f" else values)
     positions = {level: position for position, level in enumerate(levels)}
-    known = [positions.get(plain(category), -1) for category in values.categories]
+    # The exact value comes first, as a saved fit may have both 0.3 and 0.1 + 0.2.
+    positions = {as_printed(level): position for level, position in positions.items()} | positions
+    found = map(plain, values.categories)
+    known = [positions.get(each, positions.get(as_printed(each), -1)) for each in found]
     codes = np.array(known)[values.codes]
     if (codes < 0).any():
         row = codes.argmin()
