@@ -234,7 +234,8 @@ class Posterior:
         xarray.DataTree or arviz.InferenceData
             A DataTree with ArviZ 1.0 or later. Earlier versions cannot read one, and get an
             InferenceData, which has `to_datatree`.
-            The group `posterior` has `coef`, by `column`, and the other columns of `draws`.
+            The group `posterior` has `coef` and the other columns of `draws`. The dimension of
+            `coef` is `coefficient`, or `column` before ArviZ 1.0, which took that name for plots.
             `sample_stats` has `included`, by `candidate`, and `model_size`.
         """
         arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
@@ -246,8 +247,10 @@ class Posterior:
             "delta": self.delta,
             "thinning": self._sample.draws.thinning,
         }
+        is_early = arviz.__version__.startswith("0.")
+        along = "column" if is_early else "coefficient"
         posterior = {
-            "coef": ((*steps, "column"), coefficients.draws[..., coefficients.shown].copy()),
+            "coef": ((*steps, along), coefficients.draws[..., coefficients.shown].copy()),
             **{name: (tuple(steps), values) for name, values in self._other_draws().items()},
         }
         # Indicators often never change, which would fill ArviZ's summary with NaN.
@@ -259,11 +262,10 @@ class Posterior:
         candidates = list(self._problem.blocks.names)
         tree = xarray.DataTree.from_dict(
             {
-                "posterior": xarray.Dataset(posterior, {**steps, "column": columns}, attrs),
+                "posterior": xarray.Dataset(posterior, {**steps, along: columns}, attrs),
                 "sample_stats": xarray.Dataset(stats, {**steps, "candidate": candidates}, attrs),
             }
         )
-        is_early = arviz.__version__.startswith("0.")
         return arviz.InferenceData.from_datatree(tree) if is_early else tree
 
     def _other_draws(self) -> dict[str, np.ndarray]:

@@ -85,7 +85,7 @@ def test_later_arviz_gets_a_tree(columns, monkeypatch):
     monkeypatch.setattr("arviz.__version__", "1.0.0")
     tree = dsss.fit("y ~ a", columns, **QUICK)[0].to_arviz()
     assert isinstance(tree, xarray.DataTree)
-    assert tree["posterior"]["coef"].dims == ("chain", "draw", "column")
+    assert tree["posterior"]["coef"].dims == ("chain", "draw", "coefficient")
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
@@ -100,6 +100,9 @@ def test_arviz_reads_the_draws(columns):
     np.testing.assert_allclose(table["mean"], draws.mean())
     assert tree["sample_stats"]["included"].sel(candidate="a").all()
     plt.switch_backend("agg")
-    arviz.plot_trace(tree)
-    assert any(axes.lines for axes in plt.gcf().axes)
-    plt.close("all")
+    for plot in (arviz.plot_trace, arviz.plot_forest):
+        plot(tree)
+        assert any(axes.lines for axes in plt.gcf().axes)
+        plt.close("all")
+    along = "column" if arviz.__version__.startswith("0.") else "coefficient"
+    assert list(tree["posterior"]["coef"][along]) == list(posterior.params.index)

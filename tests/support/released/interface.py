@@ -185,7 +185,9 @@ def _results(data):
     tree = posterior.to_arviz()
     for group in ("posterior", "sample_stats"):
         for name, variable in tree[group].data_vars.items():
-            yield f"to_arviz() {group}.{name}", variable.dims
+            # ArviZ 1 has taken the name "column", and cannot plot a tree that has it.
+            renamed = {"coefficient": "column"} if type(tree).__name__ == "DataTree" else {}
+            yield f"to_arviz() {group}.{name}", tuple(renamed.get(d, d) for d in variable.dims)
     for kind in PLOTS:
         yield f"plot({kind!r})", isinstance(results.plot(kind), plt.Axes)
         plt.close()
