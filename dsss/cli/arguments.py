@@ -14,7 +14,17 @@ from dsss.priors.prior import SUPPORTS, Prior
 FORMATS = ("text", "html", "latex", "csv", "json")
 FIT_OPTIONS = (*(name for name, each in DECLARED.items() if each.typed_as), "weights")
 PRIOR_OPTIONS = tuple(each.name for each in fields(Prior))
-READING_OPTIONS = ("sep", "decimal", "thousands", "encoding", "skip", "na", "text", "sheet")
+READING_OPTIONS = (
+    "sep",
+    "decimal",
+    "thousands",
+    "encoding",
+    "skip",
+    "na",
+    "text",
+    "codes",
+    "sheet",
+)
 # The ways in which an option's value may be typed.
 FORMS: dict[str, dict[str, Any]] = {
     "number": {"metavar": "F", "type": values.number},
@@ -217,6 +227,7 @@ def _reading_flags(parser: argparse.ArgumentParser) -> None:
     add("skip", "N", "lines above the header", type=values.whole)
     add("na", "VALUE", "one more value that means missing; may be repeated", action="append")
     add("text", "COLUMN", "read this column as text; may be repeated", action="append")
+    add("codes", "COLUMN", "read its codes, not their labels; may be repeated", action="append")
     add("sheet", "NAME", "a sheet, a table of an R file or a file of a zip; its name or number")
 
 

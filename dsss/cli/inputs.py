@@ -3,7 +3,7 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,15 +18,12 @@ from dsss.cli.streams import STANDARD
 from dsss.reading import TableFile
 
 
-def open_data(
-    name: str, reading: Mapping[str, Any], text: Iterable[str] = (), **further: Any
-) -> TableFile | pd.DataFrame:
+def open_data(name: str, reading: Mapping[str, Any], **further: Any) -> TableFile | pd.DataFrame:
     """Open standard input, a file, or failing that the example data set of this name.
 
-    `reading` is what the flags say; `text` names more columns of a file to read as text, and
-    `further` has other arguments of `TableFile`.
+    `reading` is what the flags say, and `further` has other arguments of `TableFile`.
     """
-    options = {**reading, "text": [*reading.get("text", ()), *text], **further}
+    options = {**reading, **further}
     if name == STANDARD:
         return TableFile(_standard_input(), **options)
     path = as_path(name)

@@ -16,6 +16,7 @@ from dsss.cli.arguments import READING_OPTIONS, given
 from dsss.cli.formats import require_csv
 from dsss.cli.inputs import open_data, open_model
 from dsss.cli.streams import STANDARD, check_targets, write
+from dsss.data.new_files import fitted_levels
 from dsss.formula.factors import Factor
 from dsss.formula.tree import columns_in
 from dsss.reading import TableFile
@@ -43,7 +44,7 @@ def predict(arguments: Namespace) -> None:
     if not keep:
         chunks = _minding_gaps(chunks)
     has_classes = record_of(results).problem.family.has_cutpoints
-    interval = arguments.interval or ("none" if has_classes else "prediction")
+    interval = getattr(arguments, "interval", None) or ("none" if has_classes else "prediction")
     interval = None if interval == "none" else interval
     own = ["mean", "lower", "upper"] if interval else ["mean"]
     if has_classes:
@@ -65,13 +66,9 @@ def _factors(results: Results, model: Results | Posterior) -> list[Factor]:
 
 def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Iterable[pd.DataFrame]:
     needed = dict.fromkeys(name for each in factors for name in columns_in(each.tree))
-    # Levels such as "1" must not turn into numbers in a file that has no others, nor an id "007".
-    text = [
-        *(each.tree.value for each in factors if _is_text_column(each)),
-        *(name for name in keep if name not in needed),
-    ]
-    with_na = [each.tree.value for each in factors if _is_text_column(each, "NA")]
-    data = open_data(arguments.data, given(arguments, READING_OPTIONS), with_na, also_text=text)
+    text = [name for name in keep if name not in needed]  # an id "007" must not turn into 7
+    reading = given(arguments, READING_OPTIONS)
+    data = open_data(arguments.data, reading, also_text=text, fitted=fitted_levels(factors))
     is_file = isinstance(data, TableFile)
     present = dict.fromkeys([*data.columns, *(data.label_columns if is_file else ())])
     found = names_found(data.columns, data.layout if is_file else "")
@@ -92,11 +89,6 @@ def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Ite
     columns = list(dict.fromkeys([*needed, *keep]))
     # An expression such as a rank must see all rows together.
     return data.chunks(columns) if all(each.rowwise for each in factors) else [data.read(columns)]
-
-
-def _is_text_column(factor: Factor, having: str | None = None) -> bool:
-    levels = [level for level in factor.levels or () if having in (None, level)]
-    return factor.tree.kind == "column" and any(isinstance(level, str) for level in levels)
 
 
 def _minding_gaps(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:

@@ -1,6 +1,6 @@
 """The rows to predict for: read, checked, and turned into design columns a block at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError, listing
 from dsss.data.matrices import read_matrix
+from dsss.data.new_files import is_file, read_file
 from dsss.data.sparse import SparseRows
 from dsss.formula.design import Design
 from dsss.tables.frames import as_frame, is_dask_frame, is_table
@@ -26,18 +27,29 @@ class NewRows:
         The fit's design.
     columns : sequence of int
         Positions in ``design.columns``.
-    data : table, Series or array_like
+    data : table, path, Series or array_like
         As `Results.predict` describes it.
     advice : str
         What to add to the error if the data lack a column.
+    others : iterable of str
+        More columns to take from a file, if it has them.
     """
 
-    def __init__(self, design: Design, columns: Sequence[int], data: Any, advice: str) -> None:
+    def __init__(
+        self,
+        design: Design,
+        columns: Sequence[int],
+        data: Any,
+        advice: str,
+        others: Iterable[str] = (),
+    ) -> None:
         self._design, self._columns = design, columns
         used = dict.fromkeys(part.factor for j in columns for part in design.recipes[j])
         factors = [*(design.factors[j] for j in used), *design.offsets]
         needed = design.needed_columns(columns)
         self._rowwise = all(factor.rowwise for factor in factors)
+        if is_file(data):
+            data = read_file(data, design, [*needed, *others])
         self.data = _read(data, design, needed)
         self.index = self.data.index
         table = Table(self.data)

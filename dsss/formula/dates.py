@@ -69,9 +69,26 @@ def as_duration(x: float, units: str = "days") -> pd.Timedelta:
     return pd.Timedelta(microseconds=round(x * _SECONDS[units] * 1e6))
 
 
+def in_like_zones(operands: list[Any]) -> list[Any]:
+    """Beside a time with a zone, take one without as UTC, as R does with a date."""
+
+    def clock(x: Any) -> Any:
+        is_series = isinstance(x, pd.Series) and x.dtype.kind == "M"
+        return x.dt if is_series else x if isinstance(x, pd.Timestamp) else None
+
+    clocks = [clock(each) for each in operands]
+    if all(each is None or each.tz is None for each in clocks):
+        return operands
+    return [
+        x if own is None or own.tz is not None else own.tz_localize("UTC")
+        for x, own in zip(operands, clocks, strict=True)
+    ]
+
+
 def difference(later: Any, earlier: Any, units: str = "days") -> np.ndarray:
     """Return the time between two dates as a number."""
-    return as_number(as_time(later) - as_time(earlier), units)
+    later, earlier = in_like_zones([as_time(later), as_time(earlier)])
+    return as_number(later - earlier, units)
 
 
 def formatted(x: Any, format: str = "%Y-%m-%d") -> pd.Series:

@@ -12,7 +12,7 @@ import pandas as pd
 from dsss._util.errors import DSSSError, warn
 from dsss.formula.advice import bad_call, cause_of
 from dsss.formula.comparisons import mixes_types, never_equal
-from dsss.formula.dates import as_number, is_time, zone_name
+from dsss.formula.dates import as_number, in_like_zones, is_time, zone_name
 from dsss.formula.functions import ARITHMETIC, FUNCTIONS, LOGIC
 from dsss.formula.limits import MAX_SEQUENCE, shortened, too_deep
 from dsss.formula.transforms import TRANSFORMS
@@ -286,7 +286,7 @@ class Evaluator:
         return FUNCTIONS[name]
 
     def _operate(self, node: Node) -> Any:
-        operands = [self.evaluate(operand) for operand in node.args]
+        operands = in_like_zones([self.evaluate(operand) for operand in node.args])
         if node.value not in _MEMBERSHIPS:
             operands = _row_by_row(operands, node.args)
         if node.value in ARITHMETIC:

@@ -7,6 +7,7 @@ from zipfile import ZipFile
 
 from dsss._util.errors import DSSSError
 from dsss._util.extras import require
+from dsss.reading.durations import from_iso
 from dsss.reading.formats import FORMATS_ADVICE
 from dsss.reading.isolation import read_isolated
 from dsss.reading.options import ReadSettings
@@ -27,7 +28,7 @@ def read_workbook(source: ByteSource, options: ReadSettings) -> Sheet:
 
     @cache
     def stored(title: str) -> list[Record]:
-        return list(as_records(sheets[title]["rows"]))
+        return list(as_records([*map(from_iso, row)] for row in sheets[title]["rows"]))
 
     def records(title: str) -> Iterator[Record]:
         return iter(stored(title))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError
 from dsss.reading.dates import parse_dates
+from dsss.reading.durations import parse_duration
 from dsss.reading.kinds import BOOLEANS, MISSING, Kind, is_missing, tidy
 from dsss.reading.numbers import mark_values, parse_number
 from dsss.reading.options import ReadSettings
@@ -38,8 +39,8 @@ class Column:
         codes, found = pd.factorize(cells)
         distinct = [tidy(cell) for cell in found]
         try:
-            if holds == "dates":
-                return self._dates(distinct)[codes]
+            if holds in ("dates", "durations"):
+                return self._times(distinct)[codes]
             if holds == "text":
                 return np.array([self._text(cell) for cell in distinct], dtype=object)[codes]
             read = self._boolean if holds == "booleans" else self._number
@@ -120,19 +121,24 @@ class Column:
             raise self._stray(cell)
         return BOOLEANS[cell.lower()]
 
-    def _dates(self, cells: list[Any]) -> np.ndarray:
-        dates = parse_dates([str(cell) for cell in cells], self.kind.form).to_numpy(copy=True)
+    def _times(self, cells: list[Any]) -> np.ndarray:
+        texts = [str(cell) for cell in cells]
+        if self.kind.holds == "dates":
+            times = parse_dates(texts, self.kind.form).to_numpy(copy=True)
+        else:
+            times = np.array([parse_duration(text) for text in texts], "m8[us]")
         gaps = np.array([is_missing(cell, self.options.na) for cell in cells], dtype=bool)
-        if (strays := np.isnat(dates) & ~gaps).any():
+        if (strays := np.isnat(times) & ~gaps).any():
             raise self._stray(cells[strays.argmax()])
-        dates[gaps] = np.datetime64("NaT", "s")
-        return dates
+        times[gaps] = times.dtype.type("NaT", "us")
+        return times
 
     def _text(self, cell: Any) -> Any:
         text = str(plain(cell))
         if text == "NA" and text not in self.options.na:
             is_code = self.kind.form in ("countries", "capitals")
             is_level = self.name in self.options.na_levels and self.kind.form != "numbers"
+            is_level |= text in self.options.fitted.get(self.name, ())
             if is_level or (is_code and self.name in self.options.text):
                 return text
             if self.kind.form == "countries":

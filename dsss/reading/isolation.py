@@ -23,22 +23,19 @@ def read_isolated(source: ByteSource, task: str, *arguments: Any) -> Any:
     """Return what the function `task` of native.py finds in `source`."""
     memory = int(min(_BYTES + _BYTES_PER_BYTE * source.size, memory_limit()))
     seconds = _SECONDS + _SECONDS_PER_MB * source.size / 1e6
-    request = pickle.dumps((task, (source.path, source.format, *arguments), memory))
+    request = pickle.dumps((task, (source.path, source.format, *arguments), memory, 2 * seconds))
     # The same libraries as here, and no thread pool, whose buffers would count as memory.
     paths = os.pathsep.join(path for path in sys.path if path)
     environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", str(Path(__file__).with_name("native.py"))]
-    with (
-        tempfile.TemporaryFile() as output,
-        subprocess.Popen(
-            command, 0, None, subprocess.PIPE, output, subprocess.DEVNULL, env=environment
-        ) as child,
-        source.bar() as bar,
-    ):
-        assert child.stdin is not None
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as output, source.bar() as bar:
+        # A file, as on Windows a read that waits on a pipe can deadlock the import of NumPy.
+        given.write(request)
+        given.seek(0)
+        child = subprocess.Popen(
+            command, stdin=given, stdout=output, stderr=subprocess.DEVNULL, env=environment
+        )
         try:
-            with suppress(BrokenPipeError):
-                child.stdin.write(request)
             start = time.monotonic()
             while child.poll() is None:
                 if time.monotonic() > start + seconds:
@@ -48,6 +45,7 @@ def read_isolated(source: ByteSource, task: str, *arguments: Any) -> Any:
                     child.wait(0.2)
         finally:
             child.kill()
+            child.wait()
         if child.returncode:
             raise source.damaged(source.format, "its reader crashed or ran out of memory")
         output.seek(0)
@@ -56,7 +54,7 @@ def read_isolated(source: ByteSource, task: str, *arguments: Any) -> Any:
         return answer
     if "password" in answer.lower():
         raise DSSSError(f"{source.name} has a password. Save it without one.")
-    if "encoding" in answer or "decode" in answer:
+    if "encoding" in answer or "decode" in answer or "character set" in answer:
         raise DSSSError(
             f"{source.name} has text that is not in the encoding it states ({answer:.100}). "
             "Name the right one, as in encoding='cp1252'."

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from dsss.reading.dates import find_spelling
+from dsss.reading.durations import are_durations
 from dsss.reading.numbers import parse_number
 from dsss.reading.options import ReadSettings
 from dsss.tables.lookalikes import is_mark, looks_like_date
@@ -22,7 +23,7 @@ class Kind(NamedTuple):
 
     Attributes
     ----------
-    holds : {"numbers", "text", "booleans", "dates", "nothing"}
+    holds : {"numbers", "text", "booleans", "dates", "durations", "nothing"}
     decimal : str or None
         The decimal mark; None while nothing shows it.
     form : str
@@ -81,6 +82,8 @@ def learn_kind(cells: Iterable[Any], options: ReadSettings, as_text: bool = Fals
     texts = [str(cell) for cell in counts]
     if all(text.lower() in BOOLEANS for text in texts):
         return Kind("booleans")
+    if are_durations(texts):
+        return Kind("durations")
     if all(map(looks_like_date, texts)) and (spelling := find_spelling(texts)):
         return Kind("dates", form=spelling)
     if are_marks or len(numbers) >= max(2, len(words)):

@@ -4,11 +4,13 @@ A damaged file can crash such a library or make it loop, so it runs in a process
 script imports nothing of dsss, to start quickly.
 """
 
+import faulthandler
 import io
 import os
 import pickle
 import sys
 import threading
+import time
 import warnings
 from typing import Any
 
@@ -32,13 +34,28 @@ def workbook(path: str, kind: str) -> dict[str, dict[str, Any]]:
 
 
 def data_set(path: str, kind: str, encoding: str | None, catalog: bytes | None) -> dict[str, Any]:
-    """Return the columns of an SPSS or SAS file, with their labels, formats and measures."""
+    """Return the columns of an SPSS or SAS file, with their labels, formats and measures.
+
+    Dates stay numbers. If some text cannot be decoded, all of it comes as Latin-1, which keeps its
+    bytes, and "undecoded" is true.
+    """
+    import pyreadstat
+
+    try:
+        return _data_set(path, kind, encoding, catalog)
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if not isinstance(error, UnicodeError) and "encoding" not in str(error):
+            raise
+    return _data_set(path, kind, "ISO-8859-1", catalog) | {"undecoded": True}
+
+
+def _data_set(path: str, kind: str, encoding: str | None, catalog: bytes | None) -> dict[str, Any]:
     import numpy as np
     import pyreadstat
 
     coding: dict[str, Any] = {"encoding": encoding} if encoding and kind != "por" else {}
     read = getattr(pyreadstat, "read_" + {"xpt": "xport"}.get(kind, kind))
-    columns, about = read(path, output_format="dict", **coding)
+    columns, about = read(path, output_format="dict", disable_datetime_conversion=True, **coding)
     labels = about.variable_value_labels
     if catalog:
         sets = pyreadstat.read_sas7bcat(io.BytesIO(catalog), output_format="dict", **coding)[1]
@@ -62,15 +79,19 @@ def _bare(form: str) -> str:
     return form.upper().rstrip("0123456789.")
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
     os._exit(1)
 
 
 def main() -> None:
     """Answer the one request on standard input."""
-    task, arguments, memory = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    task, arguments, memory, seconds = pickle.load(sys.stdin.buffer)
+    # If the parent is killed, Windows does not tell, and a library in a loop may hold the GIL.
+    faulthandler.dump_traceback_later(max(seconds, 1), exit=True)
+    if sys.platform != "win32":
+        threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     warnings.simplefilter("ignore")
     if sys.platform == "linux":
         import resource

@@ -1,8 +1,8 @@
 """What the user says about a file, checked."""
 
 import io
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -22,7 +22,8 @@ def chunk_rows(width: int) -> int:
 class ReadSettings:
     """The options of `read_table`; None leaves the matter to sniffing.
 
-    `na_levels` are the columns of `text` in which NA is a level.
+    `na_levels` are the columns of `text` in which NA is a level. `fitted` is as in
+    `TableFile`.
     """
 
     sep: str | None
@@ -34,10 +35,25 @@ class ReadSettings:
     text: frozenset[str]
     sheet: str | int | None
     na_levels: frozenset[str]
+    codes: frozenset[str] = frozenset()
+    fitted: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+
+    def as_fitted(self, fitted: Mapping[str, tuple[Any, ...]]) -> "ReadSettings":
+        """Add a fit's levels. One such as "1" must stay text in a file that has no others."""
+        text = {name for name, levels in fitted.items() if any(isinstance(v, str) for v in levels)}
+        return replace(self, text=self.text | text, fitted=fitted)
 
 
 def check_options(
-    sep: Any, decimal: Any, thousands: Any, encoding: Any, skip: Any, na: Any, text: Any, sheet: Any
+    sep: Any,
+    decimal: Any,
+    thousands: Any,
+    encoding: Any,
+    skip: Any,
+    na: Any,
+    text: Any,
+    sheet: Any,
+    codes: Any = (),
 ) -> ReadSettings:
     """Return the options in one form each, or raise an error that names the bad one."""
     if sep is not None:
@@ -63,7 +79,9 @@ def check_options(
     if not (sheet is None or isinstance(sheet, str) or _is_integer(sheet)):
         raise DSSSError(f"sheet must be a name or a number from 1, not {sheet!r}.")
     text = _texts(text)
-    return ReadSettings(sep, decimal, thousands, encoding, skip, _texts(na), text, sheet, text)
+    return ReadSettings(
+        sep, decimal, thousands, encoding, skip, _texts(na), text, sheet, text, _texts(codes)
+    )
 
 
 def choose_part(file: str, names: list[str], wanted: str | int, what: str) -> str:

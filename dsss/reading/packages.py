@@ -1,56 +1,24 @@
-"""The files of Stata, SPSS and SAS."""
+"""The files of SPSS and SAS."""
 
-import datetime
 import mmap
 import re
-from typing import Any
 
 import pandas as pd
 
 from dsss._util.errors import DSSSError
 from dsss._util.extras import require
+from dsss.reading.clocks import from_spss_or_sas
 from dsss.reading.isolation import read_isolated
-from dsss.reading.labels import are_labels, left_out
 from dsss.reading.options import ReadSettings
+from dsss.reading.recoding import recoded
 from dsss.reading.source import ByteSource
-from dsss.reading.typed import DataSet, Variable, as_times, blank_as_missing
+from dsss.reading.typed import DataSet, blank_as_missing
+from dsss.reading.variable import Variable
 
 _SAS_NUMBERS = re.compile(
     r"(NL)?(BEST[DX]?|[DEFZ]|COMMAX?|DOLLARX?|EUROX?|PERCENTN?|PCT|NUMX?|NEGPAREN|PVALUE|MNY)?"
 )
-# Formats of dates that the library leaves as numbers: what they count, and from when.
-_DATES = {
-    r"DATE|NLDATE\w*|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|YEAR"
-    r"|QTRR?|MONTH|MONNAME|DOWNAME|WEEKDA(Y|TE|TX)|WORDDAT[EX]|JULIAN|(E|B|IS)8601DA": (
-        "D",
-        "1960",
-    ),
-    r"DATETIME|DATEAMPM|MDYAMPM|NLDATM\w*|DT(DATE|MONYY|YEAR)|(E|B|IS)8601D[NTXZ]": ("s", "1960"),
-    r"MOYR|QYR|WKYR|YMDHMS": ("s", "1582-10-14"),
-}
 _XPT_MEMBER = rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD"
-
-
-def read_stata(source: ByteSource, options: ReadSettings) -> DataSet:
-    """Return a Stata data set."""
-    with (
-        source.open() as stream,
-        source.parsing("Stata"),
-        pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader,
-    ):
-        data, labels = reader.read(), reader.value_labels()
-        # pandas has no public way to tell which set of labels a variable uses.
-        sets = getattr(reader, "_lbllist", data.columns)
-        variables = [
-            Variable(name, blank_as_missing(values), labels.get(own, {}))
-            for (name, values), own in zip(data.items(), sets, strict=True)
-        ]
-    table = DataSet(source.name, variables, options)
-    # What DataFrame.to_stata writes unless told not to.
-    name, values = variables[0][:2]
-    if name == "index" and not variables[0].labels and are_labels(values.tolist(), is_named=True):
-        table.labels[0] = left_out(source.name, name, values[:3].tolist())
-    return table
 
 
 def read_spss_or_sas(source: ByteSource, options: ReadSettings) -> DataSet:
@@ -64,28 +32,21 @@ def read_spss_or_sas(source: ByteSource, options: ReadSettings) -> DataSet:
     found = read_isolated(source, "data_set", options.encoding, catalog)
     variables = []
     for name, cells in found["columns"].items():
-        form, warning = found["formats"].get(name, ""), ""
-        values, labels = _series(cells, form), found["labels"].get(name, {})
-        if is_sas and values.dtype.kind == "f" and not (labels or _SAS_NUMBERS.fullmatch(form)):
-            warning = (
-                f"Column {name!r} of {source.name} has the format {form!r}, whose labels are not "
-                "at hand, so it is read as numbers. Put formats.sas7bcat beside the file, or pass "
-                f"text={name!r} if the column is categories."
-            )
+        form, labels = found["formats"].get(name, ""), found["labels"].get(name, {})
         is_ordered = found["measures"].get(name) == "ordinal"
-        variables.append(Variable(str(name), values, labels, is_ordered, warning))
+        variable = Variable(str(name), blank_as_missing(pd.Series(cells)), labels, is_ordered)
+        if found.get("undecoded"):
+            variable = recoded(variable, options.encoding)
+        variable = from_spss_or_sas(variable, form, is_sas)
+        is_number = variable.values.dtype.kind == "f"
+        if is_sas and is_number and not (labels or _SAS_NUMBERS.fullmatch(form)):
+            variable = variable._replace(
+                warning=f"has the format {form!r}, whose labels are not at hand, so it is read as "
+                f"numbers. Put formats.sas7bcat beside the file, or pass text={variable.name!r} if "
+                "the column is categories."
+            )
+        variables.append(variable)
     return DataSet(source.name, variables, options)
-
-
-def _series(cells: Any, form: str) -> pd.Series:
-    values = pd.Series(cells)
-    for pattern, (unit, origin) in _DATES.items():
-        if values.dtype.kind == "f" and re.fullmatch(pattern, form):
-            return as_times(values * (86_400 if unit == "D" else 1), origin)
-    first = next(iter(values.dropna()), None)
-    if isinstance(first, datetime.date):
-        return values.astype("datetime64[us]")
-    return blank_as_missing(values)
 
 
 def _check_transport(source: ByteSource) -> None:

@@ -58,7 +58,11 @@ class Parquet:
         # Only a dictionary has the order of the levels, where the writer left no Arrow schema.
         coded = [name for name in self._types if self._is_coded(name) and name in self.stored]
         return parquet.ParquetFile(
-            self.source.path, read_dictionary=coded, buffer_size=1 << 18, pre_buffer=False
+            self.source.path,
+            read_dictionary=coded,
+            buffer_size=1 << 18,
+            pre_buffer=False,
+            coerce_int96_timestamp_unit="us",  # nanoseconds wrap around outside 1678 to 2262
         )
 
     def _is_coded(self, name: str) -> bool:
@@ -70,10 +74,10 @@ class Parquet:
         for j, name in enumerate(self.stored):
             if not (name in index or name.startswith(STORED_INDEX)):
                 continue
-            cells = next(file.iter_batches(10_000, columns=[name])).column(0).to_pylist()
+            cells = next(file.iter_batches(10_000, columns=[name])).column(0)
             if name.startswith(STORED_INDEX):
                 labels[j] = ""
-            elif are_labels(cells):
+            elif are_labels(cells := _as_series(cells).tolist()):
                 labels[j] = left_out(self.source.name, name, cells, "the table's index")
             else:
                 warn(

@@ -1,5 +1,6 @@
 """A worksheet of any workbook: choosing it, and what its cells' values do not show."""
 
+import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -35,12 +36,15 @@ class Features:
     ----------
     uncalculated : dict
         For each column whose formulas were never calculated, the row of the first.
+    no_result : dict
+        For each column with formulas saved without a result, their cells by row.
     """
 
     merged: list[Area] = field(default_factory=list)
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)
     uncalculated: dict[int, int] = field(default_factory=dict)
+    no_result: dict[int, dict[int, str]] = field(default_factory=dict)
 
 
 class Sheet(Grid):
@@ -58,7 +62,12 @@ class Sheet(Grid):
         width = max((len(record.cells) for record in records), default=0)
         refuse_if_too_big(24 * width * len(records), f"Reading {file}", "Clear its stray cells.")
         padded = [Record(line, [*row, *[""] * (width - len(row))]) for line, row in records]
-        super().__init__(file, padded, options)
+        try:
+            super().__init__(file, padded, options)
+        except DSSSError:
+            for cells in features.no_result.values():
+                raise _no_result(file, cells[min(cells)]) from None
+            raise
         self.size = 8 * len(self.names) * len(self.sample)
         self._features, self._told = features, set[str]()
         header = f"row {self.header_line} as its" if self.header.start else "no"
@@ -67,6 +76,9 @@ class Sheet(Grid):
     def chunks(self, fields: Sequence[int]) -> Iterator[pd.DataFrame]:
         """Generate the values of `fields`, with those positions as column labels."""
         for j in fields:
+            for line, cell in self._features.no_result.get(j, {}).items():
+                if line >= self.header_line:
+                    raise _no_result(self.file, cell)
             if row := self._features.uncalculated.get(j):
                 raise DSSSError(
                     f"The formulas in column {self.names[j]!r} of {self.file}, from row {row} on, "
@@ -116,13 +128,17 @@ def _cell(value: Any) -> str | float:
     """Keep a stored number as it is, and spell anything else as a text file would."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.days} days {datetime.timedelta(0, value.seconds, value.microseconds)}"
+    if type(value) is datetime.date and value.year == 1900:  # which may be a duration
+        return f"{value} 00:00:00"
     text = "" if value is None else str(value)
     if "_x" in text:
         text = _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def no_result(file: str, cell: str) -> DSSSError:
+def _no_result(file: str, cell: str) -> DSSSError:
     """Return the error for a formula saved with no result, which would pass for a missing value."""
     return DSSSError(
         f"{cell} of {file} has a formula but no result. "

@@ -18,7 +18,7 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from dsss._util.errors import DSSSError
 from dsss._util.progress import Progress
 from dsss.reading.archives import find_member, refuse_bomb, workbook_format
-from dsss.reading.formats import find_format
+from dsss.reading.formats import FORMATS_ADVICE, find_format
 
 _HEAD = 1 << 20
 _COMPRESSED: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
@@ -107,6 +107,12 @@ class ByteSource:
     def damaged(self, kind: str, error: BaseException | str) -> DSSSError:
         """Return the error for a file that its format's library gave up on."""
         reason = " ".join(str(error).split())[:150].rstrip(".") or type(error).__name__
+        if isinstance(error, NotImplementedError) or "unsupported" in reason.lower():
+            return DSSSError(
+                f"{self.name} uses a kind of {kind} that is not read ({reason}). {FORMATS_ADVICE}"
+            )
+        if isinstance(error, MemoryError):
+            return DSSSError(f"{self.name} states a size that does not fit in memory.")
         return DSSSError(
             f"{self.name} is cut short, damaged or no {kind} file ({reason}). Save it again."
         )

@@ -1,8 +1,9 @@
 """A table in a file of any format, whole or in chunks."""
 
+import copy
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,12 @@ import pandas as pd
 from dsss._util.errors import DSSSError, suggestion, warn
 from dsss.reading.calamine import read_workbook
 from dsss.reading.delimited import Delimited
-from dsss.reading.options import check_options
-from dsss.reading.packages import read_spss_or_sas, read_stata
+from dsss.reading.options import ReadSettings, check_options
+from dsss.reading.packages import read_spss_or_sas
 from dsss.reading.parquet import Parquet
 from dsss.reading.r_data import read_r
 from dsss.reading.source import ByteSource
+from dsss.reading.stata import read_stata
 from dsss.reading.xlsx import read_xlsx
 from dsss.tables.names import names_found
 
@@ -36,7 +38,8 @@ class TableFile:
 
     It takes the arguments of `read_table`. Rows are labelled by their line in a text file, their
     row in a worksheet, and from 1 in other files. Besides, `progress` is as in `dsss.fit`, and
-    `also_text` names columns to keep as text in which NA is still missing.
+    `also_text` names columns to keep as text in which NA is still missing. `fitted` has, for
+    new rows to be read as a fit's were, each column's levels in that fit, or () for numbers.
 
     Attributes
     ----------
@@ -70,16 +73,29 @@ class TableFile:
         na: Any = (),
         text: str | Iterable[str] = (),
         sheet: str | int | None = None,
+        codes: str | Iterable[str] = (),
         also_text: Iterable[str] = (),
+        fitted: Mapping[str, tuple[Any, ...]] | None = None,
         progress: bool | str = "auto",
     ) -> None:
-        options = check_options(sep, decimal, thousands, encoding, skip, na, text, sheet)
-        options = replace(options, text=options.text | set(also_text))
+        options = check_options(sep, decimal, thousands, encoding, skip, na, text, sheet, codes)
+        self._options = options = replace(options, text=options.text | set(also_text))
         self._source = opened = ByteSource(source, sheet, progress)
         self.name = opened.name
         if opened.sheet is not None and opened.format not in _WITH_PARTS:
             raise DSSSError(f"{self.name} is no workbook, so sheet={sheet!r} does not apply.")
-        self._reader = reader = _READERS[opened.format](opened, options)
+        self._open(options.as_fitted(fitted or {}))
+        for name in sorted(options.text | options.codes):
+            self._require(name)
+
+    def as_fitted(self, fitted: Mapping[str, tuple[Any, ...]]) -> "TableFile":
+        """Return the same file with the same options, and with `fitted` besides."""
+        other = copy.copy(self)
+        other._open(self._options.as_fitted(fitted))
+        return other
+
+    def _open(self, options: ReadSettings) -> None:
+        self._reader = reader = _READERS[self._source.format](self._source, options)
         self.size: int = reader.size
         self.streamable: bool = reader.streamable
         self.layout: str = reader.layout
@@ -102,8 +118,6 @@ class TableFile:
             self._fields[name].append(field)
         if not self.columns:
             raise DSSSError(f"{self.name} has no columns of data.")
-        for name in sorted(options.text):
-            self._require(name)
 
     def __repr__(self) -> str:
         return f"<TableFile {self.name!r}: {len(self.columns):,} columns>"
@@ -172,6 +186,7 @@ def read_table(
     text: str | Iterable[str] = (),
     sheet: str | int | None = None,
     chunked: bool = False,
+    codes: str | Iterable[str] = (),
 ) -> Any:
     """Read a text, Excel, ods, Parquet, Stata, SPSS, SAS or R file, which may be compressed.
 
@@ -200,6 +215,8 @@ def read_table(
         A worksheet, a table in an R file or a file in a zip: its name, or its number from 1.
     chunked : bool
         Return a `TableFile`, which `dsss.fit` reads in chunks.
+    codes : str or sequence of str
+        Columns with value labels to read as their codes, such as a scale from 1 to 5.
 
     Returns
     -------
@@ -216,6 +233,7 @@ def read_table(
         na=na,
         text=text,
         sheet=sheet,
+        codes=codes,
     )
     file.always_chunked = chunked
     return file if chunked else file.read()

@@ -1,25 +1,18 @@
 """Columns that come with their types, and perhaps with labels for their values."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsss._util.errors import DSSSError, warn
+from dsss.reading.clocks import odd_date
 from dsss.reading.numbers import mark_values
 from dsss.reading.options import ReadSettings
+from dsss.reading.value_labels import labelled
+from dsss.reading.variable import Variable
 from dsss.tables.table import plain
-
-
-class Variable(NamedTuple):
-    """A column as a statistics program stores it."""
-
-    name: str
-    values: pd.Series
-    labels: Mapping[Any, str] = {}
-    is_ordered: bool = False
-    warning: str = ""
 
 
 class DataSet:
@@ -45,32 +38,18 @@ class DataSet:
         return numbered(columns, 1, len(self.variables[0].values))
 
     def _values(self, variable: Variable) -> pd.Series:
+        if variable.error:
+            raise DSSSError(f"Column {variable.name!r} of {self.file} {variable.error}")
         if variable.warning and variable.name not in self.options.text:
-            warn(variable.warning)
+            warn(f"Column {variable.name!r} of {self.file} {variable.warning}")
         values = without_marks(variable.values, self.options)
+        if remark := odd_date(values):
+            warn(f"Column {variable.name!r} of {self.file} {remark}")
         if values.dtype.kind in "iuf":
             values = values.astype(float)
         if variable.labels and values.dtype.kind in "fO":
-            values = self._labelled(variable, values)
+            values = labelled(self.file, variable._replace(values=values), self.options)
         return as_asked(values, variable.name, self.options)
-
-    def _labelled(self, variable: Variable, values: pd.Series) -> pd.Series:
-        labels = variable.labels
-        if gaps := [code for code, label in labels.items() if label in self.options.na]:
-            values = values.mask(values.isin(gaps))
-        codes = sorted(values.dropna().unique())
-        labelled = [code for code in codes if code in labels]
-        if labelled and labelled == codes:
-            levels = list(dict.fromkeys(labels[code] for code in codes))
-            dtype = pd.CategoricalDtype(levels, variable.is_ordered)
-            return values.map({code: labels[code] for code in codes}).astype(dtype)
-        if labelled and values.dtype.kind == "f":
-            code = plain(labelled[-1])
-            warn(
-                f"Column {variable.name!r} of {self.file} has labels for only some values, so "
-                f"it is read as numbers. Pass na='{code}' if {code} ({labels[code]!r}) is missing."
-            )
-        return values
 
 
 def without_marks(values: pd.Series, options: ReadSettings) -> pd.Series:
@@ -98,13 +77,6 @@ def as_asked(values: pd.Series, name: str, options: ReadSettings) -> pd.Series:
     if name in options.text and not isinstance(values.dtype, pd.CategoricalDtype):
         return values.astype(object).map(lambda v: str(plain(v)), na_action="ignore").astype(object)
     return values
-
-
-def as_times(seconds: pd.Series, origin: str | None) -> pd.Series:
-    """Return the times so many seconds after `origin`, or with none the durations."""
-    is_known = (seconds.abs() < 1e12).to_numpy()
-    spans = (np.where(is_known, seconds, 0) * 1e6).round().astype(np.int64).view("m8[us]")
-    return pd.Series(spans + np.datetime64(origin, "us") if origin else spans).where(is_known)
 
 
 def blank_as_missing(values: pd.Series) -> pd.Series:

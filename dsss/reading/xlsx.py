@@ -1,6 +1,8 @@
 """An xlsx workbook: its values through openpyxl, and the rest from its XML."""
 
+import io
 import posixpath
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -12,12 +14,14 @@ from zipfile import ZipFile
 from dsss._util.extras import require
 from dsss.reading.lines import refuse_blanks
 from dsss.reading.options import ReadSettings
-from dsss.reading.sheets import Area, Features, Sheet, as_records, choose_sheet, no_result
+from dsss.reading.sheets import Area, Features, Sheet, as_records, choose_sheet
 from dsss.reading.sniffing import Record
 from dsss.reading.source import ByteSource
 
 _TRUE = ("1", "true")
 _TYPES = "[Content_Types].xml"
+_STRICT = re.compile(rb"""(?<=["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
+_TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 def read_xlsx(source: ByteSource, options: ReadSettings) -> Sheet:
@@ -26,6 +30,7 @@ def read_xlsx(source: ByteSource, options: ReadSettings) -> Sheet:
     with source.watched() as (stream, show), source.parsing("xlsx"), warnings.catch_warnings():
         # Its warnings are about styles and extensions that it would lose on saving.
         warnings.filterwarnings("ignore", module="openpyxl")
+        stream = _as_transitional(stream)
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
 
@@ -34,8 +39,21 @@ def read_xlsx(source: ByteSource, options: ReadSettings) -> Sheet:
 
             title = choose_sheet(source.name, visible, records, source.sheet)
             rows = list(records(title))
-        features = _features(source, title, rows)
+        features = _features(stream, title, rows)
     return Sheet(source.name, title, rows, features, options)
+
+
+def _as_transitional(stream: Any) -> Any:
+    """Give a Strict workbook the namespaces of an ordinary one, which openpyxl needs."""
+    with ZipFile(stream) as archive:
+        if "_rels/.rels" not in archive.namelist() or not _STRICT.search(
+            archive.read("_rels/.rels")
+        ):
+            return stream
+        with ZipFile(copy := io.BytesIO(), "w") as renamed:
+            for name in archive.namelist():
+                renamed.writestr(name, _STRICT.sub(_TRANSITIONAL, archive.read(name)))
+    return copy
 
 
 def _rows(file: str, sheet: Any, show: Callable[[], None]) -> Iterator[tuple[Any, ...]]:
@@ -49,10 +67,10 @@ def _rows(file: str, sheet: Any, show: Callable[[], None]) -> Iterator[tuple[Any
         yield row
 
 
-def _features(source: ByteSource, title: str, records: list[Record]) -> Features:
-    with ZipFile(source.path) as archive:
+def _features(stream: Any, title: str, records: list[Record]) -> Features:
+    with ZipFile(stream) as archive:
         path, is_stale = _locate(archive, title)
-        scan = _Scan(source.name)
+        scan = _Scan()
         with archive.open(path) as part:
             scan.parser.ParseFile(part)
     if is_stale:
@@ -86,11 +104,10 @@ def _locate(archive: ZipFile, title: str) -> tuple[str, bool]:
 class _Scan:
     """One pass over a sheet's XML for what openpyxl does not report when it only reads."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self) -> None:
         self.features = Features()
         self.formulas: dict[int, list[int]] = {}  # their rows, by column
-        self._file = file
-        self._row, self._place = 0, 0
+        self._row, self._place, self._column = 0, 0, 0
         self._cell: dict[str, str] = {}
         self._awaits_result = False
         self.parser = expat.ParserCreate(namespace_separator=" ")
@@ -117,6 +134,7 @@ class _Scan:
     def _formula(self, given: dict[str, str]) -> None:
         cells = given.get("ref") if given.get("t") == "array" else self._cell.get("r")
         area = _area(cells) if cells else Area(self._row, self._place - 1, 0, self._place - 1)
+        self._column = area.left
         for j in range(area.left, area.right + 1):
             self.formulas.setdefault(j, []).append(area.top)
         # A formula whose result is "" has a type of text.
@@ -131,7 +149,9 @@ class _Scan:
     def _end(self, name: str) -> None:
         if name.endswith((" v", " c")):
             place = self._cell.get("r")
-            raise no_result(self._file, f"Cell {place}" if place else f"Row {self._row}")
+            cells = self.features.no_result.setdefault(self._column, {})
+            cells[self._row] = f"Cell {place}" if place else f"Row {self._row}"
+            self._result("")
 
 
 def _area(cells: str) -> Area:

@@ -12,6 +12,7 @@ from dsss.data.rows import read_weights
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.formula.naming import resolve_keys
+from dsss.formula.plan import weight_column
 from dsss.formula.tree import columns_in
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
@@ -249,7 +250,8 @@ class _AverageRow:
         # The term's variables are read even if the model's columns use only some of them.
         absent = [name for name in names if not any(name in reads[j] for j in positions)]
         extra = {next(j for j, each in enumerate(reads) if name in each) for name in absent}
-        new = NewRows(design, [*positions, *extra], data[0] if is_pair else data, _ADVICE)
+        others = [weight_column(weights) or ""]
+        new = NewRows(design, [*positions, *extra], data[0] if is_pair else data, _ADVICE, others)
         table = Table(new.data)
         share = read_weights(weights, table)
         share = np.ones(len(new.index)) if share is None else np.nan_to_num(share)

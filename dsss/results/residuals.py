@@ -14,6 +14,7 @@ from dsss.families.responses import Outcome
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor, evaluate_factor
 from dsss.formula.outcome import read_outcome
+from dsss.formula.plan import weight_column
 from dsss.formula.tree import Node, columns_in
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
@@ -37,7 +38,7 @@ def find_residuals(
 ) -> Residuals:
     """Do the work of `Results.residuals`."""
     design = problem.design
-    rows = _new_rows(design, coefficients.positions, data)
+    rows = _new_rows(design, coefficients.positions, data, weights)
     table = Table(rows.data)
     params = coefficients.means().to_numpy()
     linear = np.empty(len(rows.index))
@@ -64,7 +65,7 @@ def find_residuals(
 
 def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
     """Return all the design's columns for the rows that a fit to `data` would use."""
-    rows = _new_rows(design, range(len(design.columns)), data)
+    rows = _new_rows(design, range(len(design.columns)), data, weights)
     X, offset = np.empty((len(rows.index), len(design.columns))), np.empty(len(rows.index))
     for span, matrix, offsets in rows.blocks():
         X[span], offset[span] = matrix, offsets
@@ -77,10 +78,11 @@ def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
     return Rows(X, y, row_weights, offset=offset, times=times).take(usable)
 
 
-def _new_rows(design: Design, columns: Sequence[int], data: Any) -> NewRows:
+def _new_rows(design: Design, columns: Sequence[int], data: Any, weights: Any) -> NewRows:
     if isinstance(data, np.ndarray) and data.dtype.names is None:
         raise DSSSError("This needs the response too: pass the pair (X, y).")
-    return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE)
+    others = [*columns_in(design.outcome.tree), weight_column(weights) or ""]
+    return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE, others)
 
 
 def _is_pair(data: Any) -> bool:

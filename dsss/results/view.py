@@ -157,10 +157,10 @@ class ResultsView:
 
         Parameters
         ----------
-        data : table or array_like
-            Any table that `dsss.fit` takes, or one row as a Series or a dict. It needs only the
-            columns that the selected model uses. After `dsss.fit_arrays` it may also be an array
-            with all the columns of X, in their order.
+        data : table, path or array_like
+            Any table or file that `dsss.fit` takes, or one row as a Series or a dict. It needs
+            only the columns that the selected model uses. After `dsss.fit_arrays` it may also be
+            an array with all the columns of X, in their order.
         interval : {None, "mean", "prediction"}
             Whether to add an interval for the mean, or for one new observation. After a weighted
             fit, that observation has the mean weight of the fit's rows.
