@@ -1,7 +1,7 @@
 """Write the CSV files in this folder from their sources.
 
-python datasets/make.py crime ozone pima quine wages   # needs Rscript with AER, MASS and mlbench
-python datasets/make.py sdm                            # needs dsss; may download the data
+python datasets/make.py crime ozone pima quine schools wages  # needs R: AER, MASS, mlbench, nlme
+python datasets/make.py sdm                                   # needs dsss; may download the data
 """
 
 import argparse
@@ -56,6 +56,13 @@ def quine() -> pd.DataFrame:
     return _response_first(from_r("MASS", "quine"), "Days")
 
 
+def schools() -> pd.DataFrame:
+    """Give each pupil of `MathAchieve` the columns of their school, in lower case."""
+    pupils = from_r("nlme", "MathAchieve").drop(columns="MEANSES")
+    table = pupils.merge(from_r("nlme", "MathAchSchool"), on="School", how="left")
+    return _response_first(table.rename(columns=str.lower), "mathach")
+
+
 def wages() -> pd.DataFrame:
     """Take `CPS1985` less the age, from which its experience was computed."""
     return _response_first(from_r("AER", "CPS1985").drop(columns="age"), "wage")
@@ -76,7 +83,7 @@ def sdm() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    makers = {make.__name__: make for make in (crime, ozone, pima, quine, sdm, wages)}
+    makers = {make.__name__: make for make in (crime, ozone, pima, quine, schools, sdm, wages)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -56,15 +56,17 @@ class Results(ResultsView):
         kind : str
             "inclusion" across δ; the "path" of MSE increase against model size; the most probable
             "models"; the "coefficients" with the ±δ band; the chains' "trace"; the "prior"; the
-            "credible_sets"; the "residuals" against the fit, beside their quantile plot; or one
-            term's "effect" on the mean response, with the other terms at their means.
+            "credible_sets"; the "residuals" against the fit, beside their quantile plot; one
+            term's "effect" on the mean response, with the other terms at their means; or the
+            groups' "random_effects".
         ax : Axes, optional
             Where to draw; a new figure by default.
         delta : float, optional
             The δ to show, for the kinds that show one. By default it is `keep`, if that is set;
             after a search, the largest δ that every selected term probably reaches; and otherwise
             the selected δ. With a δ, "effect" averages over models. Without, it draws the selected
-            model, or the average at δ = 0 if that model lacks the term.
+            model, or the average at δ = 0 if that model lacks the term. "random_effects" too
+            draws the selected model unless it is given a δ.
         top : int, optional
             The most columns, models, sets or curves to show.
         data, weights : optional
@@ -73,7 +75,8 @@ class Results(ResultsView):
         term : str, optional
             For "effect": a term such as "bs(age, df=4)", or columns of the table such as "age" or
             "age:sex". The first number runs along the axis. There is a curve for each level of
-            the others, or for their 10th, 50th and 90th percentiles.
+            the others, or for their 10th, 50th and 90th percentiles. For "random_effects": a
+            grouping factor, an effect, or both, as in "week | pupil". One `ax` takes the first.
 
         Returns
         -------
@@ -84,6 +87,8 @@ class Results(ResultsView):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.
+
+        It holds no rows either, but it does hold the labels of factors' levels and of groups.
 
         Parameters
         ----------

@@ -10,6 +10,7 @@ from dsss.inference.gaussian import GaussianInference
 from dsss.inference.surrogate import SurrogateInference
 from dsss.model.options import Options
 from dsss.model.problem import Problem
+from dsss.results.forgotten_groups import forgotten_groups
 from dsss.results.notes import write_notes
 from dsss.results.outliers import outlying_rows
 from dsss.results.record import FitRecord
@@ -34,9 +35,8 @@ def solve(problem: Problem, options: Options, observed: Observed | None = None) 
     path = trace_path(inference)
     problem = inference.finish(path.chosen.model, path.refit)
     record = FitRecord(problem, options, path)
-    on_rows = (
-        [] if observed is None else [*outlying_rows(record, observed), *row_notes(record, observed)]
-    )
+    checks = forgotten_groups, outlying_rows, row_notes
+    on_rows = [note for check in checks if observed for note in check(record, observed)]
     for note in [*on_rows, *write_notes(record)]:
         if note.urgent:
             warn(note.text)

@@ -23,6 +23,7 @@ from dsss.model.prepare import prepare
 from dsss.model.problem import Problem
 from dsss.reading import TableFile
 from dsss.report.comparison import Comparison
+from dsss.results.mean_fit import MeanFit
 from dsss.results.view import record_of
 
 _FOLD_STREAM = 2**32 - 1  # apart from the streams of a fit and of the methods
@@ -61,7 +62,8 @@ def compare(
         and "horseshoe" also uses `deltas` and `max_mse_increase`. Only "dsss" and "full_support"
         honour `heredity`, `prior` and the rest. Under ``by="term"`` their `inclusion` is of terms,
         while `selected` and `size` count columns for every method. The rivals are linear only:
-        under another `family` their rows say so.
+        under another `family`, or with random terms, their rows say so. Folds split rows, not
+        groups, so a held-out row gets its group's effects.
 
     Returns
     -------
@@ -105,7 +107,8 @@ def compare(
         warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
 
     if linear := [method.label for method in chosen if not method.suits(task)]:
-        warn(f"Linear only, so not run with family={design.family.name!r}: {listing(linear, 20)}.")
+        what = "random terms" if design.random else f"family={design.family.name!r}"
+        warn(f"Linear only, so not run with {what}: {listing(linear, 20)}.")
 
     records, working = {}, []
     for method in chosen:
@@ -131,7 +134,7 @@ def compare(
 def _make_task(design: Design, rows: Rows, options: Options) -> Task:
     observed = Observed.of_rows(design, rows)
     problem = own_problem = prepare(observed, options)
-    if not problem.family.moments_suffice:
+    if problem.random or not problem.family.moments_suffice:
         return Task(problem, rows.X, rows.y, options, np.random.default_rng(), problem, observed)
     if options.by == "term" or options.thresholds:
         with warnings.catch_warnings():
@@ -218,13 +221,10 @@ def _cross_validate(
 
 def _held_out_loss(problem: Problem, selection: Selection, rows: Rows) -> float:
     """Return the mean squared error, or for a yes/no or count response the mean deviance."""
-    if not problem.family.moments_suffice:
+    if problem.random or not problem.family.moments_suffice:
         results = selection.details["results"]
-        family, params = record_of(results).problem.family, results._coefficients.means()
-        slopes = params.reindex(problem.design.columns, fill_value=0.0).to_numpy()
-        linear = rows.X @ slopes + (params.iloc[0] if problem.design.intercept else 0)
-        if rows.offset is not None:
-            linear += rows.offset
+        family = record_of(results).problem.family
+        linear = MeanFit.of(problem, results._coefficients).linear(rows)
         return family.with_times(rows.times).held_out_loss(rows.y, linear, _relative_weights(rows))
     slopes = selection.coefficients * problem.coefficient_scale
     unpenalised = problem.unpenalised_coefficients(slopes, np.arange(len(slopes)))

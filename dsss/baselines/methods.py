@@ -60,13 +60,15 @@ class Method:
         return import_module(f"dsss.baselines.{module}").select
 
     def suits(self, task: Task) -> bool:
-        """Tell whether it can fit the task's family. The rivals are linear only."""
-        return task.problem.family.moments_suffice or self.name in ("dsss", "full_support")
+        """Tell whether it can fit the task's model. The rivals are linear only, with no groups."""
+        is_plain = task.problem.family.moments_suffice and not task.problem.random
+        return is_plain or self.name in ("dsss", "full_support")
 
     def run(self, task: Task, fold: int = 0) -> Outcome:
         """Run it on a stream of its own. Failures and warnings are returned, not raised."""
         if not self.suits(task):
-            reason = f"{self.name} is for linear models only, not family={task.options.family!r}."
+            what = "random terms" if task.problem.random else f"family={task.options.family!r}"
+            reason = f"{self.name} is for linear models only, not {what}."
             return Outcome(None, reason, np.nan, [])
         key = (zlib.crc32(self.name.encode()), fold)
         generator = np.random.default_rng(np.random.SeedSequence(task.options.seed, spawn_key=key))

@@ -239,6 +239,7 @@ def _prediction_flags(parser: argparse.ArgumentParser) -> None:
         None,
         "for one new observation, for the mean, or none (default: prediction; for classes, none)",
         choices=("prediction", "mean", "none"),
+        default=None,
     )
     add(
         "alpha",
@@ -253,6 +254,13 @@ def _prediction_flags(parser: argparse.ArgumentParser) -> None:
         "average over all models at this delta (default: use the selected model)",
         type=values.number,
         default=None,
+    )
+    add(
+        "random",
+        None,
+        "give groups their random effects; --no-random sets all to 0 and needs no groups",
+        action=argparse.BooleanOptionalAction,
+        default=True,
     )
     add(
         "keep",

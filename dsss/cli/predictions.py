@@ -40,7 +40,7 @@ def predict(arguments: Namespace) -> None:
     results = open_model(arguments.model)
     model = results if arguments.delta is None else results[arguments.delta]
     keep = list(dict.fromkeys(arguments.keep))
-    chunks = _chunks(arguments, _factors(results, model), keep)
+    chunks = _chunks(arguments, _factors(results, model, arguments.random), keep)
     if not keep:
         chunks = _minding_gaps(chunks)
     has_classes = record_of(results).problem.family.has_cutpoints
@@ -50,10 +50,11 @@ def predict(arguments: Namespace) -> None:
     if has_classes:
         parts = ["P", *own[1:]]
         own = [f"{part}({level})" for part in parts for level in results._coefficients.classes]
-    write(_lines(model, chunks, keep, own, interval, arguments.alpha), arguments.output)
+    lines = _lines(model, chunks, keep, own, interval, arguments.alpha, arguments.random)
+    write(lines, arguments.output)
 
 
-def _factors(results: Results, model: Results | Posterior) -> list[Factor]:
+def _factors(results: Results, model: Results | Posterior, random: bool) -> list[Factor]:
     """Return the expressions that a prediction computes."""
     design = record_of(results).problem.design
     names = set(model.params.index)
@@ -61,7 +62,8 @@ def _factors(results: Results, model: Results | Posterior) -> list[Factor]:
         each for name, each in zip(design.columns, design.recipes, strict=True) if name in names
     )
     used = dict.fromkeys(part.factor for recipe in recipes for part in recipe)
-    return [*(design.factors[j] for j in used), *design.offsets]
+    factors = [*(design.factors[j] for j in used), *design.offsets]
+    return [*factors, *design.random_expressions] if random else factors
 
 
 def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Iterable[pd.DataFrame]:
@@ -115,12 +117,13 @@ def _lines(
     own: list[str],
     interval: str | None,
     alpha: float,
+    random: bool,
 ) -> Iterator[str]:
     """Yield the CSV. The header waits for the first chunk, where most bad input shows."""
     header = _csv([_header(keep, own)])
     empty = 0
     for chunk in chunks:
-        found = pd.DataFrame(model.predict(chunk, interval, alpha))
+        found = pd.DataFrame(model.predict(chunk, interval, alpha, random=random))
         empty += int(found.iloc[:, 0].isna().sum())
         columns = [
             *(list(map(_kept, _values(chunk[name]))) for name in keep),

@@ -16,6 +16,7 @@ _PHRASES = {
     r"results\[[^\]]+\]\.models\(\)": "--format json",
     r"results\[[^\]]+\]\.credible_sets\(\)": "--format json",
     r"Prior\(spike_variance='learn'\)": "--spike-variance learn",
+    r"predict with random=False": "`dsss predict --no-random`",
     r"from results\[0\](?!\.\w)": "from delta 0",
     r"results\[0\]\.params": "in --format json or with `dsss predict --delta 0`",
     r"Raise draws, or leave it out to run until tol": (

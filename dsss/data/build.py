@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dsss.data.response_kind import ResponseKind
@@ -66,5 +67,5 @@ def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[De
         used = select_rows(frame, row_weights, missing)
         design = learn_design(plan, used.frame, types)
         check_cells(len(used.frame), len(design.columns), len(table.labels))
-        rows = Rows.of_frame(design, used.frame, used.weights)
+        rows = Rows.of_frame(design, used.frame, used.weights, np.flatnonzero(used.kept))
     return design, replace(rows, missing=used.missing, weightless=used.weightless + rows.weightless)

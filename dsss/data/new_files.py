@@ -26,7 +26,8 @@ def is_file(data: Any) -> bool:
 
 def read_file(data: Any, design: Design, names: Iterable[str]) -> pd.DataFrame:
     """Return those of the columns `names` that the file has. Its others may hold anything."""
-    fitted = fitted_levels([*design.factors, *design.offsets, design.outcome])
+    factors = *design.factors, *design.offsets, design.outcome, *design.random_expressions
+    fitted = fitted_levels(factors)
     file = data.as_fitted(fitted) if isinstance(data, TableFile) else TableFile(data, fitted=fitted)
     present = {*file.columns, *file.label_columns}
     return file.read([name for name in names if name in present])

@@ -9,13 +9,19 @@ import pandas as pd
 from dsss._util.errors import DSSSError, listing
 from dsss.data.matrices import read_matrix
 from dsss.data.new_files import is_file, read_file
+from dsss.data.rows import GroupRows
 from dsss.data.sparse import SparseRows
 from dsss.formula.design import Design
+from dsss.formula.tree import columns_in
 from dsss.tables.frames import as_frame, is_dask_frame, is_table
 from dsss.tables.names import as_typed, names_found
 from dsss.tables.table import Table
 
 _BLOCK_CELLS = 2**22
+_RANDOM_ADVICE = (
+    "The random terms need it. A label that the fit never saw stands for a new group, and "
+    "predict with random=False needs no groups."
+)
 
 
 class NewRows:
@@ -33,6 +39,8 @@ class NewRows:
         What to add to the error if the data lack a column.
     others : iterable of str
         More columns to take from a file, if it has them.
+    random : bool
+        Whether the random terms are wanted too.
     """
 
     def __init__(
@@ -42,18 +50,22 @@ class NewRows:
         data: Any,
         advice: str,
         others: Iterable[str] = (),
+        random: bool = False,
     ) -> None:
         self._design, self._columns = design, columns
         used = dict.fromkeys(part.factor for j in columns for part in design.recipes[j])
         factors = [*(design.factors[j] for j in used), *design.offsets]
         needed = design.needed_columns(columns)
-        self._rowwise = all(factor.rowwise for factor in factors)
+        grouping = design.random_expressions if random else ()
+        of_groups = list(dict.fromkeys(name for each in grouping for name in columns_in(each.tree)))
+        self._rowwise = all(factor.rowwise for factor in (*factors, *grouping))
         if is_file(data):
-            data = read_file(data, design, [*needed, *others])
+            data = read_file(data, design, dict.fromkeys([*needed, *of_groups, *others]))
         self.data = _read(data, design, needed)
         self.index = self.data.index
         table = Table(self.data)
         _require(table, needed, advice)
+        _require(table, of_groups, _RANDOM_ADVICE)
         self._places = _numeric_places(table, needed) if _is_plain(design, columns) else None
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
@@ -65,6 +77,13 @@ class NewRows:
             span = slice(start, start + step)
             rows = self.data.iloc[span]
             yield span, self._matrix(rows), self._design.offset(rows)
+
+    def groups(self, span: slice) -> tuple[np.ndarray, list[GroupRows]]:
+        """Mark a run's rows that have all that the random terms need; return each term on it."""
+        found = [self._design.groups(self.data.iloc[span], term) for term in self._design.random]
+        complete = ~np.isnan(np.sum([each[:, 0] for each in found], axis=0))
+        codes = (np.nan_to_num(each[:, 0]).astype(np.intp) for each in found)
+        return complete, list(map(GroupRows, codes, (each[:, 1:] for each in found)))
 
     def _matrix(self, rows: pd.DataFrame) -> np.ndarray:
         if self._places is not None:  # thousands of columns are slow to fetch one by one

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Protocol, TypeVar
 
+from dsss.data.groupings import Groupings
 from dsss.data.moments import Moments, chunks
 from dsss.data.rows import Rows
 from dsss.data.sizes import check_size, require_rows
@@ -37,6 +38,8 @@ class Observed:
     extremes : Rows or None
         Where a scan would read the data again: the rows of most extreme response, with their
         weights over the mean weight.
+    groupings : Groupings or None
+        Where the whole table is at hand: its columns that could be grouping factors.
     """
 
     design: Design
@@ -45,6 +48,7 @@ class Observed:
     weightless: int = 0
     scan: Scan | None = None
     extremes: Rows | None = None
+    groupings: Groupings | None = None
 
     @property
     def is_streamed(self) -> bool:

@@ -19,6 +19,10 @@ class GroupRows(NamedTuple):
     codes: np.ndarray
     values: np.ndarray
 
+    def take(self, which: slice | np.ndarray) -> "GroupRows":
+        """Return some of the rows."""
+        return GroupRows(self.codes[which], self.values[which])
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -42,6 +46,8 @@ class Rows:
         One for each of the design's random terms.
     times : ndarray or None
         For a time to an event: each row's start, stop and stratum. y is then its status.
+    places : ndarray or None
+        The rows' positions in the user's table, where that is held in memory.
     """
 
     X: np.ndarray
@@ -53,9 +59,16 @@ class Rows:
     offset: np.ndarray | None = None
     random: tuple[GroupRows, ...] = ()
     times: np.ndarray | None = None
+    places: np.ndarray | None = None
 
     @classmethod
-    def of_frame(cls, design: Design, frame: Frame, weights: np.ndarray | None) -> "Rows":
+    def of_frame(
+        cls,
+        design: Design,
+        frame: Frame,
+        weights: np.ndarray | None,
+        places: np.ndarray | None = None,
+    ) -> "Rows":
         """Compute a design on complete rows. Those with no trials are dropped as weightless."""
         X = design.frame_matrix(frame, range(len(design.columns)))
         (y, trials, times), offset = design.frame_outcome(frame, weights is not None)
@@ -66,26 +79,29 @@ class Rows:
             for term in design.random
         )
         if trials is None:
-            return cls(X, y, weights, labels=frame.index, offset=offset, random=random, times=times)
+            return cls(X, y, weights, 0, 0, frame.index, offset, random, times, places)
         weights = trials if weights is None else trials * weights
-        rows = cls(X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset, random)
+        rows = cls(
+            X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset, random, None, places
+        )
         return rows.take(trials > 0) if rows.weightless else rows
 
     def take(self, which: slice | np.ndarray) -> "Rows":
         """Return some of the rows. The counts of those dropped stay as they are."""
         own = {name: each for name, each in vars(self).items() if name != "random"}
         parts = {name: each[which] for name, each in own.items() if np.ndim(each)}
-        random = tuple(GroupRows(term.codes[which], term.values[which]) for term in self.random)
+        random = tuple(term.take(which) for term in self.random)
         return replace(self, random=random, **parts)
 
 
 class UsedRows(NamedTuple):
-    """The rows kept, their weights, and the counts of those dropped."""
+    """The rows kept, their weights, the counts of those dropped, and the marks of those kept."""
 
     frame: Frame
     weights: np.ndarray | None
     missing: int
     weightless: int
+    kept: np.ndarray
 
 
 def read_weights(weights: Any, table: Table) -> np.ndarray | None:
@@ -150,7 +166,7 @@ def usable_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedR
     frame = frame.take(keep)
     frame.refuse_infinity()
     kept_weights = None if weights is None else weights[keep]
-    return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()))
+    return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()), keep)
 
 
 def count_gaps(frame: Frame) -> dict[str, int]:

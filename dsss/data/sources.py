@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from dsss._util.memory import memory_limit, refuse_if_too_big
 from dsss.data.build import apply_plan, build_design
+from dsss.data.groupings import file_groupings, table_groupings
 from dsss.data.observed import Observed, T
 from dsss.data.response_kind import ResponseKind
 from dsss.data.sizes import gram_bytes
@@ -60,16 +62,18 @@ def observe_data(
         columns, survey = [*{*columns_in(plan.response)}], partial(_kind_of, detached(plan))
         kind = parts.gather(columns, survey, ResponseKind.merge, ResponseKind())
         return _streamed(kind.apply(plan), parts, weights, missing)
+    table = Table(data)
     design, rows = build_design(
         formula,
-        data,
+        table.data,
         always=always,
         weights=weights,
         missing=missing,
         namespace=namespace,
         family=family,
     )
-    return Observed.of_rows(design, rows)
+    groupings = partial(table_groupings, design, weights, table)
+    return replace(Observed.of_rows(design, rows), groupings=groupings)
 
 
 def _kind_of(plan: Plan, partition: pd.DataFrame) -> ResponseKind:
@@ -94,7 +98,11 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
                 raise
     advice = "Use fewer columns." if file.streamable else "Save it as CSV or Parquet."
     refuse_if_too_big(size, f"Reading {file.name}", advice)
-    return Observed.of_rows(*apply_plan(plan, Table(file.read(columns)), weights, missing))
+    table = Table(file.read(columns))
+    design, rows = apply_plan(plan, table, weights, missing)
+    whole = file if file.size <= STREAM_ABOVE else None
+    groupings = partial(file_groupings, design, weights, table, whole)
+    return replace(Observed.of_rows(design, rows), groupings=groupings)
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:

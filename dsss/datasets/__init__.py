@@ -1,4 +1,4 @@
-"""Example data: those on which the method was first shown, and others with factors or counts."""
+"""Example data: those on which the method was first shown, and others of further kinds."""
 
 import hashlib
 import os
@@ -15,7 +15,7 @@ from dsss._util.errors import DSSSError, listing, suggestion
 
 __all__ = ["NAMES", "describe", "load"]
 
-NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages")
+NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages")
 
 _SDM_URL = (
     "https://raw.githubusercontent.com/cran/BayesVarSel/"
@@ -31,7 +31,7 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages"}
         All come with the package but "sdm". That is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
@@ -62,7 +62,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "sdm", "wages"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages"}
         The data set. Nothing is downloaded.
 
     Returns
@@ -97,7 +97,7 @@ def _check_name(name: str) -> None:
     if not isinstance(name, str) or name not in NAMES:
         raise DSSSError(
             f"There is no data set named {name!r}.{suggestion(name, NAMES)} "
-            f"The data sets are {listing(NAMES)}."
+            f"The data sets are {listing(NAMES, len(NAMES))}."
         )
 
 

@@ -228,6 +228,10 @@ class Family(ABC):
     ) -> np.ndarray:
         """Return deviance residuals, given the linear predictor with its offsets."""
 
+    @abstractmethod
+    def scores(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return a multiple of the log likelihood's slope in each of a fit's linear predictors."""
+
     def calibration(self, response: np.ndarray, linear: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         """Return each row's probability and share of events, for each line of a calibration."""
         return [(self.link.mean(linear), response)]

@@ -66,6 +66,10 @@ class Gaussian(WithNoise):
         weights = weights / weights.max()
         return (response - linear) * np.sqrt(weights / weights.mean())
 
+    def scores(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted errors."""
+        return (y - linear) * (weights / weights.max())
+
 
 @dataclass(frozen=True)
 class GaussianRows(Gaussian, OneParameter):

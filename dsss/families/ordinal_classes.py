@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from dsss.families.prediction import Fitted
+from dsss.families.prediction import Fitted, covariance_root
 from dsss.families.quantiles import mean_bounds
 
 _CELLS = 2**16  # rows × draws at a time, to stay in the processor's cache
@@ -36,8 +36,7 @@ class ClassPredictor:
         self._has_interval, self._alpha = has_interval, alpha
         self._means, self._mean_cutpoints = fitted.means().to_numpy(), cutpoints.mean(axis=0)
         self._draws, self._cutpoints = draws[used].T.copy(), cutpoints[used]
-        both = np.hstack([draws, cutpoints])
-        root = np.transpose(np.linalg.qr(both - both.mean(axis=0), mode="r")) / np.sqrt(len(both))
+        root = covariance_root(np.hstack([draws, cutpoints]))
         self._root, self._cutpoint_root = np.split(root, [draws.shape[1]])
 
     def __call__(self, X: np.ndarray, offset: np.ndarray) -> np.ndarray:

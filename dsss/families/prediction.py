@@ -35,12 +35,23 @@ class Fitted(Protocol):
 
 
 class Predictor(Protocol):
-    """A function from design rows and their offsets to a row of `columns` for each."""
+    """A function from design rows and their offsets to a row of `columns` for each.
+
+    With random effects the rows are partly sparse, and have only `len`, ``X[rows]`` and ``X @``.
+    """
 
     columns: tuple[Hashable, ...]  # names, or pairs of them
 
     def __call__(self, X: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """Return rows × columns."""
+
+
+def covariance_root(draws: np.ndarray) -> np.ndarray:
+    """Return L, where L L' is the covariance of the columns of `draws`."""
+    root = draws - draws.mean(axis=0)
+    if 4 * draws.shape[1] < len(draws):  # else a triangle saves less than it costs
+        root = np.linalg.qr(root, mode="r")
+    return np.ascontiguousarray(root.T) / np.sqrt(len(draws))
 
 
 def _columns(interval: str | None) -> tuple[Hashable, ...]:
@@ -91,8 +102,7 @@ class MeanPredictor:
         self.columns = _columns(interval)
         self._mean, self._interval, self._alpha = family.link.mean, interval, alpha
         self._means, self._draws = fitted.means().to_numpy(), draws[used].T.copy()
-        root = np.linalg.qr(draws - draws.mean(axis=0), mode="r")
-        self._root = np.transpose(root) / np.sqrt(len(draws))
+        self._root = covariance_root(draws)
         parameters = {name: values[used] for name, values in fitted.pooled_parameters().items()}
         self._bounds = family.prediction_bounds(parameters, alpha)
 

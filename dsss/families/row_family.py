@@ -154,6 +154,14 @@ class RowFamily(Family):
         found = self.deviances(response, linear, np.ones(1) if weights is None else weights)
         return np.sign(response - self.link.mean(linear)) * np.sqrt(np.maximum(found, 0))
 
+    def scores(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the kernel's slopes at `reference`."""
+        if self.has_noise:
+            weights = weights / weights.max()
+            weights /= weights.mean()
+        kernel = self.kernel(np.ascontiguousarray(y, float), weights)
+        return kernel.mean_derivatives(linear[None], np.array([self.reference], float))[0]
+
     # The other parameters
 
     def start_parameters(self) -> np.ndarray:

@@ -89,6 +89,11 @@ class Design:
         """Whether no column's origin matters: there is an intercept, or the family needs none."""
         return self.intercept or not self.family.has_intercept
 
+    @property
+    def random_expressions(self) -> tuple[Factor, ...]:
+        """All that the random terms compute from a table."""
+        return tuple(factor for term in self.random for factor in term.expressions)
+
     @classmethod
     def for_arrays(cls, names: Iterable[str], response: str, intercept: bool) -> "Design":
         """Describe numeric columns that are used as they are, one term each."""
@@ -156,6 +161,17 @@ class Design:
         return self.on_complete_rows(
             data, [factor], lambda frame: evaluate_factor(factor, frame, self.functions) * 1.0
         )
+
+    def groups(self, data: pd.DataFrame, term: RandomTerm) -> np.ndarray:
+        """Return each new row's level of a random term, then its values; NaN if it lacks one."""
+
+        def compute(frame: Frame) -> np.ndarray:
+            return np.c_[
+                term.group.codes(frame, self.functions), term.values(frame, self.functions)
+            ]
+
+        _warn_of_other_rows(term.expressions)
+        return self.on_complete_rows(data, term.expressions, compute, (1 + len(term.names),))
 
     def frame_outcome(self, frame: Frame, weighted: bool) -> tuple[Outcome, np.ndarray | None]:
         """Return the response on complete rows, and the offsets that could not be taken from it."""

@@ -94,6 +94,13 @@ class RandomTerm(NamedTuple):
         """The term in lme4's notation, with its columns written out."""
         return f"({' + '.join([str(int(self.intercept)), *self.slopes])} | {self.group.name})"
 
+    @property
+    def expressions(self) -> tuple[Factor, ...]:
+        """All that it computes from a table, with the levels that each has."""
+        levels = (tuple(dict.fromkeys(labels)) for labels in self.group.labels)
+        keys = zip(self.group.keys, levels, strict=True)
+        return *(key._replace(width=len(own), levels=own) for key, own in keys), *self.factors
+
     def values(self, frame: Frame, functions: Mapping[str, Any]) -> np.ndarray:
         """Return complete rows × effects: what each effect multiplies, in the data's units."""
         values = np.ones((len(frame), len(self.names)))

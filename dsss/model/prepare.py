@@ -84,6 +84,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         family=family,
         random=random,
         centres=None if family.has_intercept else scaling.means[:-1],
+        response_mean=float(scaling.means[-1]) if random else 0.0,
     )
     return with_thresholds(problem, options.thresholds) if options.thresholds else problem
 

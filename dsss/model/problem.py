@@ -59,6 +59,8 @@ class Problem:
         Found at the end of a fit, while the rows are at hand. None where the moments tell it.
     random : tuple of ScaledTerm
         One for each of the design's random terms.
+    response_mean : float
+        The response's weighted mean, which is kept only with random terms.
     centres : ndarray or None
         In a family with no intercept: the means of the design's columns, where the linear predictor
         is 0.
@@ -83,6 +85,7 @@ class Problem:
     family: Family
     goodness: Goodness | None = None
     random: tuple[ScaledTerm, ...] = field(default=(), repr=False)
+    response_mean: float = 0.0
     centres: np.ndarray | None = field(default=None, repr=False)
 
     def centred(self, matrix: np.ndarray, columns: Sequence[int]) -> np.ndarray:

@@ -38,6 +38,15 @@ class ScaledTerm(NamedTuple):
         """How many effects each level has."""
         return len(self.transform)
 
+    @property
+    def draw_sizes(self) -> dict[str, int]:
+        """How many numbers it has in each draw, by their key among a sample's parameters."""
+        return {
+            "random_sd": self.width,
+            "random_correlation": self.width * (self.width - 1) // 2,
+            "random_effects": self.levels * self.width,
+        }
+
 
 def scale_random_terms(observed: Observed) -> tuple[ScaledTerm, ...]:
     """Check and scale each of the design's random terms."""

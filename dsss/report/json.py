@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from dsss.report.export import effect_records
+from dsss.report.sections.random_effects import variance_records
 from dsss.results.averaged import likely_effects
 from dsss.results.cutpoints import cutpoint_summary
 from dsss.results.overstated import overstated_blocks
+from dsss.results.random_effects import mattering_delta
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         ),
         **_cutpoints(results),
         "effects": list(effect_records(likely_effects(record))),
+        **_random(results),
         "path": results.path.reset_index().to_dict("records"),
         "candidates": results.candidates.to_dict("records"),
         "diagnostics": results.diagnostics.reset_index().to_dict("records"),
@@ -52,6 +55,23 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "notes": notes,
     }
     return json.dumps(_plain(document), indent=2, allow_nan=False)
+
+
+def _random(results: "ResultsView") -> dict[str, Any]:
+    record = record_of(results)
+    if not record.problem.random:
+        return {}
+    return {
+        "variances": list(variance_records(record)),
+        "variance_delta": mattering_delta(record),
+        **_components(results),
+        "random_effects": results.random_effects.reset_index().to_dict("records"),
+    }
+
+
+def _components(model: Any) -> dict[str, Any]:
+    records = model.variance_components.reset_index().to_dict("records")
+    return {"variance_components": records} if records else {}
 
 
 def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, Any]]:
@@ -73,6 +93,7 @@ def _posteriors(results: "ResultsView", models: int | None) -> list[dict[str, An
             "sigma2": posterior.sigma2 if has_noise else None,
             **({"dispersion": posterior.dispersion} if posterior.dispersion else {}),
             **({"spike_factor": posterior.spike_factor} if learns_spike else {}),
+            **_components(posterior),
         }
         for posterior in map(results.__getitem__, results)
     ]

@@ -25,6 +25,7 @@ _CAPTIONS = {
     "credible_sets": "Correlated {noun}s that share the credit for one effect.",
     "path": "What leaving {noun}s out costs in fit.",
     "coefficients": "The effects, against the band of effects too small to matter.",
+    "random_effects": "Each group's own effect in the selected model. Orange intervals exclude 0.",
     "residuals": "The selected model's residuals, which should show no pattern, and {check} "
     "near the line.",
     "models": "The most probable models at one δ.",
@@ -105,6 +106,8 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
     for kind, template in _CAPTIONS.items():
         caption = template.format(noun=problem.blocks.noun, check=problem.family.residual_check)
         if kind == "credible_sets" and not sets_to_show(record_of(results)):
+            continue
+        if kind == "random_effects" and not problem.random:
             continue
         if kind == "residuals":
             if residuals is None:

@@ -13,6 +13,7 @@ from dsss.report.sections.effects import effect_tables
 from dsss.report.sections.facts import facts
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
+from dsss.report.sections.random_effects import exported_variance_tables, variance_tables
 from dsss.report.table import Facts, Report, ReportTable
 from dsss.results.averaged import likely_effects
 from dsss.results.notes import write_notes
@@ -92,6 +93,7 @@ def build_report(results: Any, top: int | None) -> Report:
     ]
     parts: list[Facts | ReportTable] = [
         *effect_tables(results, effects, top),
+        *variance_tables(results),
         Facts(facts(results, top)),
         *probabilities,
         path_table(results, deltas, top),
@@ -108,6 +110,7 @@ def build_report(results: Any, top: int | None) -> Report:
         *export.ratio_tables(results, coefficients),
         export.averaged_table(effects),
         *cutpoint_tables(results),
+        *exported_variance_tables(results),
     ]
     notes = write_notes(record_of(results))
     opening = list(answer(results, notes, top))

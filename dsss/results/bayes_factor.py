@@ -41,6 +41,11 @@ def log_bayes_factor(
 ) -> BayesFactor:
     """Return the log marginal likelihood of `a` less that of `b`, with no model prior."""
     problem, options, _ = record
+    if problem.random:
+        raise DSSSError(
+            "Bayes factors are not available for a model with random terms. Compare the models' "
+            f"probabilities, in results[{delta:g}].models()."
+        )
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)

@@ -10,6 +10,7 @@ import pandas as pd
 from dsss._util.checks import is_number
 from dsss._util.errors import DSSSError
 from dsss.model.problem import Problem
+from dsss.results.random_effects import RandomDraws
 from dsss.sampling.sample import Sample
 
 
@@ -73,8 +74,15 @@ class Coefficients:
             )
         return np.concatenate([unpenalised, free], axis=-1)[..., self._order]
 
+    @cached_property
+    def random(self) -> RandomDraws:
+        """The same draws of the random terms."""
+        return RandomDraws(self._problem, self._sample)
+
     def means(self) -> pd.Series:
         """Return the posterior means, which use every sweep and not only the draws kept."""
+        if self._problem.random:  # their errors cancel those of the groups' effects, draw by draw
+            return pd.Series(self.pooled().mean(axis=0), self.names, name="coef")
         free = self._in_columns(self._sample.coefficients)
         unpenalised = self._problem.unpenalised_coefficients(free, self._columns)
         if self._departures is not None:

@@ -11,6 +11,7 @@ from scipy import special
 from dsss.data.moments import is_binary
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
+from dsss.results.mean_fit import MeanFit
 from dsss.results.notes.note import Note
 from dsss.results.posterior import Posterior
 from dsss.results.record import FitRecord
@@ -39,10 +40,8 @@ def outlying_rows(record: FitRecord, observed: Observed) -> Iterator[Note]:
     if binary or observed.scan is None or not problem.family.moments_suffice:
         return
     average = Posterior(record, 0.0)
-    means, design = average.params, problem.design
-    slopes = means.iloc[int(design.intercept) :].reindex(design.columns, fill_value=0.0).to_numpy()
-    intercept = means.iloc[0] if design.intercept else 0.0
-    measure = partial(_measure, intercept, slopes, np.sqrt(average.sigma2), problem.nobs)
+    fit = MeanFit.of(problem, average._coefficients)
+    measure = partial(_measure, fit, np.sqrt(average.sigma2), problem.nobs)
     if observed.extremes is None:
         distances, labels, mean_weight = observed.scan(measure, _merge)
     else:
@@ -55,10 +54,8 @@ def outlying_rows(record: FitRecord, observed: Observed) -> Iterator[Note]:
         yield Note(_sentence(labels[:count], farthest, share), urgent=share >= _URGENT)
 
 
-def _measure(
-    intercept: float, slopes: np.ndarray, noise_sd: float, nobs: int, rows: Rows
-) -> _Suspects:
-    distances = abs(rows.y - intercept - rows.X @ slopes) / noise_sd
+def _measure(fit: MeanFit, noise_sd: float, nobs: int, rows: Rows) -> _Suspects:
+    distances = abs(rows.y - fit.linear(rows)) / noise_sd
     weight = len(distances) / nobs
     if rows.weights is not None:
         distances, weight = distances * np.sqrt(rows.weights), float(np.sum(rows.weights / nobs))

@@ -158,8 +158,23 @@ class Posterior:
         """
         return self._coefficients.intervals(alpha).iloc[self._coefficients.shown]
 
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """As `Results.variance_components`, averaged over models, and with this δ."""
+        return self._coefficients.random.components(self.delta)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """As `Results.random_effects`, averaged over models."""
+        return self._coefficients.random.effects()
+
     def predict(
-        self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
+        self,
+        data: Any,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        type: str = "response",
+        random: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict by averaging over models, so that intervals allow for doubt about the model.
 
@@ -176,6 +191,8 @@ class Posterior:
             The probability outside an interval, half on each side.
         type : {"response", "link"}
             As in `Results.predict`.
+        random : bool
+            As in `Results.predict`.
 
         Returns
         -------
@@ -186,7 +203,9 @@ class Posterior:
             "An average over models needs every predictor; "
             "results.predict needs only those of the selected model."
         )
-        return predict(self._problem, self._coefficients, data, interval, alpha, type, advice)
+        return predict(
+            self._problem, self._coefficients, data, interval, alpha, type, advice, random
+        )
 
     @property
     def sigma2(self) -> float:
@@ -213,10 +232,12 @@ class Posterior:
 
         If a coefficient is named "sigma2", the noise variance takes a trailing underscore. A
         negative binomial has `dispersion` in its place; binomial and Poisson models have neither.
-        An ordinal model has its cutpoints. A learned spike adds `spike_factor`.
+        An ordinal model has its cutpoints. A learned spike adds `spike_factor`. Random terms add
+        their s.d. and correlations, such as "sd(week | pupil)" and "cor(Intercept, week | pupil)".
         """
         coefficients = self._coefficients
         names, others = coefficients.names[coefficients.shown], self._other_draws()
+        others |= coefficients.random.sd_draws() | coefficients.random.correlation_draws()
         for name in others:
             while name in names:
                 name += "_"
@@ -236,7 +257,8 @@ class Posterior:
             InferenceData, which has `to_datatree`.
             The group `posterior` has `coef` and the other columns of `draws`. The dimension of
             `coef` is `coefficient`, or `column` before ArviZ 1.0, which took that name for plots.
-            `sample_stats` has `included`, by `candidate`, and `model_size`.
+            `sample_stats` has `included`, by `candidate`, and `model_size`. Random terms give
+            `posterior` the variables `random_sd`, `random_correlation` and `random_effects`.
         """
         arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
         coefficients, included = self._coefficients, self._sample.draws.included
@@ -258,11 +280,13 @@ class Posterior:
             "included": ((*steps, "candidate"), included.astype(bool)),
             "model_size": (tuple(steps), np.count_nonzero(included, axis=-1)),
         }
-        columns = coefficients.names[coefficients.shown]
+        labels = {along: coefficients.names[coefficients.shown]}
         candidates = list(self._problem.blocks.names)
+        for name, (dimension, names, values) in coefficients.random.labelled().items():
+            posterior[name], labels[dimension] = ((*steps, dimension), values), names
         tree = xarray.DataTree.from_dict(
             {
-                "posterior": xarray.Dataset(posterior, {**steps, along: columns}, attrs),
+                "posterior": xarray.Dataset(posterior, {**steps, **labels}, attrs),
                 "sample_stats": xarray.Dataset(stats, {**steps, "candidate": candidates}, attrs),
             }
         )

@@ -18,6 +18,7 @@ from dsss.formula.plan import weight_column
 from dsss.formula.tree import Node, columns_in
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
+from dsss.results.mean_fit import MeanFit
 from dsss.tables.table import Table
 
 _ADVICE = "Residuals need the response, and every column that the selected model uses."
@@ -41,11 +42,15 @@ def find_residuals(
     rows = _new_rows(design, coefficients.positions, data, weights)
     table = Table(rows.data)
     params = coefficients.means().to_numpy()
+    fit = MeanFit.of(problem, coefficients)
     linear = np.empty(len(rows.index))
     for span, matrix, offset in rows.blocks():
         with np.errstate(over="ignore", invalid="ignore"):
             matrix = problem.centred(matrix, coefficients.positions)
             linear[span] = matrix @ params[design.intercept :] + offset
+        if problem.random:
+            is_grouped, groups = rows.groups(span)
+            linear[span] += np.where(is_grouped, fit.of_groups(groups), np.nan)
     linear += params[0] if design.intercept else 0
     response, row_weights, times = _responses(design, data, table, weights)
     if (infinite := np.isinf(response) | np.isinf(linear)).any():
@@ -82,7 +87,7 @@ def _new_rows(design: Design, columns: Sequence[int], data: Any, weights: Any) -
     if isinstance(data, np.ndarray) and data.dtype.names is None:
         raise DSSSError("This needs the response too: pass the pair (X, y).")
     others = [*columns_in(design.outcome.tree), weight_column(weights) or ""]
-    return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE, others)
+    return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE, others, True)
 
 
 def _is_pair(data: Any) -> bool:

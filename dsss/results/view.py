@@ -18,6 +18,7 @@ from dsss.results.goodness import rsquared
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior
 from dsss.results.prediction import predict
+from dsss.results.random_effects import mattering_delta
 from dsss.results.record import FitRecord
 from dsss.results.residuals import Residuals, find_residuals
 from dsss.selection.rule import Contender
@@ -147,8 +148,32 @@ class ResultsView:
         """
         return self._coefficients.intervals(alpha).iloc[self._coefficients.shown]
 
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The selected model's random terms, by `group` and `term`; empty if it has none.
+
+        The columns are `sd` (a posterior mean, in the data's units and at the columns' own origin,
+        as in lme4), `lower` and `upper` (its 95% interval), and the `probability` that it is at
+        least δ on the scale of the fit. That δ is `keep`, or else the selected one; after a
+        search, or in place of 0, it is the smallest positive one.
+        """
+        return self._coefficients.random.components(mattering_delta(self._record))
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """The selected model's effects by `group`, `level` and `term`; empty if it has none.
+
+        The columns are the posterior `mean`, and `lower` and `upper` of a 95% interval.
+        """
+        return self._coefficients.random.effects()
+
     def predict(
-        self, data: Any, interval: str | None = None, alpha: float = 0.05, type: str = "response"
+        self,
+        data: Any,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        type: str = "response",
+        random: bool = True,
     ) -> pd.Series | pd.DataFrame:
         """Predict from the selected model, with the fit's own levels, centring and knots.
 
@@ -169,6 +194,9 @@ class ResultsView:
         type : {"response", "link"}
             For a binomial or count model: probabilities of the event or expected counts; or the
             linear predictor. A new binomial observation is one trial.
+        random : bool
+            With random terms: whether a known group gets its own effects, and a new one those of
+            the population, which widen its intervals. False sets all to 0, and needs no groups.
 
         Returns
         -------
@@ -183,7 +211,9 @@ class ResultsView:
             For a column that is absent, an infinite value, or a level that the fit never saw.
         """
         advice = "Every column that the selected model uses is needed."
-        return predict(self._problem, self._coefficients, data, interval, alpha, type, advice)
+        return predict(
+            self._problem, self._coefficients, data, interval, alpha, type, advice, random
+        )
 
     def residuals(self, data: Any, weights: Any = None) -> pd.Series:
         """Return the selected model's residuals. A fit keeps no rows, so pass them again.
@@ -202,6 +232,7 @@ class ResultsView:
             The formula's left side less its prediction, on the index of `data`. A row that lacks
             a needed value, or has a weight of zero, is NaN. An ordinal fit gives the probability
             of a lower class less that of a higher one, and the other families deviance residuals.
+            Known groups get their random effects.
         """
         found = residuals_of(self, data, weights)
         return pd.Series(found.values, found.index, name="residual")

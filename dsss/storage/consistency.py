@@ -1,6 +1,7 @@
 """Checking that the parts of a saved fit agree, before compiled code indexes one by another."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from dsss.formula.coding import Part
 from dsss.formula.design import Design
+from dsss.formula.factors import Factor
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
 from dsss.sampling.sample import Sample
 from dsss.selection.path import DeltaPath
+
+_RANGES = {"random_sd": (0.0, math.inf), "random_correlation": (-1.0, 1.0)}
 
 
 def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
@@ -20,6 +24,7 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
     _check_design(problem.design)
     _check_problem(problem)
     _check_blocks(problem, options)
+    _check_random(problem)
     widths, terms = problem.blocks.widths, len(candidate_terms(problem))
     _require(problem.scale == options.scale, "the problem and the options differ in scale")
     _require(tuple(path.samples) == options.deltas, "the samples are not those of the deltas")
@@ -48,7 +53,11 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
 def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
     _require(problem.family.name == options.family, "the problem and the options differ in family")
     family = problem.family
-    names = {*family.parameter_names, *["unpenalised"] * (not family.moments_suffice)}
+    sizes = sum((Counter(term.draw_sizes) for term in problem.random), Counter[str]())
+    random = list(problem.random[0].draw_sizes) if problem.random else []
+    names = {*family.parameter_names, *random}
+    if problem.random or not family.moments_suffice:
+        names.add("unpenalised")
     for sample in (*path.samples.values(), path.refit):
         drawn, shape = sample.draws.parameters, sample.draws.included.shape[:2]
         others = drawn.keys() - {"slab_variance", "spike_factor"}
@@ -56,6 +65,8 @@ def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
         for name in family.parameter_names:
             _array(drawn[name], (*shape, *drawn[name].shape[2:]), f"the {name} drawn")
         _require(family.are_valid(drawn, shape), "a family's parameter has a value out of range")
+        for name in random:
+            _array(drawn[name], (*shape, sizes[name]), f"the {name} drawn", *_RANGES.get(name, ()))
         if "unpenalised" in names:
             _array(
                 drawn["unpenalised"],
@@ -102,7 +113,7 @@ def _check_design(design: Design) -> None:
     in_terms = sorted(chain(*design.terms.values()))
     _require(in_terms == list(range(count)), "the terms do not share out the columns")
     _positions(design.always, count, "the list of always columns")
-    for factor in design.factors:
+    for factor in (*design.factors, *design.random_expressions):
         if (levels := factor.levels) is not None:
             are_plain = all(isinstance(level, str | int | float) for level in levels)
             _require(are_plain and len(levels) == factor.width, f"{factor.name!r} has bad levels")
@@ -114,13 +125,33 @@ def _check_design(design: Design) -> None:
     for factor in design.offsets if is_own else (outcome, *design.offsets):
         _require(factor.levels is None and factor.width == 1, f"{factor.name!r} is not one column")
     for name, recipe in zip(design.columns, design.recipes, strict=True):
-        _require(all(_is_part(part, design) for part in recipe), f"{name!r} has a bad recipe")
+        _require(
+            all(_is_part(part, design.factors) for part in recipe), f"{name!r} has a bad recipe"
+        )
 
 
-def _is_part(part: Part, design: Design) -> bool:
-    if not 0 <= part.factor < len(design.factors):
+def _check_random(problem: Problem) -> None:
+    terms = problem.design.random
+    _require(len(terms) == len(problem.random), "the design and the problem differ in random terms")
+    _require(math.isfinite(problem.response_mean), "the response's mean is out of range")
+    for term, scaled in zip(terms, problem.random, strict=True):
+        group, width = term.group, len(term.names)
+        levels = set(zip(*group.labels, strict=False))
+        are_plain = all(isinstance(label, str | int | float) for label in chain(*group.labels))
+        counts = {len(levels), scaled.levels, *map(len, group.labels)}
+        is_whole = len(group.keys) == len(group.labels) > 0 and len(counts) == 1
+        _require(are_plain and is_whole and scaled.levels > 1, f"{group.name!r} has bad levels")
+        are_parts = all(_is_part(part, term.factors) for part in chain(*term.recipes))
+        is_complete = width > 0 and width - len(term.recipes) in (0, 1) and all(term.recipes)
+        _require(are_parts and is_complete, f"a random term of {group.name!r} has a bad recipe")
+        _array(scaled.transform, (width, width), "a random term's transform")
+        _array(scaled.products, (width, width), "a random term's products")
+
+
+def _is_part(part: Part, factors: Sequence[Factor]) -> bool:
+    if not 0 <= part.factor < len(factors):
         return False
-    factor = design.factors[part.factor]
+    factor = factors[part.factor]
     if type(part.pick) is int:
         return 0 <= part.pick < factor.width
     return (

@@ -133,7 +133,7 @@ def _decode(document: Mapping[str, Any], fetch: Fetch) -> FitRecord:
 
 
 def _expressions(design: Design) -> tuple[Factor, ...]:
-    return design.outcome, *design.factors, *design.offsets
+    return design.outcome, *design.factors, *design.offsets, *design.random_expressions
 
 
 def _unportable(design: Design) -> str | None:

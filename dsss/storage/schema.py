@@ -197,7 +197,7 @@ def _stored_others(draws: Draws) -> dict[str, np.ndarray]:
 
 def for_problem(path: DeltaPath, problem: Problem) -> DeltaPath:
     """Undo `_stored_noise` and `_stored_others`, in a path that has just been read."""
-    if problem.family.moments_suffice:
+    if problem.family.moments_suffice and not problem.random:
         return path
     keys = [f"fixed {j}" for j in range(len(problem.unpenalised_names))]
 
@@ -253,6 +253,7 @@ PROBLEM = record(
     random=added(
         sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
     ),
+    response_mean=added(NUMBER, 0.0, 3),
 )
 
 # A plain value, or else an object such as {term: probability}.

@@ -177,9 +177,8 @@ class _Survey:
     def _findings(self, table: Table) -> Findings:
         trees = self.plan.trees()
         whole = read_inputs(table, trees)
-        frame, weights, *dropped = usable_rows(
-            whole, read_weights(self.weights, table), self.missing
-        )
+        used = usable_rows(whole, read_weights(self.weights, table), self.missing)
+        frame, weights, dropped = used.frame, used.weights, (used.missing, used.weightless)
         findings = Findings(len(frame), dropped[0], dropped[1], categories=self._categories(table))
         if not len(frame):
             return replace(findings, gaps=Counter(count_gaps(whole)))

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Any
 from dsss._util.checks import is_whole
 from dsss._util.errors import DSSSError, listing, suggestion
 from dsss._util.extras import require
-from dsss.report.plots import coefficients, credible, effect, maps, path, prior, residuals, trace
+from dsss.report.plots import (
+    coefficients,
+    credible,
+    effect,
+    maps,
+    path,
+    prior,
+    random_effects,
+    residuals,
+    trace,
+)
 from dsss.results.curves import find_curves
 from dsss.results.view import record_of, residuals_of
 
@@ -26,6 +36,7 @@ _KINDS = {
 }
 _WITH_ROWS = ("residuals", "effect")
 _MOST_CURVES = 8
+_MOST_NAMED_GROUPS = 40
 
 
 def plot(
@@ -55,17 +66,18 @@ def plot(
     top : int, optional
         The most columns to show in "inclusion" and "coefficients" (20) and in "trace" (4), the
         most models in "models" (15), sets in "credible_sets" (8), or curves in "effect" (8).
+        In "random_effects", the most groups that are all named (40).
     data, weights : optional
         The rows for "residuals" and "effect", and their weights.
     term : str, optional
-        What "effect" draws.
+        What "effect" or "random_effects" draws.
 
     Returns
     -------
     Axes
         Those drawn on.
     """
-    kinds = [*_KINDS, *_WITH_ROWS]
+    kinds = [*_KINDS, *_WITH_ROWS, "random_effects"]
     if not isinstance(kind, str) or kind not in kinds:
         raise DSSSError(
             f"kind must be one of {listing(kinds, len(kinds))}; got {kind!r}."
@@ -74,8 +86,10 @@ def plot(
     if kind == "effect" and term is None:
         terms = listing(list(record_of(results).problem.design.terms))
         raise DSSSError(f"Name a term, as in plot('effect', term=..., data=...): one of {terms}.")
-    if kind != "effect" and term is not None:
-        raise DSSSError(f"Only the 'effect' plot takes a term, not {kind!r}.")
+    if kind not in ("effect", "random_effects") and term is not None:
+        raise DSSSError(
+            f"Only the 'effect' plot takes a term, as does 'random_effects', but not {kind!r}."
+        )
     if kind in _WITH_ROWS and data is None:
         raise DSSSError(f"A fit keeps no rows, so pass them: plot({kind!r}, data=...).")
     if kind not in _WITH_ROWS and (data is not None or weights is not None):
@@ -97,5 +111,8 @@ def plot(
     if kind == "effect":
         most = _MOST_CURVES if top is None else int(top)
         return effect.draw(results, ax, find_curves(results, term, data, weights, delta, most))
+    if kind == "random_effects":
+        most = _MOST_NAMED_GROUPS if top is None else int(top)
+        return random_effects.draw(results, ax, delta, most, term)
     draw, usual = _KINDS[kind]
     return draw(results, ax, delta, usual if top is None else int(top))

@@ -7,6 +7,7 @@ import numpy as np
 from dsss.model.bounds import size_unit
 from dsss.report import figures
 from dsss.report.plots import canvas
+from dsss.results.random_effects import RandomDraws
 from dsss.results.sizes import effect_draws
 from dsss.results.view import record_of
 
@@ -25,6 +26,8 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     draws = sample.draws
     shown = np.argsort(-sample.inclusion, kind="stable")[:top]
     spreads = problem.family.traces(draws.parameters, problem.response_scale)
+    random = RandomDraws(problem, sample).sd_draws()
+    spreads |= list(zip(canvas.short_names(list(random)), random.values(), strict=True))[:top]
     if "spike_factor" in draws.parameters:
         spreads["spike's f"] = draws.parameters["spike_factor"]
     strips = [

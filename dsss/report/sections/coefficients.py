@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,11 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
         )
         return [Cell(name), replace(mean, mark="!" * (name in overstated)), *others]
 
+    def sd_row(name: str, draws: np.ndarray) -> list[Cell]:
+        numbers = draws.mean(), draws.std(), *np.quantile(draws, [0.025, 0.975])
+        return [Cell(name), *(figures.estimate(x, numbers[1]) for x in numbers)]
+
+    components = list(starmap(sd_row, results._coefficients.random.sd_draws().items()))
     shown, exported = whole_terms(problem.design, by_claim[:top], top)
     units = problem.family.coefficient_units
     remarks = [f"Posterior means {units}, taking the selected model as given."]
@@ -44,7 +50,7 @@ def coefficient_table(results: Any, top: int | None) -> ReportTable:
         remarks.append(f"Not shown: {hidden:,} more; {SHOW_ALL}")
     return ReportTable(
         [Cell(label) for label in ("Selected model", "coef", "std dev", "[0.025", "0.975]")],
-        [row(name) for name in [*names[:first], *shown]],
+        [row(name) for name in [*names[:first], *shown]] + components,
         remarks=remarks,
         unfolded=[row(name) for name in [*names[:first], *exported] if name in places],
     )

@@ -84,6 +84,11 @@ def rule(results: Any, top: int | None) -> Iterator[str]:
         yield f"Selected (>): the smallest model {among} that {demands}.{where}"
     else:
         yield f"No model {among} {demands}, so the closest is selected (>)."
+    if record.problem.random:
+        yield (
+            f"The extra {family.loss_name} is the larger of two: within the known groups, and "
+            "for a new group, where the variance between groups counts as error too."
+        )
     if options.keep is not None and not options.heredity:
         likely = set(results[options.keep].median_model)
         if others := [name for name in results.selected if name not in likely]:
