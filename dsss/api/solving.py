@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from dsss._util.errors import DSSSError, warn
+from dsss._util.errors import warn
 from dsss.api.results import Results
 from dsss.data.observed import Observed
 from dsss.inference.base import Inference
 from dsss.inference.gaussian import GaussianInference
+from dsss.inference.mixed import MixedInference
 from dsss.inference.surrogate import SurrogateInference
 from dsss.model.options import Options
 from dsss.model.problem import Problem
@@ -21,7 +22,8 @@ from dsss.selection.path import trace_path
 def choose_inference(problem: Problem, options: Options, observed: Observed | None) -> Inference:
     """Return the route by which a problem's posteriors are sampled."""
     if problem.random:
-        raise DSSSError("Random effects are not supported; C(group) gives fixed ones.")
+        assert observed is not None
+        return MixedInference(problem, options, observed)
     if problem.family.moments_suffice:
         return GaussianInference(problem, options)
     assert observed is not None

@@ -148,11 +148,8 @@ class Family(ABC):
         """Return the change that is 1 on the standard scale, given the response's own s.d."""
         return self.response_sd(measured) / np.sqrt(RESPONSE_VARIANCE)
 
-    def as_rows(self, response_sd: float, compressed: int = 0) -> "RowFamily":
-        """Return the family for samplers that read rows, which is itself unless moments suffice.
-
-        Then `compressed` more rows may have been merged into those that it is given.
-        """
+    def as_rows(self, response_sd: float) -> "RowFamily":
+        """Return the family for samplers that read rows, which is itself unless moments suffice."""
         return cast("RowFamily", self)
 
     def latent_variance(self, draws: NamedDraws, mean: float) -> np.ndarray | float:

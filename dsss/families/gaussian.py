@@ -49,9 +49,9 @@ class Gaussian(WithNoise):
         """Return the response's own."""
         return measured
 
-    def as_rows(self, response_sd: float, compressed: int = 0) -> "GaussianRows":
+    def as_rows(self, response_sd: float) -> "GaussianRows":
         """Return the same model with a compiled likelihood."""
-        return GaussianRows(spread=response_sd, compressed=compressed)
+        return GaussianRows(spread=response_sd)
 
     def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
         """Return the quantiles of a mixture of normals, one for each draw."""
@@ -95,6 +95,10 @@ class GaussianRows(Gaussian, OneParameter):
     def for_sampling(self, prior: Prior, unit: float) -> Self:
         """Rescale the spread."""
         return replace(self, spread=self.spread / unit, prior=prior)
+
+    def merged(self, fewer: int) -> Self:
+        """Count the rows that are gone."""
+        return replace(self, compressed=fewer)
 
     def in_data_units(self, parameters: np.ndarray, unit: float) -> np.ndarray:
         """Rescale the variance."""

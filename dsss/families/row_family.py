@@ -93,6 +93,10 @@ class RowFamily(Family):
         """Return the family that the samplers use, which see the response divided by `unit`."""
         return self
 
+    def merged(self, fewer: int) -> Self:
+        """Return the family for `fewer` rows with the same cross products, if it is quadratic."""
+        raise NotImplementedError(f"the rows of {self.model_name()} cannot be merged")
+
     def typical(self, mean: float) -> float:
         """Return the response that `start` is told is typical, given the weighted mean."""
         return mean

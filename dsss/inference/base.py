@@ -36,6 +36,13 @@ class Loss(NamedTuple):
     rhat: float = 1.0
 
 
+class Increase(NamedTuple):
+    """How much worse a model's loss is than that of the average, and its Monte Carlo error."""
+
+    value: float
+    se: float
+
+
 def loss_error(posterior: Sample | Loss) -> float:
     """Return the Monte Carlo error of the mean loss, as a share of it."""
     return posterior.loss_se / posterior.loss
@@ -107,10 +114,16 @@ class Inference(ABC):
             known |= {model: refit for (_, model), refit in self.refits(new).items()}
         return [known[model] for model in models]
 
-    def loss(self, model: Model) -> Loss:
+    def loss(self, model: Model) -> Sample | Loss:
         """Return the mean loss of one model alone, at δ = 0."""
         (refit,) = self.untruncated([model])
         return Loss(refit.loss, refit.loss_se, refit.rhat)
+
+    def increase(self, refit: Sample | Loss, average: Sample) -> Increase:
+        """Compare one model's loss with that of the average over models."""
+        family = self.problem.family
+        error = family.increase_se(refit.loss, refit.loss_se, average.loss, average.loss_se)
+        return Increase(family.increase(refit.loss, average.loss), error)
 
     def rough_increase(self, average: Sample) -> Callable[[Model], float] | None:
         """Return a cheap guess at a model's increase, if it pays to refit many models at once."""

@@ -61,7 +61,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
     for sentence in advice:
         warn(sentence)
     conditional = projection.conditional
-    if not family.moments_suffice:  # the chains draw all that the slopes do not give
+    if random or not family.moments_suffice:  # the chains draw all that the slopes do not give
         conditional = replace(conditional, base=np.zeros_like(conditional.base))
     intercept = ("Intercept",) if design.intercept else ()
     problem = Problem(

@@ -93,6 +93,11 @@ class Problem:
         return matrix if self.centres is None else matrix - self.centres[list(columns)]
 
     @property
+    def has_surrogate(self) -> bool:
+        """Whether a fit's `likelihood` only stands in for the true one, with noise variance 1."""
+        return bool(self.random) or not self.family.moments_suffice
+
+    @property
     def random_unit(self) -> float:
         """The change in the linear predictor, in the data's units, that is 1 to a random effect.
 

@@ -16,6 +16,7 @@ MODELS_KEPT = 1000
 _FEWEST_BATCHES = 8
 _COLUMNS_AT_ONCE = 512
 _MOST_MEMBERS = 250_000  # in all the lists of `Draws.more_models`
+_ALSO_CHECKED = ("spike_factor", "random_sd")
 
 Models = tuple[tuple[int, ...], ...]
 
@@ -40,7 +41,7 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
     ]
     mean, error, variance, rhat = np.concatenate(blocks, axis=1)
     inclusion = mean[:width].clip(0, 1)
-    rhat = np.append(rhat, _factor_rhat(tallies))
+    rhat = np.concatenate([rhat, *(_drawn_rhat(tallies, name) for name in _ALSO_CHECKED)])
     # A column that is almost always in, or out, has no effective sample size to speak of.
     counted = np.append((inclusion > 0.01) & (inclusion < 0.99), True) & (error > 0)
     sizes = variance[counted] / error[counted] ** 2
@@ -50,13 +51,12 @@ def estimate(tallies: Sequence[Tally]) -> Estimates:
     )
 
 
-def _factor_rhat(tallies: Sequence[Tally]) -> float:
-    """Return the split R-hat of a learned spike's f, from its thinned draws."""
-    if "spike_factor" not in tallies[0].parameters or tallies[0].sweeps < _FEWEST_BATCHES:
-        return 0.0
-    drawn = np.stack([tally.draws()[2]["spike_factor"] for tally in tallies])
-    halves = diagnostics.split(drawn)
-    return float(diagnostics.rhat(halves.mean(axis=1), halves.var(axis=1), halves.shape[1]))
+def _drawn_rhat(tallies: Sequence[Tally], name: str) -> np.ndarray:
+    """Return the split R-hats of a parameter, if the chains have it, from its thinned draws."""
+    if name not in tallies[0].parameters or tallies[0].sweeps < _FEWEST_BATCHES:
+        return np.empty(0)
+    halves = diagnostics.split(np.stack([tally.draws()[2][name] for tally in tallies]))
+    return np.ravel(diagnostics.rhat(halves.mean(axis=1), halves.var(axis=1), halves.shape[1]))
 
 
 def _estimate_block(tallies: Sequence[Tally], columns: slice) -> np.ndarray:

@@ -51,6 +51,11 @@ class Sizes(NamedTuple):
         """How many draws of the model alone credible sets need beside `draws`."""
         return 0 if self.draws == _MOST_DRAWS else _MOST_DRAWS
 
+    def for_recording(self, numbers: int) -> "Sizes":
+        """Keep fewer draws if each has this many other numbers, as with many random effects."""
+        most = 2 ** int(math.log2(np.clip(2**19 / numbers, 64, _MOST_DRAWS)))
+        return self._replace(draws=min(self.draws, most))
+
     @classmethod
     def of(cls, width: int, chains: int) -> "Sizes":
         """Return sizes that shrink as the columns grow many."""
@@ -133,6 +138,8 @@ class Run:
         self.chains = [
             new_chain(target, effort.sampler, k, seed, shared) for k in range(effort.chains)
         ]
+        recorded = sum(map(math.prod, self.chains[0].parameters.values()))
+        self._sizes = self._sizes.for_recording(recorded * effort.chains)
         self.exchanges: list[Move] = []
         self.tallies = [self._new_tally() for _ in self.chains]
         self._goal = effort.draws or self._sizes.first_round

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
 
-from dsss.families.base import Family
 from dsss.inference.base import Inference, Loss, Model, Pick
 from dsss.sampling.run import RHAT_LIMIT
 from dsss.sampling.sample import Sample
@@ -46,7 +45,6 @@ class DeltaPath:
 def trace_path(inference: Inference) -> DeltaPath:
     """Ask for every posterior and loss that the rule needs, and apply it."""
     options, samples = inference.options, inference.posteriors()
-    family = inference.problem.family
     required: set[int] = set()
     if options.keep is not None:
         required = required_blocks(samples[options.keep].inclusion, inference.model_prior.parents)
@@ -61,12 +59,12 @@ def trace_path(inference: Inference) -> DeltaPath:
         shares = visit_shares(posterior)
         picks |= {(delta, model): shares.get(model, 0.0) for model in models}
     refits = inference.refits(list(picks))
-    contenders = _contenders(family, picks, refits, samples[0.0], required)
+    contenders = _contenders(inference, picks, refits, samples[0.0], required)
     if options.draws is None and (close := borderline(contenders, options.max_mse_increase)):
         doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
         average, closer = inference.look_closer(samples[0.0], doubtful)
         refits |= closer
-        contenders = _contenders(family, picks, refits, average, required)
+        contenders = _contenders(inference, picks, refits, average, required)
     chosen = choose(contenders, options.max_mse_increase)
     refit = refits[chosen.delta, chosen.model]
     return DeltaPath(samples, contenders, chosen, refit, rows=inference.rows)
@@ -76,7 +74,7 @@ def _searched_path(
     inference: Inference, samples: dict[float, Sample], required: set[int]
 ) -> DeltaPath:
     options, parents, loss = inference.options, inference.model_prior.parents, cache(inference.loss)
-    data, blocks, family = inference.guide, inference.problem.blocks, inference.problem.family
+    data, blocks = inference.guide, inference.problem.blocks
     rankings = {d: Nested.of(each, blocks, parents, data.df) for d, each in samples.items()}
     shares = {delta: visit_shares(posterior) for delta, posterior in samples.items()}
     neighbours = Neighbours(data, blocks, parents, samples.values(), required)
@@ -87,10 +85,10 @@ def _searched_path(
         return found.offers(samples, rankings), limit
 
     def against(average: Sample) -> tuple[tuple[Contender, ...], float]:
-        offers, limit = search(lambda model: family.increase(loss(model).loss, average.loss))
+        offers, limit = search(lambda model: inference.increase(loss(model), average).value)
         picks = {(d, m): shares[d].get(m, 0.0) for d, models in offers.items() for m in models}
         return _contenders(
-            family, picks, {pick: loss(pick[1]) for pick in picks}, average, required
+            inference, picks, {pick: loss(pick[1]) for pick in picks}, average, required
         ), limit
 
     if rough := inference.rough_increase(samples[0.0]):
@@ -104,7 +102,7 @@ def _searched_path(
 
 
 def _contenders(
-    family: Family,
+    inference: Inference,
     picks: Mapping[Pick, float],
     refits: Mapping[Pick, Sample | Loss],
     average: Sample,
@@ -113,8 +111,7 @@ def _contenders(
     contenders = []
     for (delta, model), probability in picks.items():
         refit = refits[delta, model]
-        increase = family.increase(refit.loss, average.loss)
-        error = family.increase_se(refit.loss, refit.loss_se, average.loss, average.loss_se)
+        increase, error = inference.increase(refit, average)
         settled, eligible = bool(refit.rhat <= RHAT_LIMIT), required.issubset(model)
         contenders.append(
             Contender(delta, model, probability, refit.loss, increase, error, settled, eligible)

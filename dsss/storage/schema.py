@@ -155,16 +155,17 @@ def _problem(blocks: Blocks | None, family: dict[str, float], **parts: Any) -> P
     blocks = Blocks.of_columns(parts["names"]) if blocks is None else blocks
     kind, learned = parts["design"].family, family
     shapes = ["shape", *(f"shape {j}" for j in range(1, sum("shape" in key for key in learned)))]
-    keys = [] if kind.moments_suffice else [*shapes, *Goodness._fields, *_numbers_of(kind)]
+    has_surrogate = parts["random"] or not kind.moments_suffice
+    keys = [*shapes, *Goodness._fields, *_numbers_of(kind)] if has_surrogate else []
     if {*learned} != {*keys}:
         raise ValueError(f"the family {kind.name!r} is unknown, or has the wrong keys")
     if not all(map(math.isfinite, learned.values())):
         raise ValueError("the family has a value out of range")
+    goodness = Goodness(*(learned[name] for name in Goodness._fields)) if has_surrogate else None
     if kind.moments_suffice:
-        return Problem(blocks=blocks, family=kind(), **parts)
+        return Problem(blocks=blocks, family=kind(), goodness=goodness, **parts)
     reference = tuple(learned[key] for key in shapes if kind.parameter_names)
     own = kind(reference=reference, **{name: learned[name] for name in _numbers_of(kind)})
-    goodness = Goodness(*(learned[name] for name in Goodness._fields))
     return Problem(blocks=blocks, family=own, goodness=goodness, **parts)
 
 
@@ -197,7 +198,7 @@ def _stored_others(draws: Draws) -> dict[str, np.ndarray]:
 
 def for_problem(path: DeltaPath, problem: Problem) -> DeltaPath:
     """Undo `_stored_noise` and `_stored_others`, in a path that has just been read."""
-    if problem.family.moments_suffice and not problem.random:
+    if not problem.has_surrogate:
         return path
     keys = [f"fixed {j}" for j in range(len(problem.unpenalised_names))]
 

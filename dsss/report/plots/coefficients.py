@@ -50,7 +50,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
             _intervals(ax, ends, rows[marked] + 0.16, canvas.ORANGE, name, face)
     ax.axvline(float(units.on_axis(problem, 0)), color=canvas.GREY, linewidth=0.6, zorder=1)
     # Where every mean is all but 0, the axis would otherwise magnify them into effects.
-    noise_variance = sample.loss if problem.family.moments_suffice else 1  # a surrogate's
+    noise_variance = 1 if problem.has_surrogate else sample.loss
     squares = problem.likelihood.squares[problem.blocks.leads[shown]]
     error = np.sqrt(noise_variance / squares.max()) * problem.response_scale
     ax.update_datalim([(end, 0) for end in units.on_axis(problem, np.array([-2, 2]) * error)])

@@ -18,7 +18,7 @@ def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Itera
     """Say where the spikes together can stand in for real effects."""
     likelihood = problem.likelihood
     total = likelihood.total
-    if not problem.family.moments_suffice:
+    if problem.has_surrogate:
         # A surrogate's noise has variance 1, however little the counts happen to vary.
         total = max(total, likelihood.df)
     shares = {}

@@ -78,7 +78,7 @@ class FamilySampler:
             )
             for k, each in zip(failed, again, strict=True):
                 found[k] = each
-        return [self._in_data_units(each) for each in found if each is not None]
+        return [in_data_units(self.source, each) for each in found if each is not None]
 
     def finish(self, coordinates: np.ndarray, refit: Sample) -> Problem:
         """Return the problem with what only the rows can tell of the selected model."""
@@ -185,12 +185,13 @@ class FamilySampler:
             (answer,) = source.read([widest.query()])
             self._whole = GaussianSurrogate.of(source, widest.columns, answer, widest.parameters)
 
-    def _in_data_units(self, found: Sample) -> Sample:
-        """Name the family's parameters, and rescale the unpenalised coordinates.
 
-        Those become what they add to their coefficients' least-squares conditional mean.
-        """
-        parameters = dict(found.draws.parameters)
-        parameters["unpenalised"] = parameters["unpenalised"] @ self.source.coordinates.root.T
-        parameters |= self.source.family.name_draws(parameters.pop("family"))
-        return replace(found, draws=replace(found.draws, parameters=parameters))
+def in_data_units(source: Source, found: Sample) -> Sample:
+    """Name the family's parameters, and rescale the unpenalised coordinates.
+
+    Those become what they add to their coefficients' least-squares conditional mean.
+    """
+    parameters = dict(found.draws.parameters)
+    parameters["unpenalised"] = parameters["unpenalised"] @ source.coordinates.root.T
+    parameters |= source.family.name_draws(parameters.pop("family"))
+    return replace(found, draws=replace(found.draws, parameters=parameters))

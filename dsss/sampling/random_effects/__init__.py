@@ -1,0 +1,1 @@
+"""Sampling a model with random effects, which move along with the coefficients."""
