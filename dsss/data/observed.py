@@ -6,6 +6,8 @@ from functools import partial, reduce
 from typing import Protocol, TypeVar
 
 from dsss.data.groupings import Groupings
+import numpy as np
+
 from dsss.data.moments import Moments, chunks
 from dsss.data.rows import Rows
 from dsss.data.sizes import check_size, require_rows
@@ -40,6 +42,8 @@ class Observed:
         weights over the mean weight.
     groupings : Groupings or None
         Where the whole table is at hand: its columns that could be grouping factors.
+    mean_weight : float
+        That of the rows which a scan yields.
     """
 
     design: Design
@@ -49,6 +53,7 @@ class Observed:
     scan: Scan | None = None
     extremes: Rows | None = None
     groupings: Groupings | None = None
+    mean_weight: float = 1.0
 
     @property
     def is_streamed(self) -> bool:
@@ -66,7 +71,8 @@ class Observed:
             weights = None if rows.weights is None else rows.weights / rows.weights.max()
             numbers = Moments.from_rows(rows.X, rows.y, weights)
         scan = partial(scan_runs, lambda: map(rows.take, chunks(count, width)))
-        return cls(design, numbers, rows.missing, rows.weightless, scan)
+        mean_weight = 1.0 if rows.weights is None else float(np.sum(rows.weights / count))
+        return cls(design, numbers, rows.missing, rows.weightless, scan, mean_weight=mean_weight)
 
 
 def scan_runs(

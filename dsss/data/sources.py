@@ -112,11 +112,11 @@ def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Ob
             f"{what} needs all the rows at once, so it cannot read them in chunks or from Dask. "
             "Load the data into memory."
         )
-    design, moments, incomplete, weightless, extremes = stream_design(
+    design, moments, incomplete, weightless, extremes, mean_weight = stream_design(
         plan, source, weights, missing
     )
     scan = Revisit.of(plan, design, source, weights, missing)
-    return Observed(design, moments, incomplete, weightless, scan, extremes)
+    return Observed(design, moments, incomplete, weightless, scan, extremes, mean_weight)
 
 
 class _Header(Table):

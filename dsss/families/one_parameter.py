@@ -1,6 +1,6 @@
 """Families with one positive other parameter, whose posterior is found on a grid of its log."""
 
-from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,10 +14,7 @@ _NEGLIGIBLE = 20.0  # in logs
 class OneParameter(RowFamily):
     """The chains draw the parameter's log."""
 
-    @property
-    @abstractmethod
-    def grid_centre(self) -> float:
-        """The log of the parameter lies within 16 of this."""
+    grid_centre: ClassVar[float] = 0.0  # the log of the parameter lies within 16 of this
 
     def profile_points(self, centre: np.ndarray) -> np.ndarray:
         """Return the whole grid, wherever the centre is."""

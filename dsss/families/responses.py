@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsss._util.errors import DSSSError
+from dsss._util.medians import NumberScan
 
 _LARGEST_COUNT = 1e10  # past it, rounding shows in the log likelihood
 
@@ -26,8 +27,8 @@ class Outcome(NamedTuple):
 class ResponseSummary(NamedTuple):
     """The response in the rows used: its weighted mean, and a way to all of its values.
 
-    Only a family that cannot stream may call `values`. `levels` are its labels, if it has any.
-    `total` returns its sum, with the weights as given.
+    Only a family that cannot stream may call `values`; any may `scan` them. `levels` are its
+    labels, if it has any. `total` returns its sum, with the weights as given.
     """
 
     name: str
@@ -36,6 +37,7 @@ class ResponseSummary(NamedTuple):
     values: Callable[[], np.ndarray]
     class_weights: Callable[[], np.ndarray]  # the sum of each level's weights
     total: Callable[[], float]
+    scan: NumberScan
 
 
 class SomeRows(NamedTuple):

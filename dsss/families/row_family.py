@@ -109,6 +109,14 @@ class RowFamily(Family):
         """Return 1 or -1 for a row whose likelihood levels off that way, and otherwise 0."""
         return np.zeros(len(y))
 
+    def excess_curvatures(self, slopes: np.ndarray, curvatures: np.ndarray) -> np.ndarray | None:
+        """Return the kernel's curvatures less the true ones, where those can be negative."""
+        return None
+
+    def noise_scale(self, parameters: np.ndarray) -> float:
+        """Return the variance of the linear predictor that counts as 1 in judging leverage."""
+        return 1.0
+
     def observations(self, weights: np.ndarray) -> float:
         """Return how many rows these would be if none were grouped."""
         return len(weights)
@@ -134,9 +142,13 @@ class RowFamily(Family):
         loss = self.deviances(y, linear, weights).sum() + self.least_loss(y, weights)
         return float(kernel.values(linear[None], np.array([self.reference], float))[0] + loss / 2)
 
+    def losses(self, deviances: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """Return the loss of each draw."""
+        return deviances
+
     def loss_at(self, deviance: float, parameters: np.ndarray) -> float:
         """Return the loss at a mode."""
-        return deviance
+        return float(self.losses(np.array([deviance]), parameters[None])[0])
 
     def explained(self, left: float, null: float) -> float:
         """Return the share that a model explains, from its deviance and the null model's."""

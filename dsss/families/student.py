@@ -1,22 +1,26 @@
 """The linear model with Student noise, which a few wild responses do not move."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from dsss._util.errors import DSSSError
+from dsss._util import medians
 from dsss.families.base import NamedDraws
 from dsss.families.links import Transform
 from dsss.families.noise import WithNoise
 from dsss.families.one_parameter import OneParameter
 from dsss.families.responses import ResponseSummary
 from dsss.families.student_kernel import StudentLikelihood
+from dsss.kernels.core.log_likelihood import LogLikelihood
 from dsss.priors.prior import Prior
 
 _SD_PER_MAD = 1.4826
 _STEPS = 12
+_NEARBY = np.array([-6, -4, -2.5, -1.2, -0.4, 0, 0.4, 1.2, 2.5, 4, 6])  # in the log of the squared scale
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,6 @@ class Student(WithNoise, OneParameter):
 
     name = "student"
     purpose = "heavy tails"
-    can_stream = False
     is_log_concave = False
     finest_loss = 0.0
     loss_name = "squared scale"
@@ -64,17 +67,19 @@ class Student(WithNoise, OneParameter):
     @classmethod
     def learn(cls, response: ResponseSummary, prior: Prior) -> Self:
         """Measure a response by its MAD, or where that is 0, by its s.d."""
-        y = response.values()
-        median = float(np.median(y))
-        distances = np.abs(y - median)
-        if not (spread := _SD_PER_MAD * np.median(distances)) and (largest := distances.max()):
-            spread = np.std((y - median) / largest) * largest
+        scan = response.scan
+        median = medians.median(scan)
+        spread = _SD_PER_MAD * medians.median(scan, median)
+        largest = scan(partial(_farthest, median), max)
+        if largest and not spread:
+            count, total, squares = scan(partial(_power_sums, median, largest), np.add)
+            spread = np.sqrt(squares / count - (total / count) ** 2) * largest
         if not spread:
             raise DSSSError(
-                f"The response {response.name!r} is constant: it is {y[0]:g} in every row used, "
+                f"The response {response.name!r} is constant: it is {median:g} in every row used, "
                 "so there is nothing to explain."
             )
-        if not 1e-60 < spread < 1e60 or np.abs(y).max() > 1e60 * min(spread, 1):
+        if not 1e-60 < spread < 1e60 or abs(median) + largest > 1e60 * min(spread, 1):
             raise DSSSError(
                 f"The values of {response.name!r} are too large or small to square in floating "
                 "point. Rescale them by a power of ten, and correct any that are wildly out."
@@ -109,19 +114,38 @@ class Student(WithNoise, OneParameter):
         """Return the log of the response's robust variance."""
         return 2 * np.log([self.spread])
 
-    @property
-    def grid_centre(self) -> float:
-        """Below the start, since the columns explain some of the response."""
-        return self.start_parameters()[0] - 6
+    def profile_points(self, centre: np.ndarray) -> np.ndarray:
+        """Return a few near the centre, since the log likelihood is smooth and each costs a pass."""
+        return centre + _NEARBY[:, None]
+
+    def noise_scale(self, parameters: np.ndarray) -> float:
+        """Return the squared scale."""
+        return float(np.exp(parameters[0]))
+
+    def excess_curvatures(self, slopes: np.ndarray, curvatures: np.ndarray) -> np.ndarray:
+        """Return what the kernel's scaled EM weights have beyond the second derivative."""
+        return 2 * (slopes**2 - curvatures) / (self.df + 1)
+
+    def best_fit(self, kernel: LogLikelihood, y: np.ndarray, weights: np.ndarray) -> float:
+        """Return the kernel's value where every residual is 0."""
+        return 0.0
+
+    def losses(self, deviances: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """Return the squared scales."""
+        return np.exp(parameters[:, 0])
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return twice the log likelihood that each row falls short of a perfect fit."""
         distances = (y - linear) * np.exp(-self.reference[0] / 2)
-        return (self.df + 1) * np.log1p(weights / weights.mean() * distances**2 / self.df)
+        return (self.df + 1) * np.log1p(weights * distances**2 / self.df)
 
-    def loss_at(self, deviance: float, parameters: np.ndarray) -> float:
-        """Return the squared scale."""
-        return float(np.exp(parameters[0]))
+    def residuals(
+        self, response: np.ndarray, linear: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
+        """Rescale the weights to mean 1, as the fit does."""
+        return super().residuals(
+            response, linear, None if weights is None else weights / weights.mean()
+        )
 
     def squares_per_increase(self, average: float, df: float) -> float:
         """Return the degrees of freedom, since the surrogate's noise has variance 1."""
@@ -155,3 +179,12 @@ class Student(WithNoise, OneParameter):
             return np.column_stack([lower(shifts), -lower(-shifts)])
 
         return bounds
+
+
+def _farthest(centre: float, y: np.ndarray) -> float:
+    return float(np.abs(y - centre).max())
+
+
+def _power_sums(centre: float, unit: float, y: np.ndarray) -> np.ndarray:
+    scaled = (y - centre) / unit
+    return np.array([len(y), scaled.sum(), scaled @ scaled])

@@ -1,11 +1,13 @@
 """Showing a design's family the response that it is to explain."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from dsss._util.errors import DSSSError
-from dsss.data.observed import Observed
+from dsss._util.medians import MOST_HELD
+from dsss.data.observed import Observed, T
 from dsss.data.rows import Rows
 from dsss.families.base import Family
 from dsss.families.responses import ResponseSummary
@@ -26,6 +28,7 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
         assert scan is not None
         return scan(partial(_class_weights, design.outcome.width), np.add)
 
+    @cache
     def values() -> np.ndarray:
         assert scan is not None
         return np.concatenate(scan(lambda rows: [rows.y], list.__add__)).astype(float)
@@ -34,8 +37,14 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
         assert scan is not None
         return scan(_weighted_sum, float.__add__)
 
+    def scan_values(work: Callable[[np.ndarray], T], merge: Callable[[T, T], T]) -> T:
+        assert scan is not None
+        if isinstance(observed.numbers, Rows) or observed.numbers.rows <= MOST_HELD:
+            return work(values())
+        return scan(partial(_on_response, work), merge)
+
     mean, levels = mean_response(observed), design.outcome.levels
-    summary = ResponseSummary(design.response, mean, levels, values, class_weights, total)
+    summary = ResponseSummary(design.response, mean, levels, values, class_weights, total, scan_values)
     return design.family.learn(summary, prior)
 
 
@@ -45,6 +54,10 @@ def _class_weights(count: int, rows: Rows) -> np.ndarray:
 
 def _weighted_sum(rows: Rows) -> float:
     return float(rows.y.sum() if rows.weights is None else rows.y @ rows.weights)
+
+
+def _on_response(work: Callable[[np.ndarray], T], rows: Rows) -> T:
+    return work(rows.y.astype(float))
 
 
 def mean_response(observed: Observed) -> float:

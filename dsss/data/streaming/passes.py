@@ -59,6 +59,7 @@ class Streamed(NamedTuple):
     missing: int
     weightless: int
     extremes: Rows
+    mean_weight: float
 
 
 def table_columns(plan: Plan, weights: Any) -> list[str]:
@@ -108,11 +109,12 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
             design = _design(plan, factors, findings.types)
             if (moments := findings.moments) and findings.extremes:
                 extremes = findings.extremes.rows
+                mean_weight = 1.0
                 if extremes.weights is not None:
                     mean_weight = findings.unit * (moments.weight / moments.rows)
                     extremes = replace(extremes, weights=extremes.weights / mean_weight)
                 weightless = findings.weightless + rows - moments.rows  # rows of no trials too
-                return Streamed(design, moments, findings.missing, weightless, extremes)
+                return Streamed(design, moments, findings.missing, weightless, extremes, mean_weight)
             if findings.moments:
                 raise no_rows_left(rows, {}, rows)
 

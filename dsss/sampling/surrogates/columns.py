@@ -87,6 +87,8 @@ class Coordinates:
         By block coordinate: the columns' coefficients, and what it takes from the unpenalised ones.
     centres : ndarray or None
         What is first taken from the columns.
+    weight_unit : float
+        What the weights are divided by.
     """
 
     family: RowFamily
@@ -97,6 +99,7 @@ class Coordinates:
     loadings: sparse.csr_array
     slopes: np.ndarray
     centres: np.ndarray | None
+    weight_unit: float = 1.0
 
     @classmethod
     def of(cls, problem: Problem, prior: Prior) -> "Coordinates":
@@ -126,6 +129,7 @@ class Coordinates:
         Z = np.vstack([self.root.T / self.unit, -self.slopes]) @ unpenalised
         Z[known:] += self.loadings @ X
         weights = np.ones(count) if rows.weights is None else np.array(rows.weights, float)
+        weights /= self.weight_unit
         offset = np.zeros(count) if rows.offset is None else np.array(rows.offset, float)
         y = np.array(rows.y, float) / self.unit
         return Batch(self.family, Z, y, weights, offset, times=rows.times)

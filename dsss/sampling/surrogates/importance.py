@@ -106,8 +106,9 @@ def reweight(proposal: Proposal, answer: Answer, target: Target, tol: float) -> 
     # A state too rare to be drawn may still weigh more or less than the surrogate says.
     unseen = rough.inclusion * (1 - rough.inclusion) * weights.std()
     inclusion_se = np.where(included.var(axis=0) > 0, inclusion_se, np.hypot(inclusion_se, unseen))
-    loss = float(weights @ answer.deviance / count)
-    loss_se = float(error(weights * (answer.deviance - loss))[0])
+    losses = proposal.surrogate.family.losses(answer.deviance, proposal.picked(proposal.parameters))
+    loss = float(weights @ losses / count)
+    loss_se = float(error(weights * (losses - loss))[0])
     converged = rough.rhat <= RHAT_LIMIT and inclusion_se.max(initial=0) <= tol
     converged = converged and proposal.has_fair_draws(answer)
     return replace(

@@ -35,7 +35,9 @@ def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
     widest, unpenalised = initial.widest, source.unpenalised
     factor = linalg.cholesky(widest.curvature(widest.answer), lower=True)
     root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
-    typical = len(root) / widest.answer.information
+    noise = source.family.noise_scale(widest.parameters)
+    root /= np.sqrt(noise)
+    typical = len(root) / widest.answer.information / noise
     least = float(np.clip(4 * typical, _HIGH, _VERY_HIGH))
     parts = zip((root[:, :unpenalised], root[:, unpenalised:]), initial.longest, strict=True)
     if sum(np.linalg.norm(part, 2) * length for part, length in parts if part.size) ** 2 < least:

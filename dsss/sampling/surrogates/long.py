@@ -57,10 +57,8 @@ class LongRoute:
         The parameters at which deviances are taken. If None, the first call's last target sets it.
     """
 
-    def __init__(
-        self, source: Source, widest: Newton, exact_rows: Batch | None, ridge: float
-    ) -> None:
-        self._source, self._widest, self._exact_rows = source, widest, exact_rows
+    def __init__(self, source: Source, exact_rows: Batch | None, ridge: float) -> None:
+        self._source, self._exact_rows = source, exact_rows
         self._family, self._ridge = source.family, ridge
         self._affordable = max(_FEWEST_WEIGHTED, _AFFORDABLE / source.count)
         self.reference: np.ndarray | None = None if source.samples_parameters else np.empty(0)
@@ -71,9 +69,13 @@ class LongRoute:
         seeds: Sequence[np.random.SeedSequence],
         effort: Effort,
         label: str,
+        starts: Sequence[Newton],
     ) -> list[Sample | None]:
-        """Sample and weight; again, with better surrogates or more draws, if that falls short."""
-        jobs = list(map(self._start, targets, seeds))
+        """Sample and weight; again, with better surrogates or more draws, if that falls short.
+
+        Each target's first surrogate is the expansion at its one of `starts`.
+        """
+        jobs = list(map(self._start, targets, seeds, starts))
         self._recentre(jobs, effort)
         if self.reference is None:
             assert jobs[-1].conditional is not None
@@ -84,17 +86,16 @@ class LongRoute:
                 break
         return [job.sample for job in jobs]
 
-    def _start(self, target: Target, seed: np.random.SeedSequence) -> _Job:
-        source, widest = self._source, self._widest
-        answered = widest.answered, widest.answer
+    def _start(self, target: Target, seed: np.random.SeedSequence, start: Newton) -> _Job:
+        source, answered = self._source, (start.answered, start.answer)
         columns = source.columns(target.kept)
         surrogate = LongSurrogate(
-            source, self._exact_rows, *answered, columns, widest.parameters, widest.conditional
+            source, self._exact_rows, *answered, columns, start.parameters, start.conditional
         )
-        return _Job(target, seed, surrogate, widest.conditional, self._affordable / 8)
+        return _Job(target, seed, surrogate, start.conditional, self._affordable / 8)
 
     def _recentre(self, jobs: list[_Job], effort: Effort) -> None:
-        """Move each surrogate from the full model's mode to its own posterior."""
+        """Move each surrogate from a mode to its own posterior."""
         proposals = self._propose(jobs, replace(effort, draws=256), "Warming up", 0)
         queries = [self._query(proposal, None, True) for proposal in proposals]
         for parts in zip(jobs, proposals, queries, self._source.read(queries), strict=True):

@@ -51,15 +51,17 @@ class LongSurrogate:
         if joint := JointExpansion.of(conditional, answer):
             answer = replace(answer, products=joint.marginal(answer.products))
             self._joint = joint.take(places[:-1])
-        products = answer.products[np.ix_(places, places)]
+        products = answer.true_products()[np.ix_(places, places)]
         self.columns, self.centre = columns, query.thetas.mean(axis=0)[places[:-1]]
+        self.family = source.family
         self.gaussian = GaussianSurrogate.of(
             source, columns, replace(answer, products=products), parameters
         )
         self.held: Held | None = None
         if exact_rows is not None:
             (own,) = answer_all([query], exact_rows)
-            rest = _as_rows(products - own.products[np.ix_(places, places)], products.diagonal())
+            others = (answer - own).true_products()[np.ix_(places, places)]
+            rest = _as_rows(others, products.diagonal())
             count = len(columns)
             normal = Batch(
                 exact_rows.family, rest[:-1], rest[-1], np.ones(count), np.zeros(count), count

@@ -12,6 +12,7 @@ from dsss.sampling.surrogates.source import Held, Source
 
 _MOST_PASSES = {True: 200, False: 30}  # by whether the rows are held
 _LEVEL = 1e-7
+_LEAST_CURVATURE = 0.3  # of a surrogate's, where the likelihood is not concave
 # A step in the linear predictor. Where an unpenalised column separates, steps stay near 1.
 _SETTLED_UNPENALISED = 0.3
 
@@ -101,7 +102,7 @@ class Newton:
 
     def curvature(self, answer: Answer) -> np.ndarray:
         """Return the posterior's curvature, from an answer that has cross products."""
-        products = answer.products[:-1, :-1]
+        products = answer.true_products(_LEAST_CURVATURE)[:-1, :-1]
         return products + np.diag(self._ridge + 1e-13 * products.diagonal())
 
     def _step(self, answer: Answer) -> tuple[np.ndarray, float]:

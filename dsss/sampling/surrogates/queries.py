@@ -1,15 +1,18 @@
 """What one pass over the rows tells about some sets of coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.coupled import coupled_expansion, normal_rows
 
 _CELLS = 2**17  # draws × rows at a time, to stay in the processor's cache
+_JITTER = 1e-9
+_PROFILED = 16  # draws
 LONGEST_STEP = 1e3  # in the linear predictor, that a row with no curvature may ask for
 
 
@@ -54,7 +57,8 @@ class Answer:
     response in their place, or `coupled` has the `coupled_expansion`.
 
     `cross` is the family's `cross_curvatures` times the columns, then times the linear predictor
-    less the offsets.
+    less the offsets. Where the likelihood is not concave, `excess` is what the products have
+    beyond those of the true curvatures.
     """
 
     log_likelihood: np.ndarray
@@ -66,6 +70,7 @@ class Answer:
     checks: Any = None
     cross: Any = None
     coupled: Any = None
+    excess: Any = None
 
     def __add__(self, other: "Answer") -> "Answer":
         pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
@@ -77,7 +82,29 @@ class Answer:
         if self.coupled is not None:
             return normal_rows(batch, columns, self.coupled)
         rows = np.vstack([batch.Z[columns], self.rows[1]])
+        if self.rows[0].min() < 0:  # so take other rows with the same cross products
+            products = (rows * self.rows[0]) @ rows[:-1].T
+            factor = linalg.cholesky(products[:-1], lower=True)
+            return np.vstack([factor, linalg.solve_triangular(factor, products[-1], lower=True)])
         return np.multiply(rows, np.sqrt(self.rows[0]), out=rows)
+
+    def __sub__(self, other: "Answer") -> "Answer":
+        """Return the expansion of the rows that are not among the other's."""
+        excess = None if self.excess is None else self.excess - other.excess
+        return replace(self, products=self.products - other.products, excess=excess)
+
+    def true_products(self, least: float = 0.1) -> np.ndarray:
+        """Return `products` with the true curvature, but along no axis under `least` of theirs."""
+        if self.excess is None:
+            return self.products
+        curvature = self.products[:-1, :-1]
+        jitter = _JITTER * np.maximum(curvature.diagonal(), np.abs(curvature).max(initial=0) / 1e3)
+        curvature = curvature + np.diag(jitter)
+        shares, axes = linalg.eigh(self.excess[:-1, :-1], curvature)
+        steep = shares > 1 - least
+        loadings, shares = self.excess[:, :-1] @ axes[:, steep], shares[steep]
+        given_back = (loadings * (shares - 1 + least) / shares**2) @ loadings.T
+        return self.products - self.excess + given_back
 
 
 def answer_all(queries: Sequence[Query], batch: Batch, keep_rows: bool = False) -> list[Answer]:
@@ -120,6 +147,9 @@ def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
         found["deviance"] = 2 * (batch.best_fit(query.reference) - at_reference)
     if query.grid is not None:
         at_mean = linear(thetas.mean(axis=0)[None])[0]
+        if family.has_noise:  # the mean fits too well, so the rows take the draws in turn
+            spaced, rows = thetas[:: -(-len(thetas) // _PROFILED)], np.arange(count)
+            at_mean = linear(spaced)[rows % len(spaced), rows]
         found["profile"] = family.profile(kernel, batch.y, at_mean, batch.weights, query.grid)
         if (
             cross := family.cross_curvatures(batch.y, at_mean, batch.weights, query.grid)
@@ -153,4 +183,8 @@ def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
             np.multiply(batch.Z if every else batch.Z[query.columns], roots, out=scaled[:-1])
             scaled[-1] = response * roots
             found["products"] = scaled @ scaled.T
+            excess = batch.family.excess_curvatures(slope, weights)
+            if excess is not None and query.typical is None:
+                scaled[-1] = centre * roots
+                found["excess"] = (scaled * (excess / weights)) @ scaled.T
     return Answer(fit + kernel.normalisers(parameters), **found)

@@ -39,7 +39,8 @@ class FamilySampler:
 
     def __init__(self, problem: Problem, observed: Observed, prior: Prior) -> None:
         assert observed.scan is not None
-        self.source = source = Source(problem, prior, observed.scan, observed.is_streamed)
+        source = Source(problem, prior, observed.scan, observed.is_streamed, observed.mean_weight)
+        self.source = source
         self._ridge = 1 / prior.slab_scale
         typical = source.family.typical(mean_response(observed) / source.coordinates.unit)
         self._initial = initial = fit_initial_models(problem, source, typical, self._ridge)
@@ -56,7 +57,7 @@ class FamilySampler:
         if not source.is_held:
             try:
                 exact_rows = high_leverage_rows(source, self._initial)
-                self._long = LongRoute(source, widest, exact_rows, self._ridge)
+                self._long = LongRoute(source, exact_rows, self._ridge)
             except TooManyToHold:
                 self._hold_rows()
 
@@ -160,7 +161,10 @@ class FamilySampler:
     ) -> list[Sample | None]:
         """Return None for each target that is better left to chains that read every row."""
         source = self.source
-        found = route.sample(targets, seeds, effort, label)
+        # Without concavity, the full model's expansion is no guide to a smaller model's mode.
+        is_concave, widest = source.family.is_log_concave, self._initial.widest
+        starts = [widest] * len(targets) if is_concave else self._starts(targets)
+        found = route.sample(targets, seeds, effort, label, starts)
         self._reference = route.reference
         is_small = source.count * source.width < _MOST_EXACT
         if effort.draws or not (is_small and self._may_hold):

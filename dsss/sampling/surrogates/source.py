@@ -54,8 +54,12 @@ class Held:
 class Source:
     """Answers queries. `is_held` says whether from `batch`, or by a pass of `scan`."""
 
-    def __init__(self, problem: Problem, prior: Prior, scan: Scan, is_streamed: bool) -> None:
+    def __init__(
+        self, problem: Problem, prior: Prior, scan: Scan, is_streamed: bool, mean_weight: float = 1
+    ) -> None:
         self.coordinates, self.is_streamed = Coordinates.of(problem, prior), is_streamed
+        if problem.family.has_noise:  # weights are precisions
+            self.coordinates = replace(self.coordinates, weight_unit=mean_weight)
         self.family, self.unpenalised = self.coordinates.family, len(self.coordinates.root)
         self.count, self.width = problem.nobs, self.coordinates.loadings.shape[0]
         self._scan, self.slab_limit = scan, slab_limit(problem)
