@@ -22,7 +22,7 @@ if util.find_spec("dsss.kernels.chain") is None:
 if TYPE_CHECKING:
     from dsss import datasets
     from dsss._util.errors import DSSSError, DSSSWarning
-    from dsss.api import fit, fit_arrays, fit_moments, load
+    from dsss.api import fit, fit_arrays, fit_moments, fit_zscores, load
     from dsss.api.results import Results
     from dsss.baselines.comparison import compare
     from dsss.datasets.simulation import simulate
@@ -46,6 +46,7 @@ __all__ = [
     "fit",
     "fit_arrays",
     "fit_moments",
+    "fit_zscores",
     "load",
     "read_table",
     "simulate",
@@ -63,6 +64,7 @@ _HOMES = {
     "fit": "api",
     "fit_arrays": "api",
     "fit_moments": "api",
+    "fit_zscores": "api",
     "load": "api",
     "read_table": "reading",
     "simulate": "datasets.simulation",

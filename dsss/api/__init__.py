@@ -1,5 +1,5 @@
 """The whole flow of a fit, and what it returns."""
 
-from dsss.api.fitting import fit, fit_arrays, fit_moments, load
+from dsss.api.fitting import fit, fit_arrays, fit_moments, fit_zscores, load
 
-__all__ = ["fit", "fit_arrays", "fit_moments", "load"]
+__all__ = ["fit", "fit_arrays", "fit_moments", "fit_zscores", "load"]

@@ -5,17 +5,19 @@ import inspect
 import os
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
 
-from dsss._util.errors import DSSSError
+from dsss._util.errors import DSSSError, warn
 from dsss.api.results import Results
 from dsss.api.solving import solve
 from dsss.data.arrays import observe_arrays
 from dsss.data.covariance import observe_covariance
 from dsss.data.sources import observe_data
+from dsss.data.zscores import observe_zscores
 from dsss.families.registry import FAMILIES
 from dsss.model.options import DECLARED, Options, with_preset
 from dsss.model.prepare import prepare
@@ -269,14 +271,7 @@ def fit_moments(
     >>> dsss.fit_moments(crime.cov(), crime.mean(), len(crime), response="y", seed=1).nobs
     47
     """
-    if options.pop("weights", None) is not None:
-        raise DSSSError("fit_moments has no rows to weigh. Pass weighted covariances and means.")
-    checked = Options.from_keywords(options)
-    if checked.family and not FAMILIES[checked.family].moments_suffice:
-        raise DSSSError(
-            f"fit_moments cannot fit family={checked.family!r}, whose likelihood needs the rows "
-            "themselves. Pass them to dsss.fit or dsss.fit_arrays."
-        )
+    checked = _without_rows("fit_moments", options, "Pass weighted covariances and means.")
     observed = observe_covariance(
         cov,
         means,
@@ -288,6 +283,83 @@ def fit_moments(
         always=checked.always,
     )
     return solve(prepare(observed, checked), checked, observed)
+
+
+def fit_zscores(
+    z: Any,
+    ld: Any,
+    n: int,
+    *,
+    names: Sequence[str] | None = None,
+    in_sample: bool = False,
+    **options: Any,
+) -> Results:
+    """Fine-map from z-scores and a correlation matrix: a linear fit of standardised variables.
+
+    Parameters
+    ----------
+    z : Series, dict or array_like
+        Each variant's estimate over its standard error, from a regression on that variant alone.
+    ld : DataFrame or array_like
+        The variants' correlations, with their signs: r, not r². They may be rounded. Where both
+        have labels, they are matched to `z` by name, and other variants are left out.
+    n : int
+        The number of rows behind `z`.
+    names : sequence of str, optional
+        The variants' names, if neither has labels; by default x0, x1, ….
+    in_sample : bool
+        Whether `ld` is known to come from the same rows as `z`. Then only rounding is repaired,
+        and no variant is suspected for its sign.
+    **options
+        The other options of `fit`, but for `weights`. Here `always` lists variants.
+
+    Returns
+    -------
+    Results
+        With the sample's own correlations, the probabilities are those from the rows themselves.
+        Coefficients are in s.d. of the response for one s.d. of a variant. Start with
+        ``results[0].credible_sets()``.
+
+    Warns
+    -----
+    DSSSWarning
+        If `ld` disagrees with `z`, or is indefinite, and was repaired.
+
+    Raises
+    ------
+    DSSSError
+        If they disagree beyond repair, as where alleles are flipped. It names the worst variants.
+
+    Examples
+    --------
+    >>> crime = dsss.datasets.load("crime")
+    >>> X, n = crime.drop(columns="y"), len(crime)
+    >>> r = X.corrwith(crime["y"])
+    >>> dsss.fit_zscores(r * ((n - 2) / (1 - r**2)) ** 0.5, X.corr(), n, seed=1).nobs
+    47
+    """
+    checked = _without_rows("fit_zscores", options, "Leave weights out.")
+    observed, warning = observe_zscores(
+        z, ld, n, names=names, in_sample=in_sample, always=checked.always
+    )
+    problem = prepare(observed, checked)
+    if warning:
+        warn(warning)
+        problem = replace(problem, notes=(warning, *problem.notes))
+    return solve(problem, checked, observed)
+
+
+def _without_rows(function: str, options: dict[str, Any], on_weights: str) -> Options:
+    """Check the options of a fit from summary statistics."""
+    if options.pop("weights", None) is not None:
+        raise DSSSError(f"{function} has no rows to weigh. {on_weights}")
+    checked = Options.from_keywords(options)
+    if checked.family and not FAMILIES[checked.family].moments_suffice:
+        raise DSSSError(
+            f"{function} cannot fit family={checked.family!r}, whose likelihood needs the rows "
+            "themselves. Pass them to dsss.fit or dsss.fit_arrays."
+        )
+    return checked
 
 
 def load(

@@ -39,10 +39,7 @@ def observe_covariance(
         raise DSSSError(f"intercept must be True or False, not {intercept!r}.")
     if not isinstance(ddof, Integral) or ddof not in (0, 1):
         raise DSSSError(f"ddof must be 1 if cov was divided by n - 1, or 0 if by n, not {ddof!r}.")
-    if not isinstance(n, Real) or not 0 <= float(n) <= _MOST_ROWS or float(n) % 1:
-        raise DSSSError(f"n must be the number of rows, a whole number, not {n!r:.60}.")
-    rows = int(float(n))
-    require_rows(rows, bool(intercept))
+    rows = read_count(n, bool(intercept))
     matrix, labels = _read_matrix(cov)
     centres, labels = _read_means(means, labels, len(matrix))
     labels, position = _name(labels, names, response, len(matrix))
@@ -59,7 +56,16 @@ def observe_covariance(
     return Observed(design, Moments(rows, float(rows), centres[order], products))
 
 
-def _numbers(values: Any, what: str) -> np.ndarray:
+def read_count(n: Any, intercept: bool) -> int:
+    """Return `n` as a number of rows that is enough for a fit."""
+    if not isinstance(n, Real) or not 0 <= float(n) <= _MOST_ROWS or float(n) % 1:
+        raise DSSSError(f"n must be the number of rows, a whole number, not {n!r:.60}.")
+    require_rows(rows := int(float(n)), intercept)
+    return rows
+
+
+def real_numbers(values: Any, what: str) -> np.ndarray:
+    """Return an array of floats, with NaN for what is missing."""
     try:
         if not np.iscomplexobj(cells := np.asarray(values)):
             return np.where(pd.isna(cells), np.nan, cells).astype(float)
@@ -68,7 +74,8 @@ def _numbers(values: Any, what: str) -> np.ndarray:
     raise DSSSError(f"{what} must hold only real numbers, with any names as its labels.")
 
 
-def _distinct(labels: Iterable[Any], what: str) -> list[str]:
+def distinct_names(labels: Iterable[Any], what: str) -> list[str]:
+    """Return the labels as text, or refuse repeats."""
     texts = pd.Index([str(label) for label in labels])
     if texts.has_duplicates:
         repeated = listing(list(texts[texts.duplicated()].unique()))
@@ -77,7 +84,7 @@ def _distinct(labels: Iterable[Any], what: str) -> list[str]:
 
 
 def _places(wanted: list[str], labels: Iterable[Any], what: str) -> list[int]:
-    place = {name: j for j, name in enumerate(_distinct(labels, what))}
+    place = {name: j for j, name in enumerate(distinct_names(labels, what))}
     if absent := [name for name in wanted if name not in place]:
         raise DSSSError(
             f"The columns of cov include {listing(absent)}, but {what} do not. Label both alike, "
@@ -87,21 +94,22 @@ def _places(wanted: list[str], labels: Iterable[Any], what: str) -> list[int]:
 
 
 def _read_matrix(cov: Any) -> tuple[np.ndarray, list[str] | None]:
-    matrix = _numbers(cov, "cov")
+    matrix = real_numbers(cov, "cov")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
         raise DSSSError(
             "cov must be a square matrix of the predictors and the response together, as from "
             f"data.cov(), but has the shape {matrix.shape}."
         )
-    if not isinstance(cov, pd.DataFrame) or _is_unlabelled(cov.columns):
+    if not isinstance(cov, pd.DataFrame) or is_unlabelled(cov.columns):
         return matrix, None
-    labels = _distinct(cov.columns, "cov")
-    if not _is_unlabelled(cov.index):
+    labels = distinct_names(cov.columns, "cov")
+    if not is_unlabelled(cov.index):
         matrix = matrix[_places(labels, cov.index, "its rows")]
     return matrix, labels
 
 
-def _is_unlabelled(index: pd.Index) -> bool:
+def is_unlabelled(index: pd.Index) -> bool:
+    """Tell whether an index only counts from 0."""
     return index.equals(pd.RangeIndex(len(index)))
 
 
@@ -109,8 +117,8 @@ def _read_means(
     means: Any, labels: list[str] | None, width: int
 ) -> tuple[np.ndarray, list[str] | None]:
     means = pd.Series(means) if isinstance(means, dict) else means
-    centres = _numbers(means, "means")
-    is_labelled = isinstance(means, pd.Series) and not _is_unlabelled(means.index)
+    centres = real_numbers(means, "means")
+    is_labelled = isinstance(means, pd.Series) and not is_unlabelled(means.index)
     if is_labelled and labels is not None:
         return centres[_places(labels, means.index, "the means")], labels
     if centres.shape != (width,):
@@ -118,7 +126,7 @@ def _read_means(
             f"means must be {width:,} numbers, one for each column of cov, but has the shape "
             f"{centres.shape}."
         )
-    return centres, _distinct(means.index, "the means") if is_labelled else labels
+    return centres, distinct_names(means.index, "the means") if is_labelled else labels
 
 
 def _name(
@@ -127,7 +135,7 @@ def _name(
     """Return the variables' names, and the position of the response."""
     if names is not None:
         is_list = isinstance(names, Iterable) and not isinstance(names, str)
-        given = _distinct(names if is_list else [names], "names")
+        given = distinct_names(names if is_list else [names], "names")
         if len(given) != width:
             raise DSSSError(
                 f"names must list {width:,}, one for each column of cov, the response too, not "
