@@ -38,6 +38,7 @@ PARTS = {
     "family-files": families.long_files,
     "family-coverage": families.coverage,
     "credible": credible.main,
+    "zscores": credible.zscores,
     "search": selection.search,
     "alarms": selection.false_alarms,
 }

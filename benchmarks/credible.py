@@ -1,6 +1,7 @@
 """Whether credible sets hold a true column, and how many effects they find, beside susieR's."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -45,15 +46,15 @@ def own_sets(X: np.ndarray, responses: np.ndarray, prior: dsss.Prior) -> list[Se
     return found
 
 
-def susie_sets(X: np.ndarray, responses: np.ndarray) -> list[Sets]:
-    """Return each response's sets from `susie` with its defaults."""
+def susie_sets(X: np.ndarray, responses: np.ndarray, *rows: int) -> list[Sets]:
+    """Return each response's sets from `susie`; with `rows`, from `susie_rss` of LD and z."""
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, "columns.csv"), Path(folder, "responses.csv")]
         for file, values in zip(files, (X, responses.T), strict=True):
             np.savetxt(file, values, delimiter=",")
-        rows = run_r("susie_sets.R", *files).astype(int)
+        members = run_r("susie_sets.R", *files, *rows).astype(int)
     found: list[dict[int, set[int]]] = [{} for _ in responses]
-    for response, number, column in rows.tolist():
+    for response, number, column in members.tolist():
         found[response].setdefault(number, set()).add(column)
     return [list(sets.values()) for sets in found]
 
@@ -84,3 +85,39 @@ def main() -> None:
         lead = effects - score("susieR", susie_sets(X, responses), truths)[1]
         error = lead.std(ddof=1) * np.sqrt(len(lead))
         report("effects found less susieR's", lead.sum(), "≥", round(-2 * error, 1), "two s.e.")
+
+
+def zscores(count: int = RESPONSES // 2) -> None:
+    """Judge the sets from z-scores, with the sample's own LD and with that of other people."""
+    if not (path := data_file("genotypes")):
+        return
+    X = pd.read_csv(path).drop(columns="y").to_numpy(float)
+    halves = np.split(np.random.default_rng(0).permutation(X), 2)
+    varies = np.all([half.std(axis=0) > 0 for half in halves], axis=0)
+    half, panel = (each[:, varies] for each in halves)
+    cases = {
+        "own LD, 3 decimals": (X, np.corrcoef(X.T).round(3)),
+        "other people's LD": (half, np.corrcoef(panel.T)),
+    }
+    for name, (sample, ld) in cases.items():
+        responses, truths = (each[:count] for each in simulate(sample))
+        r = np.corrcoef(responses, sample.T)[:count, count:]
+        scores = r * np.sqrt((len(sample) - 2) / (1 - r**2))
+        found, outcomes = zip(*(zscore_sets(z, ld, len(sample)) for z in scores), strict=True)
+        print(f"{name}: {pd.Series(outcomes).value_counts().to_dict()}")
+        report(f"{name}: sets with a true column", score("dsss", [*found], truths)[0], "≥", 0.9)
+        if has_r_package("susieR"):
+            score("susie_rss", susie_sets(ld, scores, len(sample)), truths)
+
+
+def zscore_sets(z: np.ndarray, ld: np.ndarray, rows: int) -> tuple[Sets, str]:
+    """Return the sets at δ = 0, and what became of the matrix."""
+    names = [str(j) for j in range(len(z))]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            fit = dsss.fit_zscores(z, ld, rows, names=names, deltas=0, seed=1, progress=False)
+        except dsss.DSSSError:
+            return [], "refused"
+    outcome = "repaired" if any("repaired" in str(each.message) for each in caught) else "accepted"
+    return [set(map(int, members)) for members in fit[0].credible_sets()["members"]], outcome

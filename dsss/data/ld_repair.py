@@ -20,6 +20,8 @@ _SIGNAL, _MOST_SIGNALS = 4.0, 20  # a conditional z-score, and how many such are
 _TIED = 0.2  # the share of a variant's variance, left by the signals before it
 _FLIPPED = 6.0  # how many s.d. a z-score must be out for its sign to be doubted
 _MOST_EXPLAINED = 0.95  # of the response, by all the variants of another panel
+_MAIN = 0.5  # the eigenvalue from which a panel has an axis about right
+_NEARLY_ALL = 1.02  # what rounding may let them explain, before s is raised
 _NAMED = 5
 
 
@@ -44,6 +46,10 @@ class _Spectrum:
         """Return u'(R + sI)⁻¹u."""
         return np.sum(self.along**2 / np.add.outer(error, self.values), axis=-1)
 
+    def explained(self, error: float | np.ndarray) -> np.ndarray:
+        """Return the part of `squares` that effects could account for."""
+        return np.sum(self.along**2 * (self.values > 0) / np.add.outer(error, self.values), axis=-1)
+
     def log_likelihoods(self) -> np.ndarray:
         """Return that of each s with no effects, but any scale of 1 or more to stand for them."""
         squares, count = self.squares(_ERRORS), len(self.values)
@@ -62,20 +68,21 @@ class _Spectrum:
         return self.axes * np.sqrt(self.values * kept), self.axes @ (kept * self.along)
 
     def signals(self, error: float, scale: float = 1.0) -> tuple[np.ndarray, list[int]]:
-        """Select forwards. Return the signals' χ², and those all but tied to earlier ones."""
+        """Select forwards. Return what the signals make of u, and those all but tied to earlier ones."""
         root, cross = self.products(error)
         whole = np.einsum("ji,ji->j", root, root)
-        left, factors, found, tied = whole, np.empty((0, len(cross))), [], []
+        left, factors, found, tied, first = whole, np.empty((0, len(cross))), [], [], cross
         for _ in range(_MOST_SIGNALS):
             squares = cross**2 / np.where(left > 1e-9, left, np.inf)
             if squares[j := int(squares.argmax())] < scale * _SIGNAL**2:
                 break
-            found.append(squares[j])
+            found.append(j)
             tied += [j] if left[j] < _TIED * whole[j] else []
             factor = (root @ root[j] - factors[:, j] @ factors) / np.sqrt(left[j])
             cross, left = cross - factor * cross[j] / np.sqrt(left[j]), left - factor**2
             factors = np.vstack([factors, factor])
-        return np.array(found), tied
+        effects = np.linalg.solve(root[found] @ root[found].T, first[found])
+        return self.axes @ (self.values * (effects @ self.axes[found])), tied
 
 
 def reconcile(
@@ -83,7 +90,7 @@ def reconcile(
 ) -> Reconciled:
     """Repair rounding silently and another panel's matrix with a warning, or refuse them."""
     spectrum = _Spectrum(matrix, with_response * np.sqrt(rows))
-    small = _ERRORS <= max(_SMALL_ERROR, 2 * spectrum.deficit)
+    small = max(_SMALL_ERROR, 2 * spectrum.deficit) >= _ERRORS
     possible = small & (spectrum.squares(_ERRORS) <= rows * (1 + 1e-9))
     is_rounded = spectrum.deficit <= 3 * np.sqrt(len(matrix)) * _precision(matrix)
     heights = spectrum.log_likelihoods()
@@ -92,7 +99,9 @@ def reconcile(
         _refuse_flips(spectrum, float(np.clip(error, _SMALL_ERROR, 0.05)), names)
     agrees = in_sample or heights.max() < heights[small].max() + _EVIDENCE
     if is_rounded and possible.any() and agrees:
-        return Reconciled(_joint(spectrum, max(_ERRORS[possible][0], min(error, spectrum.deficit)), rows, 1), rows)
+        least = _ERRORS[spectrum.explained(_ERRORS) <= _NEARLY_ALL * rows][0]
+        return Reconciled(_joint(spectrum, least, rows, 1), rows)
+    error *= max(float(spectrum.squares(error)) / len(matrix), 1)
     error = max(error, spectrum.deficit / 4, _SMALL_ERROR)
     gaps, sd = spectrum.surprises(min(error, _LARGEST_ERROR))
     faults = np.abs(gaps / sd) if is_rounded else spectrum.negative
@@ -114,9 +123,11 @@ def _repaired(
     spectrum: _Spectrum, error: float, rows: int, names: list[str], fault: str
 ) -> Reconciled:
     # A panel's error times a strong effect acts as more noise, and shows in what signals leave.
-    found, _ = spectrum.signals(error)
-    spare = max(len(names) - len(found), 1)
-    scale = max(float(spectrum.squares(error) - found.sum()) / spare, 1.0)
+    spectrum.values[spectrum.values < error] = 0  # along these axes u tells little but its error
+    main = spectrum.values > _MAIN
+    left = spectrum.along - spectrum.signals(error)[0] @ spectrum.axes
+    squares = np.sum(left[main] ** 2 / (spectrum.values[main] + error))
+    scale = max(float(squares) / max(main.sum(), 1), 1.0)
     # Two signals that are all but tied are how a panel's error most often looks.
     tied: list[int] = []
     while error <= _LARGEST_ERROR and (tied := spectrum.signals(error, scale)[1]):
@@ -155,7 +166,7 @@ def _refuse_flips(spectrum: _Spectrum, error: float, names: list[str]) -> None:
 def _joint(spectrum: _Spectrum, error: float, rows: int, most_explained: float) -> np.ndarray:
     root, cross = spectrum.products(error)
     cross, products = cross / np.sqrt(rows), root @ root.T
-    explained = spectrum.along**2 @ ((spectrum.values > 0) / (spectrum.values + error)) / rows
+    explained = spectrum.explained(error) / rows
     if explained > most_explained:  # the least multiple of rr' that leaves the noise a variance
         products += (1 / most_explained - 1 / explained) * np.outer(cross, cross)
     return np.block([[products, cross[:, None]], [cross, 1.0]])

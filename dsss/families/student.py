@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from dsss._util.errors import DSSSError
 from dsss._util import medians
+from dsss._util.errors import DSSSError
 from dsss.families.base import NamedDraws
 from dsss.families.links import Transform
 from dsss.families.noise import WithNoise
@@ -20,7 +20,9 @@ from dsss.priors.prior import Prior
 
 _SD_PER_MAD = 1.4826
 _STEPS = 12
-_NEARBY = np.array([-6, -4, -2.5, -1.2, -0.4, 0, 0.4, 1.2, 2.5, 4, 6])  # in the log of the squared scale
+_NEARBY = np.array(
+    [-6, -4, -2.5, -1.2, -0.4, 0, 0.4, 1.2, 2.5, 4, 6]
+)  # in the log of the squared scale
 
 
 @dataclass(frozen=True)

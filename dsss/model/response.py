@@ -44,7 +44,9 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
         return scan(partial(_on_response, work), merge)
 
     mean, levels = mean_response(observed), design.outcome.levels
-    summary = ResponseSummary(design.response, mean, levels, values, class_weights, total, scan_values)
+    summary = ResponseSummary(
+        design.response, mean, levels, values, class_weights, total, scan_values
+    )
     return design.family.learn(summary, prior)
 
 

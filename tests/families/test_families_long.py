@@ -14,6 +14,11 @@ def simulated(family, rows=4000):
     generator = np.random.default_rng(3)
     data = pd.DataFrame(generator.standard_normal((rows, 3)), columns=["a", "b", "c"])
     mean = np.exp(-1 + 0.4 * data.a + 0.07 * data.b)
+    if family == "student":
+        data["y"] = 0.4 * data.a + 0.05 * data.b + generator.standard_t(2, rows)
+        data["w"] = 300 * np.exp(data.y.clip(-1, 1) / 4)  # each chunk has its own mean weight
+        data.loc[0, "c"] = 40  # a row of high leverage
+        return data.sort_values("y")
     data["y"] = {
         "binomial": generator.random(rows) < mean / (1 + mean),
         "poisson": generator.poisson(mean),
@@ -33,13 +38,16 @@ def assert_agree(first, second):
     assert ((first.inclusion - second.inclusion).abs() < 4 * error + 1e-3).all(axis=None)
     assert ((first.params - second.params).abs() < 0.15 * first.bse).all()
     np.testing.assert_allclose(first.bse, second.bse, rtol=0.1)
+    if first.options.family == "student":
+        assert first[0].sigma2 == pytest.approx(second[0].sigma2, rel=0.015)
     assert first.rsquared == pytest.approx(second.rsquared, abs=1e-3)
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial"])
+@pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial", "student"])
 @pytest.mark.long_cases("poisson|negative_binomial")
 def test_chunks_and_dask_agree_with_chains_that_read_every_row(family, tmp_path, monkeypatch):
     data, options = simulated(family), {"family": family, "deltas": [0.3], "seed": 1}
+    options |= {"weights": "w"} if "w" in data else {}
     with monkeypatch.context() as patch:
         patch.setattr(source, "LONG_FROM", np.inf)
         held = dsss.fit("y ~ .", data, **options)

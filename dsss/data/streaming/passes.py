@@ -114,7 +114,9 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                     mean_weight = findings.unit * (moments.weight / moments.rows)
                     extremes = replace(extremes, weights=extremes.weights / mean_weight)
                 weightless = findings.weightless + rows - moments.rows  # rows of no trials too
-                return Streamed(design, moments, findings.missing, weightless, extremes, mean_weight)
+                return Streamed(
+                    design, moments, findings.missing, weightless, extremes, mean_weight
+                )
             if findings.moments:
                 raise no_rows_left(rows, {}, rows)
 

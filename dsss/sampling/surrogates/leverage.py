@@ -58,6 +58,8 @@ def _find(
 ) -> _Found:
     whitened = root @ batch.Z
     variances = np.einsum("ji,ji->i", whitened, whitened)
+    if batch.family.has_noise:  # weights are precisions
+        variances *= batch.weights
     eta, reach = theta @ batch.Z + batch.offset, 4 * np.sqrt(variances)
     is_settled = batch.family.flat_side(batch.y) * eta - reach > _SETTLED
     chosen = np.flatnonzero((variances > least) & ~is_settled)
