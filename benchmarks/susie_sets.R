@@ -9,7 +9,8 @@ responses <- read.csv(args[2], header = FALSE)
 set.seed(1)  # the least correlation in a large set is taken from a sample of its members
 for (response in seq_along(responses)) {
   y <- responses[[response]]
-  fit <- if (length(args) < 3) susie(X, y) else susie_rss(y, X, n = as.numeric(args[3]))
+  n <- as.numeric(args[3])
+  fit <- if (is.na(n)) susie(X, y) else suppressMessages(susie_rss(y, unname(X), n = n))
   sets <- fit$sets$cs
   for (set in seq_along(sets)) writeLines(paste(response - 1, set - 1, sets[[set]] - 1))
 }

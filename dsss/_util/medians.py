@@ -54,7 +54,7 @@ def _ordered(bits: np.ndarray) -> np.ndarray:
 def _middle_keys(
     scan: NumberScan, centre: float | None, low: int, high: int, ranks: np.ndarray | None
 ) -> list[int]:
-    """Return the keys of these ranks among those from `low` to `high`; by default the middle two."""
+    """Return the keys of these ranks, or the middle two, among those from `low` to `high`."""
     cells = _joined(scan(partial(_count, centre, low, high), _merge)).distinct(MOST_HELD)
     ends = cells.counts.cumsum()
     ranks = (ends[-1] - np.array([1, 0])) // 2 if ranks is None else ranks

@@ -1,9 +1,9 @@
 """Making a correlation matrix R and the variants' correlations with the response agree.
 
-With u those correlations times √n, a sample's own R gives u ~ N(Rb, R). Rounding, or another
-panel, is taken as independent error in u, of variance s: u ~ N(Rb, R + sI). That likelihood has
-the cross products R (R + sI)⁻¹ R and R (R + sI)⁻¹ u. Unlike a ridge on R, it leaves equal columns
-equal, so one strong effect is not taken for several.
+With u those correlations times √n, a sample's own R gives u ~ N(Rb, R). Rounding gets the least
+ridge that makes the two possible. Another panel is taken as independent error in u, of variance s:
+u ~ N(Rb, R + sI). That likelihood has the cross products R (R + sI)⁻¹ R and R (R + sI)⁻¹ u. Unlike
+a large ridge, it leaves equal columns equal, so one strong effect is not taken for several.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _TIED = 0.2  # the share of a variant's variance, left by the signals before it
 _FLIPPED = 6.0  # how many s.d. a z-score must be out for its sign to be doubted
 _MOST_EXPLAINED = 0.95  # of the response, by all the variants of another panel
 _MAIN = 0.5  # the eigenvalue from which a panel has an axis about right
-_NEARLY_ALL = 1.02  # what rounding may let them explain, before s is raised
+_FEWEST_MAIN = 40
 _NAMED = 5
 
 
@@ -31,6 +31,14 @@ class Reconciled(NamedTuple):
     joint: np.ndarray
     rows: int
     warning: str | None = None
+
+
+class _Signals(NamedTuple):
+    """How many, which are all but tied to earlier ones, and the χ² that they leave on each axis."""
+
+    size: int
+    tied: list[int]
+    squares: np.ndarray
 
 
 class _Spectrum:
@@ -45,10 +53,6 @@ class _Spectrum:
     def squares(self, error: float | np.ndarray) -> np.ndarray:
         """Return u'(R + sI)⁻¹u."""
         return np.sum(self.along**2 / np.add.outer(error, self.values), axis=-1)
-
-    def explained(self, error: float | np.ndarray) -> np.ndarray:
-        """Return the part of `squares` that effects could account for."""
-        return np.sum(self.along**2 * (self.values > 0) / np.add.outer(error, self.values), axis=-1)
 
     def log_likelihoods(self) -> np.ndarray:
         """Return that of each s with no effects, but any scale of 1 or more to stand for them."""
@@ -67,8 +71,8 @@ class _Spectrum:
         kept = self.values / (self.values + error)
         return self.axes * np.sqrt(self.values * kept), self.axes @ (kept * self.along)
 
-    def signals(self, error: float, scale: float = 1.0) -> tuple[np.ndarray, list[int]]:
-        """Select forwards. Return what the signals make of u, and those all but tied to earlier ones."""
+    def signals(self, error: float, scale: float = 1.0) -> _Signals:
+        """Select variants forwards, where the noise has this variance."""
         root, cross = self.products(error)
         whole = np.einsum("ji,ji->j", root, root)
         left, factors, found, tied, first = whole, np.empty((0, len(cross))), [], [], cross
@@ -82,7 +86,8 @@ class _Spectrum:
             cross, left = cross - factor * cross[j] / np.sqrt(left[j]), left - factor**2
             factors = np.vstack([factors, factor])
         effects = np.linalg.solve(root[found] @ root[found].T, first[found])
-        return self.axes @ (self.values * (effects @ self.axes[found])), tied
+        errors = self.along - self.values * (effects @ self.axes[found])
+        return _Signals(len(found), tied, errors**2 / (self.values + error))
 
 
 def reconcile(
@@ -92,15 +97,30 @@ def reconcile(
     spectrum = _Spectrum(matrix, with_response * np.sqrt(rows))
     small = max(_SMALL_ERROR, 2 * spectrum.deficit) >= _ERRORS
     possible = small & (spectrum.squares(_ERRORS) <= rows * (1 + 1e-9))
-    is_rounded = spectrum.deficit <= 3 * np.sqrt(len(matrix)) * _precision(matrix)
+    step = _precision(matrix)
+    is_rounded = spectrum.deficit <= 3 * np.sqrt(len(matrix)) * step
     heights = spectrum.log_likelihoods()
     error = float(_ERRORS[heights.argmax()])
     if not in_sample:
         _refuse_flips(spectrum, float(np.clip(error, _SMALL_ERROR, 0.05)), names)
-    agrees = in_sample or heights.max() < heights[small].max() + _EVIDENCE
+    ridge = max(_ERRORS[possible.argmax()], min(step, spectrum.deficit))
+    if spectrum.values[0] < error:  # along such an axis, z's own rounding would pass for an effect
+        ridge = max(ridge, min(error, _SMALL_ERROR))
+    signals = spectrum.signals(ridge)
+    agrees = in_sample or (
+        heights.max() < heights[small].max() + _EVIDENCE
+        # Strong effects would hide the error from that test, but not from what they leave.
+        and signals.squares.sum() < 1.5 * len(matrix) + 25
+    )
     if is_rounded and possible.any() and agrees:
-        least = _ERRORS[spectrum.explained(_ERRORS) <= _NEARLY_ALL * rows][0]
-        return Reconciled(_joint(spectrum, least, rows, 1), rows)
+        products = (spectrum.axes * (spectrum.values + ridge)) @ spectrum.axes.T
+        doubt = (
+            f"By ld, {_worst(signals.tied, names)} adds a signal to one in strong LD with it. A "
+            "panel's error often looks so: trust it only if ld is the sample's own, and then pass "
+            "in_sample=True."
+        )
+        is_doubtful = signals.tied and not in_sample
+        return Reconciled(_bordered(products, with_response), rows, doubt if is_doubtful else None)
     error *= max(float(spectrum.squares(error)) / len(matrix), 1)
     error = max(error, spectrum.deficit / 4, _SMALL_ERROR)
     gaps, sd = spectrum.surprises(min(error, _LARGEST_ERROR))
@@ -124,13 +144,14 @@ def _repaired(
 ) -> Reconciled:
     # A panel's error times a strong effect acts as more noise, and shows in what signals leave.
     spectrum.values[spectrum.values < error] = 0  # along these axes u tells little but its error
-    main = spectrum.values > _MAIN
-    left = spectrum.along - spectrum.signals(error)[0] @ spectrum.axes
-    squares = np.sum(left[main] ** 2 / (spectrum.values[main] + error))
-    scale = max(float(squares) / max(main.sum(), 1), 1.0)
+    main, scale = spectrum.values > min(_MAIN, np.sort(spectrum.values)[-_FEWEST_MAIN:][0]), 1.0
+    for _ in range(3):  # at too low a scale, that noise passes for signals
+        signals = spectrum.signals(error, scale)
+        spare = max(main.sum() - signals.size, main.sum() / 2, 1)
+        scale = max(scale, float(signals.squares[main].sum() / spare))
     # Two signals that are all but tied are how a panel's error most often looks.
     tied: list[int] = []
-    while error <= _LARGEST_ERROR and (tied := spectrum.signals(error, scale)[1]):
+    while error <= _LARGEST_ERROR and (tied := spectrum.signals(error, scale).tied):
         error *= 2
     if error > _LARGEST_ERROR:
         cause = f", and no repair explains {_worst(tied, names)}" if tied else ""
@@ -141,12 +162,12 @@ def _repaired(
     counted = max(round(rows / scale), min(rows, 3))
     fewer = f", and the {rows:,} rows count as {counted:,}" if counted < rows else ""
     warning = (
-        f"{fault}, so ld is not the sample's own. It was repaired: each z-score is allowed an "
+        f"{fault}, so ld seems not to be the sample's own. It was repaired: each z-score is allowed an "
         f"error of s.d. {np.sqrt(error):.2g}{fewer}. Variants in strong LD are then harder to "
         "tell apart, and weaker signals beside a strong one are less sure than they look. Use "
-        "the sample's own correlations if you can."
+        "the sample's own correlations if you can; if these are, pass in_sample=True."
     )
-    return Reconciled(_joint(spectrum, error, rows, _MOST_EXPLAINED), counted, warning)
+    return Reconciled(_joint(spectrum, error, rows), counted, warning)
 
 
 def _refuse_flips(spectrum: _Spectrum, error: float, names: list[str]) -> None:
@@ -163,12 +184,16 @@ def _refuse_flips(spectrum: _Spectrum, error: float, names: list[str]) -> None:
         )
 
 
-def _joint(spectrum: _Spectrum, error: float, rows: int, most_explained: float) -> np.ndarray:
+def _joint(spectrum: _Spectrum, error: float, rows: int) -> np.ndarray:
     root, cross = spectrum.products(error)
     cross, products = cross / np.sqrt(rows), root @ root.T
-    explained = spectrum.explained(error) / rows
-    if explained > most_explained:  # the least multiple of rr' that leaves the noise a variance
-        products += (1 / most_explained - 1 / explained) * np.outer(cross, cross)
+    explained = spectrum.along**2 @ ((spectrum.values > 0) / (spectrum.values + error)) / rows
+    if explained > _MOST_EXPLAINED:  # the least multiple of rr' that leaves the noise a variance
+        products += (1 / _MOST_EXPLAINED - 1 / explained) * np.outer(cross, cross)
+    return _bordered(products, cross)
+
+
+def _bordered(products: np.ndarray, cross: np.ndarray) -> np.ndarray:
     return np.block([[products, cross[:, None]], [cross, 1.0]])
 
 

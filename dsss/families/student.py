@@ -117,7 +117,7 @@ class Student(WithNoise, OneParameter):
         return 2 * np.log([self.spread])
 
     def profile_points(self, centre: np.ndarray) -> np.ndarray:
-        """Return a few near the centre, since the log likelihood is smooth and each costs a pass."""
+        """Return only a few near the centre, since the log likelihood is smooth."""
         return centre + _NEARBY[:, None]
 
     def noise_scale(self, parameters: np.ndarray) -> float:
