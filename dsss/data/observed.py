@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Protocol, TypeVar
 
-from dsss.data.groupings import Groupings
 import numpy as np
 
+from dsss.data.groupings import Groupings
 from dsss.data.moments import Moments, chunks
 from dsss.data.rows import Rows
 from dsss.data.sizes import check_size, require_rows

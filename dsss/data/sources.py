@@ -116,7 +116,9 @@ def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Ob
         plan, source, weights, missing
     )
     scan = Revisit.of(plan, design, source, weights, missing)
-    return Observed(design, moments, incomplete, weightless, scan, extremes, mean_weight)
+    return Observed(
+        design, moments, incomplete, weightless, scan, extremes, mean_weight=mean_weight
+    )
 
 
 class _Header(Table):
