@@ -75,10 +75,11 @@ def fit(
     ----------
     formula : str
         As in R: ``"y ~ ."``, ``"log(y) ~ a*b + I(b^2)"``. It may call your own functions.
+        ``"Surv(time, status) ~ . + strata(site)"`` or ``Surv(start, stop, status)`` implies "cox".
     data : table or file name
         A pandas, polars or Dask DataFrame, an Arrow table, a dict of columns, or a file that
         `read_table` reads; a long file is read in chunks. The data are left as they are.
-    family : {"gaussian", "binomial", "poisson", "negative_binomial", "student", "ordinal"}
+    family : {"gaussian", "binomial", "poisson", "negative_binomial", "student", "cox", "ordinal"}
         The response's distribution. A binomial response is 0/1, True/False, two labels of which
         the later is the event, ``cbind(successes, failures)``, or shares with trials as `weights`.
         An ordinal one is ordered categories, ``ordered(x, levels=...)``, or whole numbers.
@@ -194,7 +195,7 @@ def fit_arrays(
         only if it has fewer rows than columns.
     y : array_like
         The response, one number for each row. A binomial one may also be two labels, or two
-        columns: successes and failures.
+        columns: successes and failures. For "cox": time and status, or start, stop and status.
     names : sequence of str, optional
         The columns' names. A table brings its own.
     intercept : bool

@@ -71,7 +71,8 @@ class Results(ResultsView):
             The most columns, models, sets or curves to show.
         data, weights : optional
             For "residuals" and "effect": the rows and their weights, as in `residuals`. "effect"
-            needs no response.
+            needs no response. For "survival", the curves of a time to an event: the rows to draw,
+            as in `predict_survival`. Of more than 8 it takes three, of low, middle and high risk.
         term : str, optional
             For "effect": a term such as "bs(age, df=4)", or columns of the table such as "age" or
             "age:sex". The first number runs along the axis. There is a curve for each level of

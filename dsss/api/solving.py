@@ -16,6 +16,7 @@ from dsss.results.notes import write_notes
 from dsss.results.outliers import outlying_rows
 from dsss.results.record import FitRecord
 from dsss.results.row_checks import row_notes
+from dsss.results.survival.review import review_cohort
 from dsss.selection.path import trace_path
 
 
@@ -39,6 +40,9 @@ def solve(problem: Problem, options: Options, observed: Observed | None = None) 
     record = FitRecord(problem, options, path)
     checks = forgotten_groups, outlying_rows, row_notes
     on_rows = [note for check in checks if observed for note in check(record, observed)]
+    if observed and problem.family.has_times:
+        problem, on_cohort = review_cohort(record, observed)
+        on_rows += on_cohort
     for note in [*on_rows, *write_notes(record)]:
         if note.urgent:
             warn(note.text)

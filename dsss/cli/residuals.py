@@ -40,9 +40,7 @@ def report_residuals(
     # The neighbours of a dropped row still need some of its values.
     blanked = {name: data[name] if name in lagged else data[name].where(used) for name in names}
     found = residuals_of(results, pd.DataFrame(blanked), weights)
-    weights_used = None if found.weights is None else found.weights[used]
-    parts = found.linear[used], found.response[used], found.values[used]
-    return Residuals(found.index[used], *parts, weights_used)
+    return Residuals._make(None if each is None else each[used] for each in found)
 
 
 def _first_chunks(file: TableFile, names: list[str]) -> Iterator[pd.DataFrame]:

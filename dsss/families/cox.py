@@ -1,6 +1,7 @@
 """Time to an event: Cox's proportional hazards, through Efron's partial likelihood."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import exp, expm1, hypot
 from typing import Self, cast
 
@@ -11,6 +12,8 @@ from dsss._util.errors import DSSSError
 from dsss.families.base import NamedDraws
 from dsss.families.cox_kernel import CoxLikelihood
 from dsss.families.links import LOG, Transform
+from dsss.families.prediction import Fitted, Predictor
+from dsss.families.quantiles import mean_bounds
 from dsss.families.responses import Outcome, ResponseSummary, RowName
 from dsss.families.risk_sets import RiskSets
 from dsss.families.row_family import RowFamily
@@ -26,8 +29,8 @@ class Cox(RowFamily):
 
     Attributes
     ----------
-    events : float
-        Their number, or the sum of their weights.
+    event_count : float
+        The number of events, or the sum of their weights.
     times : ndarray or None
         Those of the rows that `with_times` was given.
     """
@@ -46,9 +49,10 @@ class Cox(RowFamily):
     explained_name = "Explained risk"
     variation_name = "the variation in the log hazard"
     sd_name = "the extreme-value distribution's s.d."
-    separated = "some rows with no event in {response!r} from all the other rows"
+    residual_check = "the strength of its effects over time, which should lie"
+    separated = "some rows with no events in {response!r} from all the other rows"
 
-    events: float = 1.0
+    event_count: float = 1.0
     times: np.ndarray | None = field(default=None, repr=False, compare=False)
 
     @classmethod
@@ -87,11 +91,15 @@ class Cox(RowFamily):
                 f"The response {response.name!r} has no events: every row used is censored, so "
                 "there is nothing to explain. An event is a status of 1, or of 2 among 1 and 2."
             )
-        return cls(events=response.total())
+        return cls(event_count=response.total())
 
     def response_sd(self, measured: float) -> float:
         """Return the extreme-value distribution's."""
         return np.pi / np.sqrt(6)
+
+    def latent_variance(self, draws: NamedDraws, mean: float) -> float:
+        """Return the extreme-value distribution's."""
+        return np.pi**2 / 6
 
     # The likelihood
 
@@ -127,16 +135,16 @@ class Cox(RowFamily):
 
     def increase(self, loss: float, average: float) -> float:
         """Return what a linear model's increase in MSE would be, with the events for its rows."""
-        return expm1(min((loss - average) / self.events, _LARGEST_EXPONENT))
+        return expm1(min((loss - average) / self.event_count, _LARGEST_EXPONENT))
 
     def increase_se(self, loss: float, loss_se: float, average: float, average_se: float) -> float:
         """Return the Monte Carlo error of `increase`."""
-        growth = exp(min((loss - average) / self.events, _LARGEST_EXPONENT))
-        return growth * hypot(loss_se, average_se) / self.events
+        growth = exp(min((loss - average) / self.event_count, _LARGEST_EXPONENT))
+        return growth * hypot(loss_se, average_se) / self.event_count
 
     def squares_per_increase(self, average: float, df: float) -> float:
         """Return the events."""
-        return self.events
+        return self.event_count
 
     def explained(self, left: float, null: float) -> float:
         """Return 1 − exp(−χ²/events), which for a linear model's rows would be its R²."""
@@ -152,12 +160,18 @@ class Cox(RowFamily):
 
     # Prediction and residuals
 
+    def predictor(self, fitted: Fitted, interval: str | None, alpha: float) -> Predictor:
+        """Return what predicts the relative hazard, which no new observation shows."""
+        if interval == "prediction":
+            raise DSSSError(
+                "A relative hazard has no interval for a new observation. Use interval='mean', or "
+                "predict_survival for the chance of outlasting a time."
+            )
+        return super().predictor(fitted, interval, alpha)
+
     def prediction_bounds(self, draws: NamedDraws, alpha: float) -> Transform:
-        """Refuse, since a relative hazard is never observed."""
-        raise DSSSError(
-            "A relative hazard has no interval for a new observation. Use interval='mean', or "
-            "predict_survival for the chance of outlasting a time."
-        )
+        """Return the quantiles of the relative hazard itself."""
+        return partial(mean_bounds, alpha=alpha)
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return each row's Poisson deviance, given the baseline hazard of these rows."""

@@ -75,9 +75,14 @@ class RiskSets(NamedTuple):
         tied = np.bincount(self.factor_times, self.factor_weights)[self.factor_times]
         return float(-self.factor_weights @ np.log(self.shares * tied))
 
-    def accumulate(self, values: np.ndarray) -> np.ndarray:
-        """Return for each time the sum of the factors' `values` so far in its stratum."""
-        steps = np.bincount(self.factor_times, values, len(self.times))
+    def accumulate(self, values: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """Sum the factors' `values`, along the last axis, from its stratum's start to each time.
+
+        The times `at` ascend, and have each stratum's last among them.
+        """
+        steps = np.add.reduceat(
+            values, np.searchsorted(self.factor_times, np.r_[0, at[:-1] + 1]), -1
+        )
         # Each stratum apart, since one may be lost in the rounding of another.
-        parts = np.split(steps, np.flatnonzero(np.diff(self.strata)) + 1)
-        return np.concatenate([part.cumsum() for part in parts])
+        parts = np.split(steps, np.flatnonzero(np.diff(self.strata[at])) + 1, axis=-1)
+        return np.concatenate([part.cumsum(axis=-1) for part in parts], axis=-1)

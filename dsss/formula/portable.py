@@ -33,7 +33,8 @@ _CALLS: dict[str, Signature] = {
     "difftime": (3, ("units",)),
     "interaction": (_ANY_NUMBER, ("sep", "drop")),
     "ordered": (2, ("levels",)),
-    **dict.fromkeys(("cbind", "poly.products"), (_ANY_NUMBER, ())),
+    **dict.fromkeys(("cbind", "poly.products", "strata"), (_ANY_NUMBER, ())),
+    "Surv": (4, ("time", "time2", "event", "type")),
     **{
         f"np.{name}": (function.nin, ())
         for name, function in vars(np).items()

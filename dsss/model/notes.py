@@ -27,18 +27,19 @@ def counts_rows(note: str) -> bool:
 
 
 def column_notes(
-    design: Design, scaling: Scaling, projection: Projection, by_term: bool = False
+    design: Design, scaling: Scaling, projection: Projection, by_term: bool, absorbed: np.ndarray
 ) -> Iterator[str]:
     """Name the columns left out, by cause, and those that repeat each other."""
     positions = np.arange(len(design.columns))
     is_product = np.array([len(recipe) > 1 for recipe in design.recipes])
-    empty = scaling.useless & is_product & (scaling.means[:-1] == 0)
+    empty = scaling.useless & is_product & (scaling.means[:-1] == 0) & ~absorbed
     redundant = ~scaling.useless & ~np.isin(
         positions, [*projection.candidates, *projection.unpenalised]
     )
     is_always = np.isin(positions, design.always)
     causes = {
-        "constant": scaling.useless & ~empty,
+        "constant": scaling.useless & ~empty & ~absorbed,
+        "constant within every stratum": absorbed,
         "an empty interaction cell, zero in every row": empty,
         "collinear with earlier always columns": redundant & is_always,
         "explained entirely by the always columns": redundant & ~is_always,

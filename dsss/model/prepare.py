@@ -21,6 +21,7 @@ from dsss.model.projection import project
 from dsss.model.random_terms import scale_random_terms
 from dsss.model.response import learn_family
 from dsss.model.scaling import Scaling, learn_scaling
+from dsss.model.strata import absorbed_by_strata
 from dsss.model.term_bases import as_terms, term_bases, term_notes
 
 
@@ -42,6 +43,8 @@ def prepare(observed: Observed, options: Options) -> Problem:
         if family.has_noise:
             require_rows(count, design.intercept, dropped)
         scaling, form = _scale_moments(design, numbers, options.scale, family)
+    absorbed = absorbed_by_strata(observed) & ~scaling.useless
+    scaling = replace(scaling, useless=scaling.useless | absorbed)
     bases = term_bases(design, scaling, form, count) if options.by == "term" else None
     projection = project(design, scaling, form, count, dropped)
     candidates, unpenalised = (
@@ -54,7 +57,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         blocks, likelihood = as_terms(bases, likelihood, projection.candidates, len(design.columns))
 
     advice = [
-        *column_notes(design, scaling, projection, blocks.are_terms),
+        *column_notes(design, scaling, projection, blocks.are_terms, absorbed),
         *term_notes(design, projection.candidates, blocks),
         *family.response_notes(design.response, binary),
     ]

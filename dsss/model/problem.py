@@ -8,6 +8,7 @@ import numpy as np
 
 from dsss.families.base import RESPONSE_VARIANCE, Family
 from dsss.formula.design import Design
+from dsss.model.baseline import Survival
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import Likelihood
 from dsss.model.projection import UnpenalisedConditional
@@ -64,6 +65,8 @@ class Problem:
     centres : ndarray or None
         In a family with no intercept: the means of the design's columns, where the linear predictor
         is 0.
+    survival : Survival or None
+        Of a time to an event, found at the end of a fit.
     """
 
     design: Design
@@ -87,6 +90,7 @@ class Problem:
     random: tuple[ScaledTerm, ...] = field(default=(), repr=False)
     response_mean: float = 0.0
     centres: np.ndarray | None = field(default=None, repr=False)
+    survival: Survival | None = field(default=None, repr=False)
 
     def centred(self, matrix: np.ndarray, columns: Sequence[int]) -> np.ndarray:
         """Return rows of these columns of the design as the linear predictor takes them."""

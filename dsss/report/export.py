@@ -42,6 +42,7 @@ def exported_facts(results: Any, deltas: dict[float, Cell], top: int | None) -> 
     if options.keep is not None:
         yield "Keep", _number(options.keep)
     yield from facts.spread(results)
+    yield from facts.concordance(results)
 
 
 def spike_tables(results: Any, deltas: dict[float, Cell]) -> Iterator[ReportTable]:

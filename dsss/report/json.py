@@ -40,6 +40,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "pressed": record.problem.blocks.named(overstated_blocks(record)),
         "mse_increase": results.mse_increase,
         "rsquared": results.rsquared,
+        **({} if results.concordance is None else {"concordance": results.concordance}),
         "limit": record.limit,
         "coefficients": _records(
             "column", mean=results.params, sd=results.bse, **results.conf_int()

@@ -15,6 +15,7 @@ from dsss.results.credible import credible_sets
 from dsss.results.cutpoints import cutpoint_draws, cutpoint_means
 from dsss.results.prediction import predict
 from dsss.results.record import FitRecord
+from dsss.results.survival.curves import SurvivalCurves
 
 if TYPE_CHECKING:
     from dsss.results.bayes_factor import BayesFactor
@@ -206,6 +207,24 @@ class Posterior:
         return predict(
             self._problem, self._coefficients, data, interval, alpha, type, advice, random
         )
+
+    def predict_survival(
+        self, data: Any, times: Any, interval: str | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the chance of no event by each time, averaged over models.
+
+        Parameters
+        ----------
+        data, times, interval, alpha
+            As in `Results.predict_survival`, but with the columns of every model.
+
+        Returns
+        -------
+        DataFrame
+            As in `Results.predict_survival`.
+        """
+        curves = SurvivalCurves(self._record, self._coefficients, self.delta)
+        return curves.table(data, times, interval, alpha)
 
     @property
     def sigma2(self) -> float:

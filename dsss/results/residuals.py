@@ -32,6 +32,7 @@ class Residuals(NamedTuple):
     response: np.ndarray
     values: np.ndarray
     weights: np.ndarray | None = None
+    times: np.ndarray | None = None
 
 
 def find_residuals(
@@ -65,7 +66,7 @@ def find_residuals(
         kept = None if row_weights is None else row_weights[usable]
         family = problem.family.with_times(None if times is None else times[usable])
         values[usable] = family.residuals(response[usable], linear[usable], kept)
-    return Residuals(rows.index, linear, response, values, row_weights)
+    return Residuals(rows.index, linear, response, values, row_weights, times)
 
 
 def usable_rows(design: Design, data: Any, weights: Any) -> Rows:

@@ -21,6 +21,7 @@ from dsss.results.prediction import predict
 from dsss.results.random_effects import mattering_delta
 from dsss.results.record import FitRecord
 from dsss.results.residuals import Residuals, find_residuals
+from dsss.results.survival.curves import SurvivalCurves
 from dsss.selection.rule import Contender
 
 
@@ -193,7 +194,8 @@ class ResultsView:
             The probability outside an interval, half on each side.
         type : {"response", "link"}
             For a binomial or count model: probabilities of the event or expected counts; or the
-            linear predictor. A new binomial observation is one trial.
+            linear predictor. A new binomial observation is one trial. For a time to an event: the
+            hazard over that of a row at the columns' means, or its log.
         random : bool
             With random terms: whether a known group gets its own effects, and a new one those of
             the population, which widen its intervals. False sets all to 0, and needs no groups.
@@ -214,6 +216,41 @@ class ResultsView:
         return predict(
             self._problem, self._coefficients, data, interval, alpha, type, advice, random
         )
+
+    def predict_survival(
+        self, data: Any, times: Any, interval: str | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return the selected model's chance that each row has had no event by each time.
+
+        Each draw of the coefficients has its own baseline hazard, as R's ``survfit`` gives it.
+
+        Parameters
+        ----------
+        data : table or array_like
+            As in `predict`, and with the columns of any strata. A row's values hold from time 0.
+        times : float or sequence of float
+            In the units of the fit's times. Those past the end of the follow-up draw a warning.
+        interval : {None, "mean"}
+            Whether to add pointwise bands. They count the baseline hazard's own error too.
+        alpha : float
+            The probability outside a band, half on each side.
+
+        Returns
+        -------
+        DataFrame
+            Rows × times of posterior means. With an interval, ``["mean"]``, ``["lower"]`` and
+            ``["upper"]`` are such tables. A row that lacks a needed value is NaN.
+        """
+        curves = SurvivalCurves(self._record, self._coefficients, None)
+        return curves.table(data, times, interval, alpha)
+
+    @property
+    def concordance(self) -> float | None:
+        """For a time to an event, how often the selected model ranks the earlier event as riskier.
+
+        It is Harrell's C on the fit's own rows, within strata. None in the other families.
+        """
+        return None if (survival := self._problem.survival) is None else survival.concordance
 
     def residuals(self, data: Any, weights: Any = None) -> pd.Series:
         """Return the selected model's residuals. A fit keeps no rows, so pass them again.
@@ -243,6 +280,7 @@ class ResultsView:
 
         It is that of the fit's own rows and weights. Without an intercept it is uncentred, as in R.
         For the other families it is the share of the deviance of the intercept and offsets alone.
+        For a time to an event it is 1 − exp(−χ²/events), with χ² the deviance that is explained.
         """
         return rsquared(self._record)
 

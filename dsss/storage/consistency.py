@@ -48,6 +48,7 @@ def check_fit(problem: Problem, options: Options, path: DeltaPath) -> None:
         path.refit, [widths[block] for block in path.chosen.model], "the selected model's sample"
     )
     _check_family(problem, options, path)
+    _check_survival(problem, path)
 
 
 def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
@@ -73,6 +74,36 @@ def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
                 (*shape, len(problem.unpenalised_names)),
                 "the intercept drawn",
             )
+
+
+def _check_survival(problem: Problem, path: DeltaPath) -> None:
+    design, family, survival = problem.design, problem.family, problem.survival
+    _require(family.has_intercept == (problem.centres is None), "the centres are another family's")
+    if problem.centres is not None:
+        _array(problem.centres, (len(design.columns),), "the columns' centres")
+    _require(family.has_times == (survival is not None), "the hazards are another family's")
+    if strata := design.strata:
+        _require(family.has_times and len(strata.levels or ()) == strata.width, "a stratum is bad")
+    if survival is None:
+        return
+    steps, knots, count = survival.times.size, survival.knots, strata.width if strata else 1
+    _require(0 <= survival.concordance <= 1, "the concordance is out of range")
+    _require(0 < survival.events < math.inf, "the number of events is out of range")
+    _array(survival.ends, (count,), "the ends of the follow-up", 0)
+    _array(survival.times, (steps,), "the events' times", 0)
+    _array(survival.strata, (steps,), "the events' strata", 0, count - 1)
+    _array(knots, (knots.size,), "the hazards' knots", 0, steps - 1)
+    later = np.diff(survival.strata, append=count)
+    in_order = (later >= 0).all() and (np.diff(knots) > 0).all()
+    _require(in_order and np.isin(np.flatnonzero(later), knots).all(), "the hazards are disordered")
+    samples = [*path.samples.values(), path.refit] if steps else []
+    _require(len(survival.baselines) == len(samples), "the hazards are not those of the deltas")
+    for each, sample in zip(survival.baselines, samples, strict=True):
+        _array(each.mean, (steps,), "a baseline hazard", 1e-300)
+        _array(each.variance, (steps,), "a baseline hazard's variance", 1e-300)
+        _array(each.drawn, (*each.drawn.shape[:1], knots.size), "a baseline hazard's draws", 0)
+        draws = sample.draws.parameters["slab_variance"].size
+        _require(each.drawn.ndim == 2 and 0 < len(each.drawn) <= draws, "a hazard has no draws")
 
 
 def _require(holds: bool | np.bool_, fault: str) -> None:

@@ -19,6 +19,7 @@ from dsss.formula.coding import Part
 from dsss.formula.design import Design
 from dsss.formula.factors import Factor
 from dsss.formula.random_terms import Grouping, RandomTerm
+from dsss.model.baseline import Baseline, Survival
 from dsss.model.blocks import Blocks
 from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
 from dsss.model.options import DECLARED, Options
@@ -223,6 +224,16 @@ def _prior(spike_variance: float | None, learns_spike: bool, **parts: Any) -> Pr
     return Prior(spike_variance="learn" if learns_spike else spike_variance, **parts)
 
 
+_SURVIVAL = record(
+    Survival,
+    events=NUMBER,
+    concordance=NUMBER,
+    times=_FLOATS,
+    strata=_INDICES,
+    knots=_INDICES,
+    ends=_FLOATS,
+    baselines=sequence(record(Baseline, mean=_FLOATS, variance=_FLOATS, drawn=_FLOATS)),
+)
 PROBLEM = record(
     _problem,
     design=_DESIGN,
@@ -251,6 +262,7 @@ PROBLEM = record(
     blocks=added((_own_blocks, _BLOCKS), None),
     family=added((_learned, mapping(TEXT, NUMBER)), {}),
     centres=added(_FLOATS, None, 3),
+    survival=added(_SURVIVAL, None, 3),
     random=added(
         sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
     ),

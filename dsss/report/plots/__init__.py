@@ -14,6 +14,7 @@ from dsss.report.plots import (
     prior,
     random_effects,
     residuals,
+    survival,
     trace,
 )
 from dsss.results.curves import find_curves
@@ -34,7 +35,7 @@ _KINDS = {
     "prior": (prior.draw, 0),
     "credible_sets": (credible.draw, 8),
 }
-_WITH_ROWS = ("residuals", "effect")
+_WITH_ROWS = ("residuals", "effect", "survival")
 _MOST_CURVES = 8
 _MOST_NAMED_GROUPS = 40
 
@@ -68,7 +69,7 @@ def plot(
         most models in "models" (15), sets in "credible_sets" (8), or curves in "effect" (8).
         In "random_effects", the most groups that are all named (40).
     data, weights : optional
-        The rows for "residuals" and "effect", and their weights.
+        The rows for "residuals", "effect" and "survival", and their weights.
     term : str, optional
         What "effect" or "random_effects" draws.
 
@@ -95,7 +96,10 @@ def plot(
     if kind not in _WITH_ROWS and (data is not None or weights is not None):
         raise DSSSError(
             f"Only the 'residuals' plot and the 'effect' plot take data and weights, not {kind!r}."
+            " The 'survival' plot takes data too."
         )
+    if kind == "survival" and weights is not None:
+        raise DSSSError("The 'survival' plot draws single rows, so leave weights out.")
     if top is not None and (not is_whole(top) or top < 1):
         raise DSSSError(f"top must be a positive whole number; got {top!r}.")
     delta = None if delta is None else results[delta].delta
@@ -108,6 +112,8 @@ def plot(
         if delta not in (None, results.delta):
             raise DSSSError("The residuals are those of the selected model, so leave delta out.")
         return residuals.draw(results, ax, residuals_of(results, data, weights))
+    if kind == "survival":
+        return survival.draw(results, ax, data, delta, None if top is None else int(top))
     if kind == "effect":
         most = _MOST_CURVES if top is None else int(top)
         return effect.draw(results, ax, find_curves(results, term, data, weights, delta, most))

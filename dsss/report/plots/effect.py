@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dsss.results.view import ResultsView
 
 _MARKERS = "osD^vPX"
-_DASHES = ("-", "--", ":")
+DASHES = ("-", "--", ":")
 _MOST_SLANTED = 15
 _MOST_RUG = 1000
 _LETTERS_ACROSS = 85  # what fits under the axis without turning the labels
@@ -23,7 +23,7 @@ _LETTERS_ACROSS = 85  # what fits under the axis without turning the labels
 
 def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes":
     """Draw a line and a band for a number, or points and bars for levels."""
-    labels = canvas.short_names([_text(level) for level in effect.levels or ()])
+    labels = canvas.short_names([level_text(level) for level in effect.levels or ()])
     longest = max(map(len, labels), default=0)
     is_turned = len(labels) * (longest + 2) > _LETTERS_ACROSS
     ax = canvas.axes_for(ax, 10 + is_turned * longest / 5)
@@ -42,7 +42,7 @@ def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes
             handles += ax.plot(x, curve.mean, _MARKERS[marker % len(_MARKERS)], color=colour)
         else:
             ax.fill_between(curve.x, curve.lower, curve.upper, color=colour, alpha=0.18, lw=0)
-            dashes = _DASHES[dash % len(_DASHES)]
+            dashes = DASHES[dash % len(DASHES)]
             handles += ax.plot(curve.x, curve.mean, dashes, color=colour)
 
     if effect.levels is None:
@@ -63,7 +63,9 @@ def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes
     ax.set_axisbelow(True)
     ax.ticklabel_format(axis="y", useOffset=False)
     if given := list(effect.curves[0].given):
-        values = (canvas.short_names([_text(v) for v in c.given.values()]) for c in effect.curves)
+        values = (
+            canvas.short_names([level_text(v) for v in c.given.values()]) for c in effect.curves
+        )
         legend = ax.legend(
             handles, [""] * count, title=", ".join(canvas.short_names(given)), frameon=False,
             loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", alignment="left",
@@ -76,7 +78,8 @@ def draw(results: "ResultsView", ax: "Axes | None", effect: TermCurves) -> "Axes
     return ax
 
 
-def _text(value: Any) -> str:
+def level_text(value: Any) -> str:
+    """Show a level or a number briefly."""
     value = plain(value)
     return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e4 else str(value)
 
@@ -108,5 +111,7 @@ def _explain(results: "ResultsView", ax: "Axes", effect: TermCurves) -> None:
         if problem.design.outcome.width == 2 and not problem.design.outcome.levels:
             label = "Probability of a success"
         elif levels := problem.design.outcome.levels:
-            label += f" = {canvas.short_names([_text(levels[-1])])[0]}"
+            label += f" = {canvas.short_names([level_text(levels[-1])])[0]}"
+    if problem.family.has_times:
+        label = "Hazard over that of a row at the means"
     ax.set_ylabel(label, **canvas.LITERAL)

@@ -10,6 +10,8 @@ from dsss._util.extras import require
 from dsss.families.base import Family
 from dsss.report.plots import canvas
 from dsss.results.residuals import Residuals
+from dsss.results.survival.cohort import Cohort
+from dsss.results.survival.proportionality import strength_over_time
 from dsss.results.view import record_of
 from dsss.tables.table import plain
 
@@ -39,18 +41,23 @@ def draw(results: "ResultsView", ax: "Axes | None", found: Residuals) -> "Axes":
         "rasterized": len(ranks) > _MOST_VECTOR_POINTS,
     }
     family = record_of(results).problem.family
-    left, right = _panels(ax, not family.link.is_probability)
+    left, right = _panels(ax, not (family.link.is_probability or family.has_times))
 
     shown = ranked[ranks]
     left.plot(found.linear[shown], found.values[shown], "o", **style)
     left.axhline(0, color=canvas.GREY, linewidth=0.6)
-    _draw_trend(left, family, found, usable)
+    if found.times is None:
+        _draw_trend(left, family, found, usable)
     part = f" ({len(shown):,} of {len(usable):,} rows)" if len(shown) < len(usable) else ""
     (response,) = canvas.short_names([results.response])
     left.set(title="Residuals against fit", ylabel=family.residual_name)
     fitted = family.linear_name(response)
     fitted = fitted if family.link.is_identity else fitted.removeprefix("the ")
     left.set_xlabel(f"Fitted {fitted}{part}", **canvas.LITERAL)
+    if found.times is not None:
+        left.set_xlabel(f"Fitted log relative hazard{part}")
+        _draw_hazard_checks(left, right, family, found, usable)
+        return left
     if family.link.is_probability:
         _draw_calibrations(right, results, found, usable)
         return left
@@ -102,6 +109,35 @@ def _draw_calibration(
     ends = special.betaincinv(events + 0.5, total - events + 0.5, [[0.025], [0.975]])
     ax.vlines(expected / total, *ends, color=colour, linewidth=1)
     return ax.plot(expected / total, events / total, "o", color=colour, markersize=4)[0]
+
+
+def _draw_hazard_checks(
+    left: "Axes", right: "Axes", family: Family, found: Residuals, usable: np.ndarray
+) -> None:
+    """Draw the trend of the events against those expected, and the fit's strength over time."""
+    assert found.times is not None
+    status, linear = found.response[usable], found.linear[usable]
+    if not status.any():
+        raise DSSSError("The residual plot needs events, and these rows have none.")
+    weights = None if found.weights is None else found.weights[usable]
+    cohort = Cohort(family, status, weights, found.times[usable])
+    groups = int(np.clip(np.sqrt(status.sum()) / 2, 2, 10))
+    group = np.searchsorted(np.unique(np.quantile(linear, np.arange(1, groups) / groups)), linear)
+    expected = cohort.kernel.expected(linear, np.ones(len(cohort.sets.shares)))
+    parts = np.ones(len(linear)), linear, cohort.weights * status, expected
+    sums = np.array([np.bincount(group, each) for each in parts])
+    count, fit, seen, due = sums[:, sums[0] > 0]
+    trend = np.sign(seen - due) * np.sqrt(2 * special.kl_div(seen, due).clip(0) / count)
+    left.plot(fit / count, trend, color=canvas.ORANGE, linewidth=1.5)
+
+    time, slope, error = strength_over_time(cohort, linear, groups)
+    right.vlines(time, slope - 1.96 * error, slope + 1.96 * error, color=canvas.BLUE, linewidth=1)
+    right.plot(time, slope, "o", color=canvas.BLUE, markersize=4)
+    right.axhline(1, color=canvas.ORANGE, linewidth=1)
+    right.set(title="Proportional hazards", xlabel="Time, in groups of events")
+    right.set_ylabel("Effects over those fitted, 95% interval")
+    if not len(time):
+        right.text(0.5, 0.7, "The model has no effects", ha="center", transform=right.transAxes)
 
 
 def _panels(ax: "Axes | None", share: bool) -> tuple["Axes", "Axes"]:

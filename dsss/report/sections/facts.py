@@ -20,7 +20,7 @@ def facts(results: Any, top: int | None) -> list[Fact]:
         ("Dep. Variable", Cell(str(results.response))),
         ("No. Observations", observations(results)),
         ("Family", family_cell(results)),
-        (family.explained_name, explained(results)),
+        *(concordance(results) or [(family.explained_name, explained(results))]),
         *_spread(results),
     ]
     chains, settings = [("Sampler", sampler(results))], list(_settings(results))
@@ -45,6 +45,17 @@ def family_cell(results: Any) -> Cell:
 def explained(results: Any) -> Cell:
     """Show the share of the deviance that the selected model explains."""
     return Cell(f"{results.rsquared:z.3f}", results.rsquared)
+
+
+def concordance(results: Any) -> list[Fact]:
+    """Return that of a time to an event, with the number of events."""
+    if (survival := record_of(results).problem.survival) is None:
+        return []
+    events = survival.events
+    return [
+        ("Events", Cell(f"{events:,.0f}" if events % 1 == 0 else f"{events:,.1f}", events)),
+        ("Concordance", Cell(f"{results.concordance:.3f}", results.concordance)),
+    ]
 
 
 def sampler(results: Any) -> Cell:

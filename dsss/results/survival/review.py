@@ -1,0 +1,109 @@
+"""What a fit of a time to an event takes from its rows at the end, while they are at hand."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from dsss._util.errors import listing
+from dsss.data.observed import Observed
+from dsss.data.rows import Rows
+from dsss.formula.design import Design
+from dsss.model.baseline import MAX_STRATA, Survival
+from dsss.model.problem import Problem
+from dsss.model.terms import candidate_terms
+from dsss.results.certainty import term_inclusion
+from dsss.results.notes.note import Note
+from dsss.results.record import FitRecord
+from dsss.results.survival.baselines import DRAWS, choose_steps, find_baseline, picked_draws
+from dsss.results.survival.cohort import Cohort, some
+from dsss.results.survival.proportionality import nonproportional_terms
+from dsss.results.view import ResultsView
+
+
+def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[Note]]:
+    """Return the problem with its `survival`, and notes on the rows."""
+    problem, view = record.problem, ResultsView(record)
+    assert observed.scan is not None
+    runs: list[Rows] = observed.scan(lambda rows: [rows], list.__add__)
+    cohort, Z, offset = _joined(problem, runs)
+
+    def linear(means: np.ndarray, positions: Sequence[int]) -> np.ndarray:
+        # Not a matrix product, whose rounding differs between rows that are alike.
+        return sum((mean * Z[j] for mean, j in zip(means, positions, strict=True)), offset)
+
+    chosen, average = view._coefficients, view[0.0]._coefficients
+    averaged = linear(average.means().to_numpy(), average.positions)
+    ends = np.zeros(problem.design.strata.width if problem.design.strata else 1)
+    np.maximum.at(ends, cohort.times[:, 2].astype(np.intp), cohort.times[:, 1])
+    steps, knots, baselines = np.arange(0), np.arange(0), []
+    if len(ends) <= MAX_STRATA:
+        steps, knots = choose_steps(cohort, averaged)
+        for own in chain((view[delta]._coefficients for delta in view), [chosen]):
+            draws = picked_draws(own, DRAWS)
+            baselines.append(
+                find_baseline(cohort, some(Z, own.positions), offset, draws, steps, knots)
+            )
+    concordance = cohort.concordance(linear(chosen.means().to_numpy(), chosen.positions))
+    times, strata = cohort.sets.times[steps], cohort.sets.strata[steps]
+    events = float(cohort.weights @ cohort.status)
+    survival = Survival(events, concordance, times, strata, knots, ends, tuple(baselines))
+    notes = [
+        *nonproportional_terms(cohort, averaged, Z, _terms_by_evidence(record)),
+        *_levels_without_events(problem, Z[:, cohort.sets.event_rows]),
+    ]
+    return replace(problem, survival=survival), notes
+
+
+def _joined(problem: Problem, runs: list[Rows]) -> tuple[Cohort, np.ndarray, np.ndarray]:
+    """Return the cohort, the design's centred columns as rows, and the offsets."""
+
+    def whole(name: str) -> np.ndarray | None:
+        parts = [getattr(rows, name) for rows in runs]
+        return None if parts[0] is None else np.concatenate(parts, dtype=float)
+
+    status, times, offset = map(whole, ("y", "times", "offset"))
+    assert status is not None and times is not None and problem.centres is not None
+    Z = np.empty((len(problem.centres), len(status)))
+    np.concatenate([rows.X.T for rows in runs], axis=1, out=Z)
+    Z -= problem.centres[:, None]
+    cohort = Cohort(problem.family, status, whole("weights"), times)
+    return cohort, Z, np.zeros(len(status)) if offset is None else offset
+
+
+def _terms_by_evidence(record: FitRecord) -> dict[str, list[int]]:
+    """Return the columns that the fit has of each term, the most probable terms first."""
+    problem = record.problem
+    chances = dict(zip(candidate_terms(problem), term_inclusion(record)[:, -1], strict=True))
+    used = {*problem.candidates, *problem.unpenalised}
+    terms = sorted(problem.design.terms.items(), key=lambda term: -chances.get(term[0], 1.0))
+    return {name: own for name, span in terms if (own := [j for j in span if j in used])}
+
+
+def _levels_without_events(problem: Problem, at_events: np.ndarray) -> Iterator[Note]:
+    """Name such levels as have no column of their own, and so no note on separation."""
+    design = problem.design
+    for name, span in design.terms.items():
+        first, *others = design.recipes[span[0]]
+        levels = design.factors[first.factor].levels
+        if others or levels is None or not {*span} & {*problem.candidates}:
+            continue
+        rows = problem.centred(_coding(design, span, len(levels)), span)
+        seen = {*map(tuple, np.unique(at_events[list(span)].T, axis=0))}
+        own = {design.recipes[j][0].pick for j in span}
+        lacking = [x for k, x in enumerate(levels) if k not in own and (*rows[k],) not in seen]
+        if lacking:
+            yield Note(
+                f"{name!r} has no events at {listing(lacking)}. The data bound the hazard ratios "
+                "against such a level on one side only, so their size comes from the prior: read "
+                "the interval's nearer end, not the mean."
+            )
+
+
+def _coding(design: Design, columns: Sequence[int], count: int) -> np.ndarray:
+    """Return levels × columns of a factor's main effect."""
+    picks = (design.recipes[j][0].pick for j in columns)
+    return (
+        np.column_stack([np.arange(count) == x if isinstance(x, int) else x for x in picks]) * 1.0
+    )
