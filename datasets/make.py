@@ -1,6 +1,7 @@
 """Write the CSV files in this folder from their sources.
 
 python datasets/make.py crime ozone pima quine schools wages  # needs R: AER, MASS, mlbench, nlme
+python datasets/make.py veteran                               # needs R: survival
 python datasets/make.py sdm                                   # needs dsss; may download the data
 """
 
@@ -25,7 +26,7 @@ OZONE_HELD_OUT = [
 
 def from_r(package: str, name: str) -> pd.DataFrame:
     """Read a data frame from an installed R package, indexed by R's row numbers."""
-    code = f"data({name}, package = '{package}'); write.csv({name})"
+    code = f"library({package}); suppressWarnings(data({name})); write.csv({name})"
     text = subprocess.check_output(["Rscript", "-e", code], text=True)
     return pd.read_csv(io.StringIO(text), index_col=0)
 
@@ -63,6 +64,14 @@ def schools() -> pd.DataFrame:
     return _response_first(table.rename(columns=str.lower), "mathach")
 
 
+def veteran() -> pd.DataFrame:
+    """Take `veteran` with words for its two coded factors."""
+    table = from_r("survival", "veteran")
+    table["trt"] = table["trt"].map({1: "standard", 2: "test"})
+    table["prior"] = table["prior"].map({0: "no", 10: "yes"})
+    return table[["time", "status", *table.columns.drop(["time", "status"])]]
+
+
 def wages() -> pd.DataFrame:
     """Take `CPS1985` less the age, from which its experience was computed."""
     return _response_first(from_r("AER", "CPS1985").drop(columns="age"), "wage")
@@ -83,7 +92,8 @@ def sdm() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    makers = {make.__name__: make for make in (crime, ozone, pima, quine, schools, sdm, wages)}
+    tables = crime, ozone, pima, quine, schools, sdm, veteran, wages
+    makers = {make.__name__: make for make in tables}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

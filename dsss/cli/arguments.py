@@ -237,8 +237,17 @@ def _prediction_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "interval",
         None,
-        "for one new observation, for the mean, or none (default: prediction; for classes, none)",
+        "for one new observation, for the mean, or none (default: prediction; for classes, none; "
+        "for a time to an event, mean)",
         choices=("prediction", "mean", "none"),
+        default=None,
+    )
+    add(
+        "times",
+        "T,T,...",
+        "for a time to an event: the chance of no event by each, and not the relative hazard",
+        type=values.numbers,
+        action="extend",
         default=None,
     )
     add(

@@ -15,7 +15,7 @@ from dsss._util.errors import DSSSError, listing, suggestion
 
 __all__ = ["NAMES", "describe", "load"]
 
-NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages")
+NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages")
 
 _SDM_URL = (
     "https://raw.githubusercontent.com/cran/BayesVarSel/"
@@ -31,14 +31,14 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
         All come with the package but "sdm". That is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
     Returns
     -------
     pandas.DataFrame
-        A fresh copy, with the response ``y`` as its first column.
+        A fresh copy, with the response first: ``y``, or in "veteran" ``time`` and ``status``.
 
     Raises
     ------
@@ -62,7 +62,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "wages"}
+    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
         The data set. Nothing is downloaded.
 
     Returns

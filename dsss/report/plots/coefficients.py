@@ -106,10 +106,13 @@ def _is_indicator(problem: Problem, column: int) -> bool:
     recipe = design.recipes[problem.candidates[column]]
     if all(design.factors[part.factor].levels and isinstance(part.pick, int) for part in recipe):
         return True
-    if not design.intercept or problem.unpenalised:
+    if problem.centres is not None:
+        mean = problem.centres[problem.candidates[column]]
+    elif design.intercept and not problem.unpenalised:
+        mean = problem.conditional.slopes[0, column]  # its slope on the intercept alone
+    else:
         return False
-    # Its slope on the intercept alone is its mean m, and 0s and 1s have the variance m(1 − m).
-    mean = problem.conditional.slopes[0, column]
+    # 0s and 1s of mean m have the variance m(1 − m).
     sd = problem.response_scale / problem.coefficient_scale[column]
     return bool(np.isclose(sd**2, mean * (1 - mean), rtol=1e-6, atol=0))
 
