@@ -42,6 +42,7 @@ _EXAMPLES = """examples:
   dsss fit crime "y ~ ." --seed 1
   dsss fit data.csv "log(y) ~ . - id" --output report.html --save model.dsss
   dsss predict model.dsss new.csv --keep id --output predictions.csv
+  dsss fit veteran "Surv(time, status) ~ ." --preset auto
   dsss summary model.dsss --format json
 
 `dsss COMMAND --help` lists the flags of a command."""

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from dsss.reading import TableFile
 from dsss.report.csv import inert
 from dsss.results.coefficients import check_alpha
 from dsss.results.posterior import Posterior
+from dsss.results.survival.curves import survival_of
 from dsss.results.view import record_of
 from dsss.tables.names import names_found
 from dsss.tables.table import plain
@@ -40,18 +42,28 @@ def predict(arguments: Namespace) -> None:
     results = open_model(arguments.model)
     model = results if arguments.delta is None else results[arguments.delta]
     keep = list(dict.fromkeys(arguments.keep))
-    chunks = _chunks(arguments, _factors(results, model, arguments.random), keep)
+    problem, factors = record_of(results).problem, _factors(results, model, arguments.random)
+    if arguments.times:
+        survival_of(problem)
+        factors += [problem.design.strata] if problem.design.strata else []
+    chunks = _chunks(arguments, factors, keep)
     if not keep:
         chunks = _minding_gaps(chunks)
-    has_classes = record_of(results).problem.family.has_cutpoints
-    interval = getattr(arguments, "interval", None) or ("none" if has_classes else "prediction")
+    has_classes, has_times = problem.family.has_cutpoints, problem.family.has_times
+    usual = "none" if has_classes else "mean" if has_times else "prediction"
+    interval = getattr(arguments, "interval", usual)
     interval = None if interval == "none" else interval
     own = ["mean", "lower", "upper"] if interval else ["mean"]
     if has_classes:
         parts = ["P", *own[1:]]
         own = [f"{part}({level})" for part in parts for level in results._coefficients.classes]
-    lines = _lines(model, chunks, keep, own, interval, arguments.alpha, arguments.random)
-    write(lines, arguments.output)
+    find: Callable[..., Any] = model.predict
+    if arguments.times:
+        times = list(dict.fromkeys(arguments.times))
+        own = [f"{part}({plain(time)})" for part in ["S", *own[1:]] for time in times]
+        find = partial(model.predict_survival, times=times)
+    find = partial(find, interval=interval, alpha=arguments.alpha, random=arguments.random)
+    write(_lines(find, chunks, keep, own), arguments.output)
 
 
 def _factors(results: Results, model: Results | Posterior, random: bool) -> list[Factor]:
@@ -111,19 +123,16 @@ def _minding_gaps(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
 
 
 def _lines(
-    model: Results | Posterior,
+    find: Callable[[pd.DataFrame], Any],
     chunks: Iterable[pd.DataFrame],
     keep: list[str],
     own: list[str],
-    interval: str | None,
-    alpha: float,
-    random: bool,
 ) -> Iterator[str]:
     """Yield the CSV. The header waits for the first chunk, where most bad input shows."""
     header = _csv([_header(keep, own)])
     empty = 0
     for chunk in chunks:
-        found = pd.DataFrame(model.predict(chunk, interval, alpha, random=random))
+        found = pd.DataFrame(find(chunk))
         empty += int(found.iloc[:, 0].isna().sum())
         columns = [
             *(list(map(_kept, _values(chunk[name]))) for name in keep),

@@ -20,9 +20,10 @@ def report_residuals(
 ) -> Residuals:
     """Return the residuals of the rows that the fit used: of the first ones, in a long file."""
     design = record_of(results).problem.design
-    factors = (design.outcome, *design.factors, *design.offsets, *design.random_expressions)
+    others = [design.outcome, *design.random_expressions, *filter(None, [design.strata])]
+    factors = (*design.factors, *design.offsets, *others)
     names = design.needed_columns(range(len(design.columns)))
-    for each in (design.outcome, *design.random_expressions):
+    for each in others:
         names += columns_in(each.tree)
     names = list(dict.fromkeys(names + ([weights] if weights else [])))
     if isinstance(data, TableFile):

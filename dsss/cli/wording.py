@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from dsss.cli.arguments import FIT_OPTIONS, PRIOR_OPTIONS, READING_OPTIONS, flag
 
-_OPTION = "|".join([*FIT_OPTIONS, *PRIOR_OPTIONS, *READING_OPTIONS, "alpha", "top"])
+_OPTION = "|".join([*FIT_OPTIONS, *PRIOR_OPTIONS, *READING_OPTIONS, "alpha", "top", "interval"])
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _LIST = rf"[\[(](?:{_STRING}|[^\])'\"])*[\])]"
 _VALUE = rf"{_STRING}|{_LIST}|\.\.\.|True|False|None|-?\d+(?:\.\d+)?(?:e-?\d+)?"
@@ -27,6 +27,7 @@ _PHRASES = {
     r"^decimal and thousands": "--decimal and --thousands",
     r"that Results\.save wrote": "that `dsss fit --save` wrote",
     r"^path must be the name of a file": "Expected the name of a file",
+    r"predict_survival for": "--times for",
     r"set it to NaN": "write NA",
     r"^seed must be None, a whole number of 0 or more, or a [^;]*": "--seed must be 0 or more",
 }
