@@ -51,7 +51,7 @@ def predict(arguments: Namespace) -> None:
         chunks = _minding_gaps(chunks)
     has_classes, has_times = problem.family.has_cutpoints, problem.family.has_times
     usual = "none" if has_classes else "mean" if has_times else "prediction"
-    interval = getattr(arguments, "interval", usual)
+    interval = arguments.interval or usual
     interval = None if interval == "none" else interval
     own = ["mean", "lower", "upper"] if interval else ["mean"]
     if has_classes:

@@ -12,7 +12,6 @@ from dsss.data.new_files import is_file, read_file
 from dsss.data.rows import GroupRows
 from dsss.data.sparse import SparseRows
 from dsss.formula.design import Design
-from dsss.formula.factors import Factor
 from dsss.formula.tree import columns_in
 from dsss.tables.frames import as_frame, is_dask_frame, is_table
 from dsss.tables.names import as_typed, names_found
@@ -69,10 +68,9 @@ class NewRows:
         _require(table, of_groups, _RANDOM_ADVICE)
         self._places = _numeric_places(table, needed) if _is_plain(design, columns) else None
 
-    def require(self, factors: Sequence[Factor], advice: str) -> None:
-        """Refuse data that lack a column of these further expressions."""
-        names = dict.fromkeys(name for each in factors for name in columns_in(each.tree))
-        _require(Table(self.data), list(names), advice)
+    def require(self, names: list[str], advice: str) -> None:
+        """Refuse data that lack one of these further columns."""
+        _require(Table(self.data), names, advice)
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Yield a run of rows, its design columns and its offsets. Missing values are NaN."""

@@ -12,6 +12,7 @@ from dsss._util.errors import DSSSError
 from dsss.families.base import NamedDraws
 from dsss.families.cox_kernel import CoxLikelihood
 from dsss.families.links import LOG, Transform
+from dsss.families.poisson import Poisson
 from dsss.families.prediction import Fitted, Predictor
 from dsss.families.quantiles import mean_bounds
 from dsss.families.responses import Outcome, ResponseSummary, RowName
@@ -118,6 +119,13 @@ class Cox(RowFamily):
         own = cast(CoxLikelihood, kernel)
         means = own.risk_means(linear, Z)
         return np.multiply(means, np.sqrt(own.sets.factor_weights), out=means)
+
+    def decoupled(
+        self, kernel: LogLikelihood, linear: np.ndarray, weights: np.ndarray
+    ) -> tuple[RowFamily, np.ndarray]:
+        """Hold the baseline hazard as it is, which makes each status a Poisson count."""
+        expected = kernel.mean_derivatives(linear[None], np.empty((1, 0)))[1]
+        return Poisson(), np.log(expected / weights) - linear
 
     def start(self, y: np.ndarray, typical: float) -> np.ndarray:
         """Return one hazard for all."""

@@ -89,6 +89,12 @@ class RowFamily(Family):
         """Return M, where coupled rows' curvature in the columns Z is the diagonal's less M Mᵀ."""
         return np.empty((len(Z), 0))
 
+    def decoupled(
+        self, kernel: "LogLikelihood", linear: np.ndarray, weights: np.ndarray
+    ) -> tuple["RowFamily", np.ndarray]:
+        """Return a family of independent rows, and the offsets that match its slopes to these."""
+        return self, np.zeros(len(linear))
+
     def for_sampling(self, prior: Prior, unit: float) -> Self:
         """Return the family that the samplers use, which see the response divided by `unit`."""
         return self

@@ -154,6 +154,11 @@ class Design:
         _warn_of_other_rows(self.offsets)
         return self.on_complete_rows(data, self.offsets, self._frame_offset)
 
+    @property
+    def strata_columns(self) -> list[str]:
+        """The table's columns from which the strata are made."""
+        return list(dict.fromkeys(columns_in(self.strata.tree))) if self.strata else []
+
     def stratum(self, data: pd.DataFrame) -> np.ndarray:
         """Return each row's position among the strata, or NaN: zeros without any."""
         if not (factor := self.strata):

@@ -209,13 +209,18 @@ class Posterior:
         )
 
     def predict_survival(
-        self, data: Any, times: Any, interval: str | None = None, alpha: float = 0.05
+        self,
+        data: Any,
+        times: Any,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        random: bool = True,
     ) -> pd.DataFrame:
         """Return the chance of no event by each time, averaged over models.
 
         Parameters
         ----------
-        data, times, interval, alpha
+        data, times, interval, alpha, random
             As in `Results.predict_survival`, but with the columns of every model.
 
         Returns
@@ -223,7 +228,7 @@ class Posterior:
         DataFrame
             As in `Results.predict_survival`.
         """
-        curves = SurvivalCurves(self._record, self._coefficients, self.delta)
+        curves = SurvivalCurves(self._record, self._coefficients, self.delta, random)
         return curves.table(data, times, interval, alpha)
 
     @property

@@ -218,7 +218,12 @@ class ResultsView:
         )
 
     def predict_survival(
-        self, data: Any, times: Any, interval: str | None = None, alpha: float = 0.05
+        self,
+        data: Any,
+        times: Any,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        random: bool = True,
     ) -> pd.DataFrame:
         """Return the selected model's chance that each row has had no event by each time.
 
@@ -234,6 +239,8 @@ class ResultsView:
             Whether to add pointwise bands. They count the baseline hazard's own error too.
         alpha : float
             The probability outside a band, half on each side.
+        random : bool
+            As in `predict`. A new group's curve is the mean over the population of frailties.
 
         Returns
         -------
@@ -241,7 +248,7 @@ class ResultsView:
             Rows × times of posterior means. With an interval, ``["mean"]``, ``["lower"]`` and
             ``["upper"]`` are such tables. A row that lacks a needed value is NaN.
         """
-        curves = SurvivalCurves(self._record, self._coefficients, None)
+        curves = SurvivalCurves(self._record, self._coefficients, None, random)
         return curves.table(data, times, interval, alpha)
 
     @property

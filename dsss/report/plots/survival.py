@@ -34,7 +34,8 @@ def draw(
     rows, strata = curves.read(data)
     risks = model.predict(rows.data, type="link").to_numpy()
     names = [*design.needed_columns(model._coefficients.positions)]
-    names += columns_in(design.strata.tree) if design.strata else []
+    names += design.strata_columns
+    names += [name for each in design.random_expressions for name in columns_in(each.tree)]
     usable = np.flatnonzero(~np.isnan(risks + strata))
     if not len(usable):
         raise DSSSError("No row of the data has all that the model uses.")

@@ -4,9 +4,10 @@ It is kept at every step for the coefficients' mean, but at a few knots for each
 """
 
 import numpy as np
+from scipy import sparse
 
+from dsss.families.prediction import Fitted
 from dsss.model.baseline import Baseline
-from dsss.results.coefficients import Coefficients
 from dsss.results.survival.cohort import Cohort
 
 DRAWS = 400
@@ -17,7 +18,7 @@ _LONG, _EVENTS_PER_COLUMN = 20_000, 100
 _LARGEST = 1e300
 
 
-def picked_draws(coefficients: Coefficients, count: int) -> np.ndarray:
+def picked_draws(coefficients: Fitted, count: int) -> np.ndarray:
     """Return draws evenly through the chains, moved to the better known posterior mean."""
     draws = coefficients.pooled()
     draws = draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]
@@ -48,23 +49,34 @@ def _spaced(strata: np.ndarray, hazard: np.ndarray, most: int) -> np.ndarray:
 def find_baseline(
     cohort: Cohort,
     Z: np.ndarray,
+    groups: sparse.csr_array | None,
     offset: np.ndarray,
     draws: np.ndarray,
     steps: np.ndarray,
     knots: np.ndarray,
 ) -> Baseline:
-    """Return the hazards, where the linear predictors are ``offset + draws @ Z``."""
+    """Return the hazards, where the linear predictors are ``offset + draws @ Z``.
+
+    Any random effects follow the coefficients in `draws`, and `groups` has a column for each.
+    """
+
+    def linear_at(draws: np.ndarray) -> np.ndarray:
+        found = draws[..., : len(Z)] @ Z + offset
+        if groups is not None:
+            found += (groups @ draws[..., len(Z) :].T).T
+        return found
+
     sets, kernel, mean, at = cohort.sets, cohort.kernel, draws.mean(axis=0), steps[knots]
-    linear = offset + mean @ Z
+    linear = linear_at(mean)
     increments = kernel.increments(linear)
     hazard = sets.accumulate(increments, steps)
     with np.errstate(over="ignore"):
         variance = sets.accumulate(increments**2 / sets.factor_weights, steps)
-    if len(linear) > _LONG and len(increments) > _EVENTS_PER_COLUMN * len(Z):
+    if groups is None and len(linear) > _LONG and len(increments) > _EVENTS_PER_COLUMN * len(Z):
         slopes = sets.accumulate(kernel.risk_means(linear, Z) * increments, at) / hazard[knots]
         drawn = hazard[knots] * np.exp((mean - draws) @ slopes)
     else:
         parts = np.array_split(draws, -(-len(draws) * len(linear) // _CELLS))
-        by_part = ([kernel.increments(each) for each in offset + part @ Z] for part in parts)
+        by_part = ([kernel.increments(each) for each in linear_at(part)] for part in parts)
         drawn = np.vstack([sets.accumulate(np.array(each), at) for each in by_part if each])
     return Baseline(*(each.clip(1 / _LARGEST, _LARGEST) for each in (hazard, variance, drawn)))

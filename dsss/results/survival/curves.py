@@ -11,6 +11,7 @@ from dsss.data.new_rows import NewRows
 from dsss.model.baseline import MAX_STRATA, Baseline, Survival
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients, check_alpha
+from dsss.results.mixed_prediction import MixedCoefficients, MixedRows
 from dsss.results.record import FitRecord
 from dsss.results.survival.baselines import picked_draws
 from dsss.tables.table import plain
@@ -38,21 +39,32 @@ def survival_of(problem: Problem) -> Survival:
 class SurvivalCurves:
     """Those of one posterior: the average at `delta`, or with None the selected model."""
 
-    def __init__(self, record: FitRecord, coefficients: Coefficients, delta: float | None) -> None:
+    def __init__(
+        self,
+        record: FitRecord,
+        coefficients: Coefficients,
+        delta: float | None,
+        random: bool = True,
+    ) -> None:
+        if not isinstance(random, bool | np.bool_):
+            raise DSSSError(f"random must be True or False, not {random!r}.")
         self._problem, self._coefficients = record.problem, coefficients
+        self._mixed = MixedCoefficients(coefficients) if random and record.problem.random else None
         self.survival = survival_of(record.problem)
         place = -1 if delta is None else list(record.path.samples).index(delta)
         self._baseline = self.survival.baselines[place]
-        self._draws = picked_draws(coefficients, len(self._baseline.drawn))
+        self._draws = picked_draws(self._mixed or coefficients, len(self._baseline.drawn))
         self._advice = "Survival curves need the strata, and every column that " + (
             "the selected model uses." if delta is None else "any model uses."
         )
 
     def read(self, data: Any) -> tuple[NewRows, np.ndarray]:
         """Return new rows, and each one's stratum or NaN."""
-        design = self._problem.design
-        rows = NewRows(design, self._coefficients.positions, data, self._advice)
-        rows.require([design.strata] if design.strata else [], self._advice)
+        design, columns = self._problem.design, self._coefficients.positions
+        rows = NewRows(
+            design, columns, data, self._advice, design.strata_columns, bool(self._mixed)
+        )
+        rows.require(design.strata_columns, self._advice)
         return rows, design.stratum(rows.data)
 
     def table(self, data: Any, times: Any, interval: str | None, alpha: float) -> pd.DataFrame:
@@ -91,13 +103,17 @@ class SurvivalCurves:
             matrix = self._problem.centred(matrix, self._coefficients.positions)
             is_left_out = np.isnan(matrix).any(axis=1) | np.isnan(offset)
             is_left_out |= ~np.isin(span.start + np.arange(len(matrix)), wanted)
+            both: np.ndarray | MixedRows = matrix
+            if self._mixed:
+                is_grouped, groups = rows.groups(span)
+                both, is_left_out = self._mixed.rows(matrix, groups), is_left_out | ~is_grouped
             own = np.where(is_left_out, np.nan, strata[span])
             for stratum in np.unique(own[~np.isnan(own)]):
                 hazards, errors = _hazards(self.survival, self._baseline, stratum, times)
                 members = np.flatnonzero(own == stratum)
                 for part in np.split(members, range(step, len(members), step)):
                     with np.errstate(over="ignore", invalid="ignore"):
-                        linear = matrix[part] @ self._draws.T + offset[part, None]
+                        linear = both[part] @ self._draws.T + offset[part, None]
                     if (wrong := ~np.isfinite(linear).all(axis=1)).any():
                         label = plain(rows.index[span][part[wrong.argmax()]])
                         raise DSSSError(f"The hazard of row {label!r} overflows. Check its values.")

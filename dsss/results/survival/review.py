@@ -5,15 +5,19 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from dsss._util.errors import listing
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
+from dsss.families.prediction import Fitted
 from dsss.formula.design import Design
 from dsss.model.baseline import MAX_STRATA, Survival
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
 from dsss.results.certainty import term_inclusion
+from dsss.results.coefficients import Coefficients
+from dsss.results.mixed_prediction import MixedCoefficients
 from dsss.results.notes.note import Note
 from dsss.results.record import FitRecord
 from dsss.results.survival.baselines import DRAWS, choose_steps, find_baseline, picked_draws
@@ -29,23 +33,32 @@ def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[
     runs: list[Rows] = observed.scan(lambda rows: [rows], list.__add__)
     cohort, Z, offset = _joined(problem, runs)
 
-    def linear(means: np.ndarray, positions: Sequence[int]) -> np.ndarray:
-        # Not a matrix product, whose rounding differs between rows that are alike.
-        return sum((mean * Z[j] for mean, j in zip(means, positions, strict=True)), offset)
+    chosen, groups = view._coefficients, None
+    if problem.random:
+        mixed = MixedCoefficients(chosen)
+        groups = sparse.vstack([mixed.rows(each.X, each.random).Z for each in runs], format="csr")
 
-    chosen, average = view._coefficients, view[0.0]._coefficients
-    averaged = linear(average.means().to_numpy(), average.positions)
+    def fitted(own: Coefficients) -> Fitted:
+        return MixedCoefficients(own) if problem.random else own
+
+    def linear(own: Coefficients) -> np.ndarray:
+        means = fitted(own).means().to_numpy()
+        start = offset if groups is None else offset + groups @ means[len(own.positions) :]
+        # Not a matrix product, whose rounding differs between rows that are alike.
+        return sum((mean * Z[j] for mean, j in zip(means, own.positions, strict=False)), start)
+
+    averaged = linear(view[0.0]._coefficients)
     ends = np.zeros(problem.design.strata.width if problem.design.strata else 1)
     np.maximum.at(ends, cohort.times[:, 2].astype(np.intp), cohort.times[:, 1])
     steps, knots, baselines = np.arange(0), np.arange(0), []
     if len(ends) <= MAX_STRATA:
         steps, knots = choose_steps(cohort, averaged)
         for own in chain((view[delta]._coefficients for delta in view), [chosen]):
-            draws = picked_draws(own, DRAWS)
+            draws = picked_draws(fitted(own), DRAWS)
             baselines.append(
-                find_baseline(cohort, some(Z, own.positions), offset, draws, steps, knots)
+                find_baseline(cohort, some(Z, own.positions), groups, offset, draws, steps, knots)
             )
-    concordance = cohort.concordance(linear(chosen.means().to_numpy(), chosen.positions))
+    concordance = cohort.concordance(linear(chosen))
     times, strata = cohort.sets.times[steps], cohort.sets.strata[steps]
     events = float(cohort.weights @ cohort.status)
     survival = Survival(events, concordance, times, strata, knots, ends, tuple(baselines))

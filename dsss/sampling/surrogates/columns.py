@@ -62,6 +62,13 @@ class Batch:
             self._best_fits[key] = family.best_fit(own.kernel, own.y, own.weights)
         return self._best_fits[key]
 
+    def decoupled(self, theta: np.ndarray) -> "Batch":
+        """Return independent rows that have the same slopes at `theta` as these coupled ones."""
+        family, shift = self.family.decoupled(
+            self.kernel, theta @ self.Z + self.offset, self.weights
+        )
+        return Batch(family, self.Z, self.y, self.weights, self.offset + shift)
+
     def take(self, span: slice | np.ndarray) -> "Batch":
         """Return some of the family's rows."""
         parts = (self.y[span], self.weights[span], self.offset[span])

@@ -5,12 +5,13 @@ that side, so importance weights would never learn what they had missed. Such ro
 the chains read them exactly.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from dsss.data.moments import chunks
 from dsss.data.rows import Rows
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.initial_fits import InitialFits
@@ -43,18 +44,20 @@ def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
     if sum(np.linalg.norm(part, 2) * length for part, length in parts if part.size) ** 2 < least:
         return None
     most = MOST_HELD_ROWS if source.is_streamed else min(MOST_HELD_ROWS, source.count // 4)
-    found = source.survey(partial(_find, root, widest.theta, least, most), partial(_merge, most))
+    find, merge = partial(_find, root, widest.theta, least, most), partial(_merge, most)
+    if source.family.has_independent_rows:
+        found = source.survey(find, merge)
+    else:  # the weights then correct for the coupling too
+        alone = source.batch.decoupled(widest.theta)
+        runs = map(alone.take, chunks(source.count, source.width))
+        found = reduce(merge, (find(None, each) for each in runs))
     if len(found.variances) == most and found.variances.min() > _VERY_HIGH:
         raise TooManyToHold
-    if len(found.variances) and not source.family.has_independent_rows:
-        if found.variances.max() > _VERY_HIGH:
-            raise TooManyToHold
-        return None
     return found.batch if len(found.variances) else None
 
 
 def _find(
-    root: np.ndarray, theta: np.ndarray, least: float, most: int, _: Rows, batch: Batch
+    root: np.ndarray, theta: np.ndarray, least: float, most: int, _: Rows | None, batch: Batch
 ) -> _Found:
     whitened = root @ batch.Z
     variances = np.einsum("ji,ji->i", whitened, whitened)
