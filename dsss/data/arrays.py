@@ -151,7 +151,9 @@ class _UncheckedRows:
         """Renumber the classes, if some have no usable row."""
         outcome, spans = self.design.outcome, chunks(*self.X.shape)
         seen = np.unique(np.concatenate([np.unique(self.usable(span).y) for span in spans]))
-        if len(seen) in (0, outcome.width):
+        if not len(seen):
+            raise DSSSError("No rows are left: each has a missing value, or a weight of zero.")
+        if len(seen) == outcome.width:
             return self
         levels = tuple((outcome.levels or ())[int(code)] for code in seen)
         warn_of_classes(outcome.name, levels, {}, outcome.levels)

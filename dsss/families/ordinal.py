@@ -102,6 +102,10 @@ class Ordinal(RowFamily):
         """Return the logistic distribution's, as the binomial does."""
         return np.pi / np.sqrt(3)
 
+    def latent_variance(self, draws: NamedDraws, mean: float) -> float:
+        """Return the logistic distribution's."""
+        return np.pi**2 / 3
+
     # The likelihood and the loss
 
     def kernel(self, y: np.ndarray, weights: np.ndarray) -> OrdinalLikelihood:

@@ -53,6 +53,9 @@ cdef class OrdinalLikelihood(LogLikelihood):
             np.bincount(classes, weights, class_count).astype(float), float, class_count
         )
 
+    def has_log_lengths(self):
+        return True
+
     cdef void find_bounds(self, const double* log_gaps, double* bounds) noexcept nogil:
         cdef Py_ssize_t k, last = self.parameter_count + 2
         bounds[0], bounds[self.anchor + 1], bounds[last] = -FAR, 0, FAR

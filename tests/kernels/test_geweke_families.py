@@ -32,6 +32,8 @@ from support.geweke import (
 
 from dsss.families.negative_binomial import NegativeBinomial
 from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
+from dsss.families.ordinal import Ordinal
+from dsss.families.ordinal_kernel import OrdinalLikelihood
 from dsss.families.registry import FAMILIES
 from dsss.families.student_kernel import StudentLikelihood
 from dsss.kernels.chain import Chain, Flag, with_parts
@@ -57,6 +59,7 @@ REPLICATES = 1_800
 WIDTH = 6
 FIRST_COUNT = 6
 FIRST_OFFSET = 1.0
+FIRST_CLASSES = (4, 2, 4)  # ordered classes have such a row each, with these weights
 WHOLE = 3 * WIDTH
 
 
@@ -93,17 +96,33 @@ CASES = {
     ),
     "negative binomial": Case("negative_binomial", (POINT_MASS,) * WIDTH, is_exact=True),
     "negative binomial, terms": Case("negative_binomial", LEARNED_TERMS, gibbs_period=3),
+    "ordinal": Case("ordinal", rows=15, is_exact=True, gibbs_period=3),
+    "ordinal, terms": Case("ordinal", LEARNED_TERMS, rows=15, run_length=2, slab_limit=1.5),
     "student": Case("student", is_exact=True, gibbs_period=3),
     "student, learned spike": Case("student", (LEARNED,) * WIDTH, run_length=2),
 }
 
-_QUICK = ("binomial, bounded slab", "poisson, terms", "negative binomial", "student")
+_QUICK = ("binomial, bounded slab", "poisson, terms", "negative binomial", "ordinal", "student")
 QUICK = {name: case for name, case in CASES.items() if name in _QUICK}
 SLOW = {name: case for name, case in CASES.items() if name not in _QUICK}
 
 
+def draw_classes(generator, linear):
+    """Draw two cutpoints by rejection, from a flat prior times the first rows' likelihood."""
+    shares = generator.dirichlet(np.add(FIRST_CLASSES, (-1, 1, -1)), 20 * len(linear))
+    below = shares.cumsum(axis=1)[:, :2]
+    chance = (shares[:, 0] * shares[:, 2]) ** 2 / np.prod(below * (1 - below), axis=1)
+    cuts = special.logit(below[generator.random(len(below)) < chance][: len(linear)])
+    latent = linear - FIRST_OFFSET + generator.logistic(size=linear.shape)
+    y = np.sum(latent[..., None] > cuts[:, None], axis=-1, dtype=float)
+    y[:, :3] = range(3)
+    return np.log(cuts[:, 1] - cuts[:, 0]), -cuts[:, 0] - FIRST_OFFSET, y
+
+
 def draw_rows(generator, case, linear, noise, weights):
     """Return shapes, intercepts and responses, given the rest of the linear predictor."""
+    if case.family == "ordinal":
+        return draw_classes(generator, linear)
     size, shape = linear.shape, np.zeros(len(linear))
     if case.family == "binomial":
         intercept, first = special.logit(generator.beta(*[weights[0] / 2] * 2, len(linear))), 0.5
@@ -136,6 +155,8 @@ class LighterTails(NegativeBinomial):
 def family_of(case):
     if case.family == "negative_binomial":
         return LighterTails()
+    if case.family == "ordinal":
+        return Ordinal((0.0,), 3.0, 0.0)
     noise = case.densities[0]
     prior = Prior(noise_df=noise.noise_df, noise_scale=noise.noise_scale)
     return FAMILIES[case.family]().for_sampling(prior, 1)
@@ -148,12 +169,14 @@ class World:
         self.case, self.generator = case, np.random.default_rng(1)
         generator, self.family = self.generator, family_of(case)
         self.X = correlated_columns(generator, case.rows, WIDTH)
-        self.X *= {"binomial": 0.6, "student": 1}.get(case.family, 0.2)
+        self.X *= {"binomial": 0.6, "ordinal": 0.6, "student": 1}.get(case.family, 0.2)
         self.offset = generator.normal(0, 0.3, case.rows)
         self.X[0], self.offset[0] = 0, FIRST_OFFSET
         self.weights = np.ones(case.rows)
         if case.is_weighted and case.family in ("binomial", "student"):
             self.weights = generator.integers(2, 5, case.rows).astype(float)
+        if case.family == "ordinal":
+            self.X[:3], self.offset[:3], self.weights[:3] = 0, FIRST_OFFSET, FIRST_CLASSES
         self.blocks = BlockPriors(case.densities)
         beta, self.included, noise, self.slab, self.factor = draw_prior(
             generator, self.blocks, case.prior
@@ -179,6 +202,8 @@ class World:
         source = Held(batch, 1, self.case.slab_limit, bool(self.zeros.size))
         if self.case.family == "binomial":
             rows = 0.15 * self.weights, 5 * (y - 0.5)
+        elif self.case.family == "ordinal":
+            rows = 0.25 * self.weights, 2 * y - 1.5
         elif self.case.family == "student":
             rows = 0.6 * self.weights, y
         elif self.case.family == "poisson" and len(set(self.case.densities)) == 1:
@@ -276,6 +301,12 @@ def steeper_prior_on_r(rows, *data):
     return rows._replace(log_likelihood=NegativeBinomialLikelihood(*data, 7, 12))
 
 
+def flat_in_the_log_gap(rows, y, weights):
+    """Take from the middle class's row what is about the Jacobian."""
+    fewer = weights - (np.arange(len(y)) == 1)
+    return rows._replace(log_likelihood=OrdinalLikelihood(y, fewer, 3, 0))
+
+
 def steeper_prior_on_the_scale(rows, *data):
     return rows._replace(log_likelihood=StudentLikelihood(*data, 4, 13, 12 / 13))
 
@@ -287,6 +318,7 @@ def steeper_prior_on_the_scale(rows, *data):
         {
             "response": ("poisson", shifted_surrogate),
             "r": ("negative binomial", steeper_prior_on_r),
+            "gap": ("ordinal", flat_in_the_log_gap),
             "scale": ("student", steeper_prior_on_the_scale),
         },
     ),

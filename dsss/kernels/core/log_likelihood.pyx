@@ -30,6 +30,10 @@ cdef class LogLikelihood:
         """Return an instance that one thread may use. One with working space returns a copy."""
         return self
 
+    def has_log_lengths(self):
+        """Tell whether the other parameters are logs of lengths along η, and so scale with it."""
+        return False
+
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         """Return the part that depends on η."""
         return 0

@@ -1,6 +1,7 @@
 """A scaling step on the true likelihood, for classes that are all but separated."""
 
 from libc.math cimport exp, log
+from libc.string cimport memcpy
 
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.correction cimport ACCEPTED, Correction
@@ -13,7 +14,7 @@ from dsss.kernels.draws.rng cimport normal, uniform
 
 
 cdef class Scaling(Move):
-    """Multiplies the members and the unpenalised coordinates by one factor.
+    """Multiplies the members, the unpenalised coordinates and any cutpoints by one factor.
 
     Under separation the posterior reaches far along that ray. In two tries
     of three the slab's s.d. goes along, so that the prior hardly resists.
@@ -21,10 +22,15 @@ cdef class Scaling(Move):
 
     name = "scaling"
     cdef Correction correction
+    cdef Py_ssize_t lengths  # how many of the family's parameters go along
+    cdef double* old_lengths
 
     def __init__(self, ChainState owner, Correction correction not None):
         Move.__init__(self, owner)
         self.correction = correction
+        if owner.target.rows.samples_parameters and correction.exact.has_log_lengths():
+            self.lengths = correction.exact.parameter_count
+        self.old_lengths = self.arena.floats(self.lengths)
 
     @staticmethod
     def applies(ChainState owner):
@@ -56,10 +62,25 @@ cdef class Scaling(Move):
         else:
             log_ratio += state.size * log_factor + self.correction.log_slab_change()
         self.tried += 1
-        if in_slabs(state):
-            self.accepted += self.correction.metropolis(log_ratio, 0) == ACCEPTED
-        else:
+        if not in_slabs(state):
             self.correction.undo()
+        elif self.correction.metropolis(log_ratio + self.stretch(log_factor), 0) == ACCEPTED:
+            self.accepted += 1
+        else:
+            memcpy(self.correction.family, self.old_lengths, self.lengths * sizeof(double))
+
+    cdef double stretch(self, double log_factor) noexcept nogil:
+        """Scale the family's lengths, and return the log ratio of their prior."""
+        if not self.lengths:
+            return 0
+        cdef Py_ssize_t k
+        cdef double* logs = self.correction.family
+        for k in range(self.lengths):
+            self.old_lengths[k], logs[k] = logs[k], logs[k] + log_factor
+        return (
+            self.correction.exact.log_prior(logs)
+            - self.correction.exact.log_prior(self.old_lengths)
+        )
 
 
 cdef double widen_slab(State* state, double new) noexcept nogil:
