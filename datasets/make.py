@@ -1,7 +1,7 @@
 """Write the CSV files in this folder from their sources.
 
 python datasets/make.py crime ozone pima quine schools wages  # needs R: AER, MASS, mlbench, nlme
-python datasets/make.py veteran                               # needs R: survival
+python datasets/make.py housing veteran                       # needs R: MASS, survival
 python datasets/make.py sdm                                   # needs dsss; may download the data
 """
 
@@ -36,6 +36,12 @@ def crime() -> pd.DataFrame:
     raw = from_r("MASS", "UScrime")
     logged = np.log(raw.drop(columns="So")).assign(So=raw["So"])
     return logged[["y", *raw.columns.drop("y")]]
+
+
+def housing() -> pd.DataFrame:
+    """Take `housing`, a table of counts, with its columns' names spelt out."""
+    names = {"Sat": "y", "Infl": "influence", "Type": "type", "Cont": "contact", "Freq": "count"}
+    return from_r("MASS", "housing").rename(columns=names)
 
 
 def ozone() -> pd.DataFrame:

@@ -15,7 +15,18 @@ from dsss._util.errors import DSSSError, listing, suggestion
 
 __all__ = ["NAMES", "describe", "load"]
 
-NAMES = ("crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages")
+NAMES = (
+    "crime",
+    "housing",
+    "ozone",
+    "ozone35",
+    "pima",
+    "quine",
+    "schools",
+    "sdm",
+    "veteran",
+    "wages",
+)
 
 _SDM_URL = (
     "https://raw.githubusercontent.com/cran/BayesVarSel/"
@@ -31,7 +42,7 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
+    name : {"crime", "housing", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
         All come with the package but "sdm". That is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
@@ -54,6 +65,8 @@ def load(name: str) -> pd.DataFrame:
         return _read_sdm(_find_sdm() or _download_sdm())
     if name == "ozone35":
         return _with_products(load("ozone"))
+    if name == "housing":
+        return _householders(_read_csv(_bundled() / "housing.csv"))
     return _read_csv(_bundled() / f"{name}.csv")
 
 
@@ -62,7 +75,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
+    name : {"crime", "housing", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
         The data set. Nothing is downloaded.
 
     Returns
@@ -119,6 +132,13 @@ def _read_csv(file: Traversable) -> pd.DataFrame:
 def _with_products(ozone: pd.DataFrame) -> pd.DataFrame:
     pairs = combinations_with_replacement(ozone.columns.drop("y"), 2)
     return ozone.assign(**{f"{a}.{b}": ozone[a] * ozone[b] for a, b in pairs})
+
+
+def _householders(cells: pd.DataFrame) -> pd.DataFrame:
+    """Give each person a row, and each factor its levels in the file's order."""
+    rows = cells.loc[cells.index.repeat(cells.pop("count"))].reset_index(drop=True)
+    kinds = {name: pd.CategoricalDtype(cells[name].unique(), name == "y") for name in cells}
+    return rows.astype(kinds)
 
 
 def _find_sdm() -> Traversable | None:

@@ -51,7 +51,9 @@ def test_pima_and_quine_are_whole():
     assert datasets.load("quine")["y"].agg(["size", "sum"]).tolist() == [146, 2403]
 
 
-@pytest.mark.parametrize("name", ["crime", "ozone", "pima", "quine", "sdm", "veteran", "wages"])
+@pytest.mark.parametrize(
+    "name", ["crime", "housing", "ozone", "pima", "quine", "sdm", "veteran", "wages"]
+)
 def test_describe_explains_every_column_in_order(name, request):
     table = request.getfixturevalue(name) if name == "sdm" else datasets.load(name)
     meanings = datasets.describe(name).split("\n\n")[1].splitlines()
