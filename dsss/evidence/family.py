@@ -9,6 +9,7 @@ import copy
 import math
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,9 +25,10 @@ from dsss.model.blocks import BlockPriors
 from dsss.priors.prior import Densities
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.joint import JointExpansion
 from dsss.sampling.surrogates.newton import Newton, find_modes
-from dsss.sampling.surrogates.queries import Query
-from dsss.sampling.surrogates.source import Source
+from dsss.sampling.surrogates.queries import Answer, Query
+from dsss.sampling.surrogates.source import ROWS_PER_COLUMN, Source
 
 MAX_COEFFICIENTS = 100
 
@@ -78,9 +80,14 @@ class FamilyMarginal:
         mode = self._find_mode(slabs)
         theta = np.zeros(len(self._columns))
         theta[np.isin(self._columns, mode.columns)] = mode.theta
-        (answer,) = source.read([Query(self._columns, theta[None], mode.parameters[None], 1)])
+        grid = None if mode.answer.cross is None else self._family.profile_points(mode.parameters)
+        query = Query(self._columns, theta[None], mode.parameters[None], 1, grid)
+        (answer,) = source.read([query])
         self._surrogate = GaussianSurrogate.of(source, self._columns, answer, mode.parameters)
         self._spread = self._spread_of(mode.conditional) if mode.conditional else np.empty((2, 0))
+        self._joint: JointExpansion | None = None
+        if found := self._expand_jointly(query, answer):
+            self._surrogate, self._spread, self._joint = found
         squares = shared.slab_df * shared.slab_scale + np.sum(mode.theta[source.unpenalised :] ** 2)
         # A bound on the variance falls half way between two nodes.
         self._top = min(math.log(source.slab_limit * shared.slab_scale), _FARTHEST)
@@ -89,7 +96,8 @@ class FamilyMarginal:
 
     def estimate(self, blocks: BlockPriors, model: Sequence[int], tol: float) -> Estimate:
         """Integrate under these priors, until the error is within `tol` or the work too much."""
-        nodes = self._explore(Node(blocks, model, self._centre, self._surrogate, self._spread))
+        first = Node(blocks, model, self._centre, self._surrogate, self._spread, self._joint)
+        nodes = self._explore(first)
         shares = special.softmax([node.value for node in nodes])
         at_bound = abs(shares[-1] - shares[-2]) / 12 if len(nodes) > 1 else 0.0
         count = min(4 * self._trial, self._most)
@@ -141,16 +149,40 @@ class FamilyMarginal:
     def _refit(self, nodes: Sequence[Node], queries: Sequence[Query]) -> None:
         source = self._source
         for node, query, answer in zip(nodes, queries, source.read(queries), strict=True):
-            centre = query.parameters.mean(axis=0)
+            centre, is_unsure = query.parameters.mean(axis=0), self._needs_row_sites(query.thetas)
+            if not is_unsure and (found := self._expand_jointly(query, answer)):
+                node.surrogate, node.spread, node.joint = found
+                continue
+            if node.joint is not None:
+                node.surrogate = GaussianSurrogate.of(source, self._columns, answer, centre)
+                node.joint = None
             if query.grid is not None:
                 scale = np.maximum(query.parameters.std(axis=0), node.spread[1] / 2)
                 given = self._spread_of(self._family.conditional(query.grid, answer.profile))
                 is_far = np.any(abs(given[0] - centre) > 4 * np.maximum(given[1], scale))
                 node.spread = given if is_far else np.stack([centre, scale])
-            if self._needs_row_sites(query.thetas):
+            if is_unsure:
                 node.surrogate = match_rows(source, node.surrogate, *node.normal_prior(), centre)
             else:
                 node.surrogate = GaussianSurrogate.of(source, self._columns, answer, centre)
+
+    def _expand_jointly(
+        self, query: Query, answer: Answer
+    ) -> tuple[GaussianSurrogate, np.ndarray, JointExpansion] | None:
+        """Return a node's proposal, where the other parameters follow the coefficients."""
+        source = self._source
+        if query.grid is None or source.count < ROWS_PER_COLUMN * len(self._columns):
+            return None
+        given = self._family.conditional(query.grid, answer.profile)
+        if (joint := JointExpansion.of(given, answer)) is None:
+            return None
+        products = answer.products
+        if products is None:
+            rows = np.vstack([source.batch.Z[self._columns], answer.rows[1]])
+            products = rows * answer.rows[0] @ rows.T
+        marginal = replace(answer, products=joint.marginal(products), rows=None)
+        surrogate = GaussianSurrogate.of(source, self._columns, marginal, given.mode)
+        return surrogate, self._spread_of(given), joint
 
     def _spread_of(self, conditional: Conditional) -> np.ndarray:
         return np.stack([conditional.mode, conditional.draw(self._generator, 1000)[0].std(axis=0)])

@@ -18,6 +18,7 @@ from dsss.evidence.integral import Estimate, add, log_mean
 from dsss.evidence.truncated_gaussian import TruncatedGaussian
 from dsss.model.blocks import BlockPriors
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
+from dsss.sampling.surrogates.joint import JointExpansion
 
 # Each power of the surrogate, and its share of the draws.
 Mixture = Sequence[tuple[float, float]]
@@ -57,6 +58,8 @@ class Node:
         The log of the slab's variance.
     spread : ndarray
         Two rows: the centres and scales of Student proposals for the family's other parameters.
+    joint : JointExpansion or None
+        Where those follow the coefficients: it moves the centres, and its root sets the scales.
     """
 
     blocks: BlockPriors
@@ -64,6 +67,7 @@ class Node:
     log_slab: float
     surrogate: GaussianSurrogate
     spread: np.ndarray
+    joint: JointExpansion | None = None
     value: float = -math.inf
     _sites: dict[float, Sites] = field(default_factory=dict)
 
@@ -87,6 +91,10 @@ class Node:
         centres, scales = self.spread
         t = generator.standard_t(_PARAMETER_DF, (len(thetas), len(centres))).clip(-50, 50)
         parameters, log_weights = centres + scales * t, -special.logsumexp(mixed, axis=1)
+        if self.joint is not None:
+            errors_given = linalg.solve_triangular(self.joint.root.T, t.T).T
+            parameters = centres + self.joint.shift(thetas) + errors_given
+            scales = 1 / self.joint.root.diagonal()
         if t.size:
             log_weights -= np.sum(stats.t.logpdf(t, _PARAMETER_DF) - np.log(scales), axis=1)
         return Proposed(thetas, parameters, log_weights, sizes, errors)

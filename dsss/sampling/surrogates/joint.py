@@ -22,11 +22,14 @@ class JointExpansion(NamedTuple):
         Coordinates × parameters, and the shift where all coordinates are 0.
     rows : ndarray
         The coordinates, then a response, in rows whose cross products the integration takes away.
+    root : ndarray
+        The lower root of the curvature in the parameters.
     """
 
     slopes: np.ndarray
     origin: np.ndarray
     rows: np.ndarray
+    root: np.ndarray
 
     @classmethod
     def of(cls, conditional: Conditional | None, answer: Answer) -> "JointExpansion | None":
@@ -37,7 +40,7 @@ class JointExpansion(NamedTuple):
         rows = linalg.solve_triangular(given.root, answer.cross.T, lower=True, check_finite=False)
         moves = linalg.solve_triangular(given.root.T, rows, check_finite=False).T
         rows[:, -1] += given.step @ given.root
-        return cls(-moves[:-1], moves[-1], rows.T)
+        return cls(-moves[:-1], moves[-1], rows.T, given.root)
 
     def take(self, places: np.ndarray) -> "JointExpansion":
         """Return that of some coordinates, with the others at 0."""
