@@ -42,7 +42,8 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"crime", "housing", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
+    name : str
+        One of `NAMES`.
         All come with the package but "sdm". That is looked for in the package, then in the
         folder ``$DSSS_DATA`` and the user's cache, and is otherwise downloaded once (19 kB).
 
@@ -75,8 +76,8 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"crime", "housing", "ozone", "ozone35", "pima", "quine", "schools", "sdm", "veteran", "wages"}
-        The data set. Nothing is downloaded.
+    name : str
+        One of `NAMES`. Nothing is downloaded.
 
     Returns
     -------
