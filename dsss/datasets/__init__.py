@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from dsss._util.errors import DSSSError, listing, suggestion
+from dsss.reading import read_table
 
 __all__ = ["NAMES", "describe", "load"]
 
@@ -187,10 +188,8 @@ def _read_sdm(file: Traversable) -> pd.DataFrame:
             )
         return table
 
-    import rdata
-
     if hashlib.sha256(file.read_bytes()).hexdigest() != _SDM_SHA256:
         raise DSSSError(f"{file} has the wrong checksum for the 'sdm' data. {advice}")
     with resources.as_file(file) as path:
-        table = rdata.read_rda(path)["SDM"]
+        table = read_table(path, sheet="SDM")
     return pd.DataFrame(table.to_numpy(float), columns=[str(name) for name in table.columns])

@@ -91,6 +91,11 @@ class Parquet:
         columns = {}
         for j in fields:
             name = self.stored[j]
+            if (zone := getattr(batch.column(name).type, "tz", None)) and not _is_zone(zone):
+                raise DSSSError(
+                    f"Column {name!r} of {self.source.name} has the time zone {zone!r}, which this "
+                    "computer does not know. Install tzdata, or save the column in UTC."
+                )
             values = self._with_noted_type(name, _as_series(batch.column(name)))
             columns[j] = as_asked(without_marks(values, self.options), self.names[j], self.options)
         return numbered(columns, first, batch.num_rows)
@@ -120,6 +125,14 @@ class Parquet:
                 found = pd.concat(_as_series(g[name].drop_null().unique()) for g in groups)
             self._levels[name] = pd.Index(found.dropna().unique()).sort_values()
         return self._levels[name]
+
+
+def _is_zone(name: str) -> bool:
+    try:
+        pd.DatetimeTZDtype(tz=name)
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True
 
 
 def _as_series(stored: Any) -> pd.Series:

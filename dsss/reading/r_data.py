@@ -69,7 +69,6 @@ def _elements(value: RObject) -> Any:
         whole = value.content.view(np.int64)
         return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
     if value.type in _NUMBERS:
-        refuse_if_too_big(8 * len(value.content), "Reading an R vector", "Save fewer rows.")
         return numbers_of(value)
     return value.content if value.type in (TEXT, LIST) else []
 

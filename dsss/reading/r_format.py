@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsss._util.memory import refuse_if_too_big
 from dsss.reading.encoding import WESTERN
 
 # R's numbers for the types of its objects, and for what only its files have.
@@ -235,6 +236,7 @@ class _Parser:
 def numbers_of(vector: RObject) -> np.ndarray:
     """Return a numeric vector's elements."""
     if isinstance(run := vector.content, range):
+        refuse_if_too_big(8 * len(run), "Reading an R sequence", "Save the table by itself.")
         return np.arange(run.start, run.stop, run.step, dtype=float)
     # R's NA is a signalling NaN, on which arithmetic warns.
     with np.errstate(invalid="ignore"):
@@ -246,7 +248,9 @@ def _evaluated(about: RObject, state: RObject) -> RObject:
     name, package = (each.content for each in about.content[:2])
     if name in ("compact_intseq", "compact_realseq"):
         count, first, step = map(int, state.content)
-        return RObject(REAL, range(first, first + count * step, step))
+        return RObject(
+            INTEGER if name == "compact_intseq" else REAL, range(first, first + count * step, step)
+        )
     if name == "deferred_string":
         numbers, penalty = state.content[0], state.content[1].content[0]
         is_real = numbers.type == REAL
@@ -260,8 +264,10 @@ def _spelt(number: float, penalty: float, is_real: bool) -> str | None:
     """Write a number as as.character does, whose `penalty` for exponents is the option scipen."""
     if not math.isfinite(number):
         return None if math.isnan(number) else "Inf" if number > 0 else "-Inf"
+    if not is_real:
+        return str(int(number))
     digits, _, exponent = f"{number + 0.0:.14e}".partition("e")
     digits = digits.rstrip("0")
     fixed = f"{number + 0.0:.{max(len(digits.partition('.')[2]) - int(exponent), 0)}f}"
     short = f"{digits.rstrip('.')}e{exponent}"
-    return short if is_real and len(fixed) > len(short) + penalty else fixed
+    return short if len(fixed) > len(short) + penalty else fixed

@@ -23,17 +23,36 @@ _TYPES_111 = dict(zip(b"bilfd", range(251, 256), strict=True))
 class _Reader(StataReader):
     """pandas has no public way to set the encoding, or to get a variable's format and labels."""
 
+    GSO: dict[str, str]
+
     def _set_encoding(self) -> None:
         self._encoding = "latin-1"
+
+    def _insert_strls(self, data: Any) -> Any:
+        try:
+            return super()._insert_strls(data)
+        except KeyError:
+            if self._format_version != 119:
+                raise
+        # haven and pyreadstat refer to long text in format 119 as one does in 118.
+        keys = ((divmod(int(key), 1 << 24), text) for key, text in self.GSO.items())
+        self.GSO = {"": ""} | {str((row << 16) + j): text for (row, j), text in keys}
+        return super()._insert_strls(data)
 
     def variables(self) -> list[tuple[Variable, str]]:
         """Return each column with its display format."""
         data, labels = self.read(), self.value_labels()
-        columns = zip(data.items(), self._lbllist, self._fmtlist, strict=True)
-        return [
-            (Variable(name, blank_as_missing(values), labels.get(own, {})), form)
-            for (name, values), own, form in columns
-        ]
+        found = []
+        for (name, values), own, form in zip(
+            data.items(), self._lbllist, self._fmtlist, strict=True
+        ):
+            variable = Variable(name, blank_as_missing(values), labels.get(own, {}))
+            if own and not labels and self._format_version <= 108:
+                variable = variable._replace(
+                    warning="is read as numbers: its labels, from before Stata 7, need pandas 3."
+                )
+            found.append((variable, form))
+        return found
 
 
 def read_stata(source: ByteSource, options: ReadSettings) -> DataSet:

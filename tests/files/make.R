@@ -30,6 +30,7 @@ columns <- list(
   big = 3e9:(3e9 - 2),
   lazy = as.character(c(0.1 + 0.2, NA, 1e5)),
   lazy_whole = as.character(c(100000L, NA, -2L)),
+  lazy_run = as.character(99999:100001),
   lazy_levels = structure(3:1, levels = as.character(3:1), class = "factor"),
   sorted = sort(c(2.5, 1.5, 3.5)),
   unknown = addNA(factor(c("a", NA, "b"))),

@@ -37,6 +37,7 @@ def test_r_classes(name):
         "big": [3e9, 3e9 - 1, 3e9 - 2],
         "lazy": ["0.3", None, "1e+05"],
         "lazy_whole": ["100000", None, "-2"],
+        "lazy_run": ["99999", "100000", "100001"],
         "lazy_levels": ["1", "2", "3"],
         "sorted": [1.5, 2.5, 3.5],
         "unknown": ["a", "NA", "b"],
@@ -90,6 +91,10 @@ def test_a_table_among_every_kind_of_r_object():
     ],
 )
 def test_what_r_writes_for_other_programs(name):
+    if name == "foreign6.dta" and pd.__version__.startswith("2."):
+        with pytest.warns(DSSSWarning, match="'g'.*need pandas 3"):
+            assert cells(read_table(FILES / name))["g"] == [1, None, 2]
+        return
     right = {
         "y": [1.5, None, -2],
         "k": [1, None, 300],
@@ -283,6 +288,13 @@ def test_latin_1_where_utf_8_is_expected(write):
         assert cells(file.read("town")) == {"town": ["Zürich"]}
 
 
+@pytest.mark.parametrize("version", [13, 14, 15])
+def test_long_text_in_stata(version):
+    table = pd.DataFrame({"x": [1.0, 2], "t": ["é" * 3000, "a"]})
+    content = written(lambda path: pyreadstat.write_dta(table, path, version=version))
+    assert cells(read(content)) == cells(table)
+
+
 def test_every_code_keeps_a_level_of_its_own():
     labels = {"k": {1: "never", 2: " ", 3: " ", 4: "other", 5: "other", 6: "2"}}
     table = pd.DataFrame({"k": [1.0, 2, 3, 4, 6]})
@@ -306,5 +318,9 @@ def test_sound_files_that_are_not_read_are_not_called_damaged():
     content = saved(pd.DataFrame({"x": [1]}), "to_stata", version=118)
     with pytest.raises(DSSSError, match="is in Stata's format 120"):
         read(content.replace(b"<release>118", b"<release>120"))
+    buffer = io.BytesIO()
+    pq.write_table(pa.table({"t": pa.array([0], pa.timestamp("s", "Mars/Base"))}), buffer)
+    with pytest.raises(DSSSError, match=r"'t'.*time zone 'Mars/Base'"):
+        read(buffer.getvalue())
     with pytest.raises(DSSSError, match="with a password"):
         read(b"\x1c" + bytes(7) + b"ENCRYPTEDSAV\x15" + bytes(99))
