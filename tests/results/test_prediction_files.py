@@ -6,6 +6,8 @@ import pytest
 
 import dsss
 from dsss.cli import main
+from dsss.data.build import build_design
+from dsss.data.new_files import read_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 QUICK = {"seed": 1, "draws": 100, "deltas": 0.5, "n_jobs": 1}
@@ -69,3 +71,10 @@ def test_a_path_serves_wherever_a_table_does(tmp_path):
     table[["w"]].to_csv(path, index=False)
     with pytest.raises(dsss.DSSSError, match="no column 'k'"):
         results.predict(path)
+
+
+def test_a_group_that_looks_like_a_number_is_known(tmp_path):
+    table = DATA.assign(g=DATA.k.map({1: "1", 2: "2", 3: "3", 4: "x"}))
+    design = build_design("y ~ w + (1 | g)", table)[0]
+    table[:3].to_csv(tmp_path / "new.csv", index=False)
+    assert list(read_file(tmp_path / "new.csv", design, ["g"])["g"]) == ["1", "2", "3"]
