@@ -185,6 +185,10 @@ class Family(ABC):
         """Return how much worse a model's mean loss is than that of the average over models."""
         return loss / average - 1
 
+    def loss_of(self, increase: float, average: float) -> float:
+        """Undo `increase`."""
+        return average * (1 + increase)
+
     def increase_se(self, loss: float, loss_se: float, average: float, average_se: float) -> float:
         """Return the Monte Carlo error of `increase`."""
         return loss / average * hypot(loss_se / loss, average_se / average)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import exp, expm1, hypot
+from math import exp, expm1, hypot, log1p
 from typing import Self, cast
 
 import numpy as np
@@ -144,6 +144,10 @@ class Cox(RowFamily):
     def increase(self, loss: float, average: float) -> float:
         """Return what a linear model's increase in MSE would be, with the events for its rows."""
         return expm1(min((loss - average) / self.event_count, _LARGEST_EXPONENT))
+
+    def loss_of(self, increase: float, average: float) -> float:
+        """Undo `increase`."""
+        return average + self.event_count * log1p(increase)
 
     def increase_se(self, loss: float, loss_se: float, average: float, average_se: float) -> float:
         """Return the Monte Carlo error of `increase`."""

@@ -22,12 +22,17 @@ INSTEAD = {
         " Rows with a missing value are dropped first, so mark or fill them in the table.",
     ),
     **dict.fromkeys(("contr.treatment", "contr.sum"), ' Write C(g, Treatment("b")) or C(g, Sum).'),
+    **dict.fromkeys(
+        ("frailty", "frailty.gaussian", "frailty.gamma", "cluster"),
+        " For rows that belong together, add a shared frailty: (1 | g).",
+    ),
+    "tt": " For an effect that changes with time, split the time into start-stop rows.",
     "ave": ' For the mean of each group, write x.groupby(g).transform("mean").',
     "diff": " For the change since the previous row, write x.diff().",
     "droplevels": " It is not needed: a level that no row has makes no column.",
     "polym": " Write poly(x, z, degree=2).",
     "rank": " Write x.rank().",
-    "s": " For a smooth curve, write ns(x, 4).",
+    **dict.fromkeys(("s", "pspline"), " For a smooth curve, write ns(x, 4)."),
 }
 _BAD_CALL = re.compile(r"\S+\(\) ((?:takes|got|missing) .*argument.*)")
 

@@ -58,7 +58,7 @@ class MixedInference(Inference):
         problem, share = self._sampler.finish(self.problem.blocks.coordinates(model), refit)
         average = self._average.loss
         empty = self.increase(self.loss(()), self._average).value
-        loss = average * (1 + empty / problem.family.increase(2 * average, average))
+        loss = problem.family.loss_of(empty, average)
         return replace(problem, goodness=Goodness(share, loss))
 
     def _new_group_loss(self, sample: Sample) -> tuple[float, float]:

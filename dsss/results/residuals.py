@@ -87,7 +87,11 @@ def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
 def _new_rows(design: Design, columns: Sequence[int], data: Any, weights: Any) -> NewRows:
     if isinstance(data, np.ndarray) and data.dtype.names is None:
         raise DSSSError("This needs the response too: pass the pair (X, y).")
-    others = [*columns_in(design.outcome.tree), *design.strata_columns, weight_column(weights) or ""]
+    others = [
+        *columns_in(design.outcome.tree),
+        *design.strata_columns,
+        weight_column(weights) or "",
+    ]
     return NewRows(design, columns, data[0] if _is_pair(data) else data, _ADVICE, others, True)
 
 

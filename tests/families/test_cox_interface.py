@@ -160,7 +160,7 @@ def test_hazards_that_cross_are_named_though_the_term_is_not_selected():
     data = data.assign(time=wait * np.exp(data["z"] / 5), status=1)
     results = dsss.fit("Surv(time, status) ~ site + x + z + g", data, **QUICK)
     (note,) = (note for note in results.notes if "proportional" in note)
-    assert "proportional for 'site':" in note
+    assert "proportional for 'site'." in note
 
 
 def test_proportional_hazards_seldom_get_the_note():

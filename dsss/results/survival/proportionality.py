@@ -33,13 +33,11 @@ def nonproportional_terms(
         if chance * len(found) < _LEVEL and change >= _LEAST_CHANGE
     )
     if clear:
-        its, ratio = ("its", "ratio is an average") if len(clear) == 1 else ("their", "ratios are")
         yield Note(
-            f"Hazards are not proportional for {listing([name for _, name in clear])}: {its} "
-            f"effect changes over the follow-up, so {its} hazard {ratio}"
-            f"{' averages' * (len(clear) > 1)} over time, and survival curves may be off. Move a "
-            "factor into strata(...), or split the time into start-stop rows and let the term "
-            "interact with the period."
+            f"Hazards are not proportional for {listing([name for _, name in clear])}. Such an "
+            "effect changes over the follow-up, so its hazard ratio is an average over time, and "
+            "survival curves may be off. Move a factor into strata(...), or split the time into "
+            "start-stop rows and let the term interact with the period."
         )
 
 

@@ -35,7 +35,12 @@ class MixedRows:
         for scaled, parts in zip(problem.random, zip(*runs, strict=True), strict=True):
             codes, values = map(np.concatenate, zip(*parts, strict=True))
             terms.append(GroupRows(codes.astype(np.intp), values @ scaled.transform * unit))
-        found = cls(source, source.batch, tuple(terms), tuple(t.levels for t in problem.random))
+        found = cls(
+            source,
+            _centred_on_events(source.batch),
+            tuple(terms),
+            tuple(t.levels for t in problem.random),
+        )
         return _merged(found) if source.batch.kernel.is_quadratic else found
 
     @cached_property
@@ -67,6 +72,20 @@ class MixedRows:
 
 def _random_terms(rows: Rows) -> list[tuple[GroupRows, ...]]:
     return [rows.random]
+
+
+def _centred_on_events(batch: Batch) -> Batch:
+    """Move a time to an event's columns within each stratum, which changes no likelihood.
+
+    The surrogate has a weight for each row, and would else take such a shift for information.
+    """
+    if batch.times is None:
+        return batch
+    strata, count = batch.times[:, -1].astype(np.intp), len(batch.y)
+    events = sparse.csr_array((batch.y * batch.weights, (strata, np.arange(count))))
+    totals = events.sum(axis=1)
+    means = events @ batch.Z.T / np.where(totals > 0, totals, 1)[:, None]
+    return replace(batch, Z=np.ascontiguousarray(batch.Z - means[strata].T))
 
 
 def _merged(rows: MixedRows) -> MixedRows:

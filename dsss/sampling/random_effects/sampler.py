@@ -107,7 +107,7 @@ class MixedSampler:
             in_units = source.family.in_data_units(reference, source.coordinates.unit)
             learned: dict[str, Any] = {"reference": (*in_units.tolist(),)}
             family = replace(family, **learned)
-        return replace(self.problem, family=family), float(1 - left / whole) if whole > 0 else 0.0
+        return replace(self.problem, family=family), float(source.family.explained(left, whole))
 
     def _surrogate(self, target: Target, at: Expansion) -> MixedSurrogate:
         return MixedSurrogate(self._rows, self.source.columns(target.kept), at)

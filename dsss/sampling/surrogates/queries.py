@@ -54,7 +54,7 @@ class Answer:
 
     The expansion is a normal likelihood. `products` are the weighted cross products of the columns
     and its response less the offsets. Where the rows are held, `rows` has its weights and that
-    response in their place, or `coupled` has the `coupled_expansion`.
+    response in their place; they leave out any coupling, which the `coupled_expansion` has.
 
     `cross` is the family's `cross_curvatures` times the columns, then times the linear predictor
     less the offsets. Where the likelihood is not concave, `excess` is what the products have
@@ -173,11 +173,11 @@ def _answer(query: Query, batch: Batch, keep_rows: bool) -> Answer:
         found["information"] = weights.sum()
         if not batch.family.has_independent_rows:
             found["coupled"] = coupled_expansion(batch, slope, weights, centre, LONGEST_STEP)
-            if not keep_rows:
-                rows = normal_rows(batch, query.columns, found.pop("coupled"))
-                found["products"] = rows @ rows.T
-        elif keep_rows:
+        if keep_rows:
             found["rows"] = np.stack([weights, response])
+        elif "coupled" in found:
+            rows = normal_rows(batch, query.columns, found.pop("coupled"))
+            found["products"] = rows @ rows.T
         else:
             scaled, roots = np.empty((len(query.columns) + 1, count)), np.sqrt(weights)
             np.multiply(batch.Z if every else batch.Z[query.columns], roots, out=scaled[:-1])
