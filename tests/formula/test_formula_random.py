@@ -1,14 +1,19 @@
 """lme4's random terms: their meaning, and the rows and scales that the sampler gets."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+from support.paths import REFERENCE
 
 import dsss
 from dsss.data.build import build_design
 from dsss.data.observed import Observed
 from dsss.model.options import Options
 from dsss.model.prepare import prepare
+
+LAYOUTS = json.loads((REFERENCE / "mixed" / "lme4.json").read_text())["layouts"]
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +57,34 @@ def test_bars_expand_as_in_lme4(table, terms, expected):
         design, _ = build_design(formula, table)
         assert [term.label for term in design.random] == expected
         assert design.columns == ("z",) and design.intercept
+
+
+@pytest.mark.parametrize("case", LAYOUTS, ids=lambda case: case["terms"])
+def test_z_is_that_of_lme4(case):
+    table = pd.read_csv(REFERENCE / "mixed" / "layout.csv")
+    design, rows = build_design(f"y ~ w + {case['terms']}", table)
+    ours = [
+        (term.group.name, len(term.names), {
+            str(level): own.values * (own.codes == j)[:, None]
+            for j, level in enumerate(term.group.levels)
+        })
+        for term, own in zip(design.random, rows.random, strict=True)
+    ]  # fmt: skip
+    for block in case["blocks"]:
+        levels, width = block["levels"], len(block["effects"])
+        Z = np.zeros((len(table), len(levels) * width))
+        Z[block["rows"], block["columns"]] = block["values"]
+        # lme4 sorts the terms by their numbers of levels, and brackets a nested group's name.
+        group = block["group"].replace(":(b:a)", ":b:a")
+        matches = [
+            j
+            for j, (name, count, columns) in enumerate(ours)
+            if (name, count, set(columns)) == (group, width, set(levels))
+            and np.allclose(np.hstack([columns[level] for level in levels]), Z, 1e-5, 1e-6)
+        ]
+        assert len(matches) == 1, block["group"]
+        del ours[matches[0]]
+    assert not ours
 
 
 def test_the_dot_leaves_out_grouping_factors_but_not_slopes(table):

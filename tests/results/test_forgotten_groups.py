@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from support.mixed import FAMILIES, left_side, respond
 
 import dsss
 
 QUICK = {"deltas": [0], "draws": 60, "chains": 2, "seed": 1, "n_jobs": 1}
-FAMILIES = ["gaussian", "student", "binomial", "poisson", "negative_binomial", "cox", "ordinal"]
 
 
 def simulate(family, sd, seed, groups=40, size=12):
@@ -19,17 +19,12 @@ def simulate(family, sd, seed, groups=40, size=12):
     n = len(site)
     table = pd.DataFrame({"x": rng.normal(size=n), "w": rng.normal(size=groups)[site]})
     eta = 0.5 * table.x + 0.8 * table.w + sd * rng.normal(size=groups)[site]
-    table["y"] = {
-        "gaussian": lambda: eta + np.exp(0.5 * table.w) * (rng.exponential(size=n) - 1),
-        "student": lambda: eta + rng.standard_t(2, n),
-        "binomial": lambda: (eta + rng.logistic(size=n) > 2).astype(int),
-        "poisson": lambda: rng.poisson(np.exp(eta - 1)),
-        "negative_binomial": lambda: rng.poisson(np.exp(eta) * rng.gamma(1, 1, n)),
-        "cox": lambda: rng.exponential(np.exp(-eta)),
-        "ordinal": lambda: np.digitize(eta + rng.logistic(size=n), [-1, 0.5, 2]),
-    }[family]()
+    if family == "gaussian":  # skewed, and with a variance that differs between the sites
+        table["y"] = eta + np.exp(0.5 * table.w) * (rng.exponential(size=n) - 1)
+    else:  # with few events
+        table["y"] = respond(family, eta - {"binomial": 2, "poisson": 1}.get(family, 0), rng)
     table = table.assign(site=site, pair=rng.permutation(n) // 2, day=rng.choice([*"abcdef"], n))
-    return ("Surv(y, y < 3) ~ x + w" if family == "cox" else "y ~ x + w"), table
+    return f"{left_side(family)} ~ x + w", table
 
 
 def note_of(formula, table, **options):
