@@ -287,6 +287,7 @@ class ResultsView:
 
         It is that of the fit's own rows and weights. Without an intercept it is uncentred, as in R.
         For the other families it is the share of the deviance of the intercept and offsets alone.
+        What the groups' random effects explain counts too.
         For a time to an event it is 1 − exp(−χ²/events), with χ² the deviance that is explained.
         """
         return rsquared(self._record)

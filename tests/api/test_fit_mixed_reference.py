@@ -47,7 +47,8 @@ def test_the_posterior_is_the_reference(case):
     results = dsss.fit(case["formula"], table, **options)
     assert results.converged
     for delta, expected in ((float(key), each) for key, each in case["deltas"].items()):
-        inclusion, posterior = pd.Series(expected["inclusion"]), results[delta]
+        posterior = results[delta]
+        inclusion = pd.Series(expected["inclusion"])[posterior.inclusion.index]
         error = np.hypot(results.inclusion_se[delta], expected["largest_se"])
         assert ((posterior.inclusion - inclusion).abs() <= 4 * error).all()
         draws = reference_draws(posterior.draws, table)

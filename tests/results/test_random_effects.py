@@ -74,15 +74,17 @@ def test_a_prediction_is_the_coefficients_plus_the_group_s_effects(fit, sleep):
         fit.predict(rows, random="no")
 
 
-def test_a_new_group_s_interval_is_that_of_a_simulation(fit):
-    draws, rng = pd.concat([fit[0].draws] * 200), np.random.default_rng(1)
-    first, slope, r = (draws.filter(like=f"{k}(").to_numpy().T for k in ("sd", "sd", "cor"))
-    first, slope, r, (a, b, e) = first[0], slope[1], r[0], rng.normal(size=(3, len(draws)))
-    mean = draws.Intercept + first * a + 9 * (draws.Days + slope * (r * a + np.sqrt(1 - r**2) * b))
-    row = pd.DataFrame({"Days": [9], "u": 0, "Subject": "new"})
-    for interval, values in {"mean": mean, "prediction": mean + np.sqrt(draws.sigma2) * e}.items():
-        found = fit[0].predict(row, interval).loc[0, ["lower", "upper"]]
-        assert_allclose(found, values.quantile([0.025, 0.975]), atol=0.15 * values.std())
+def test_a_new_group_s_interval_is_that_of_a_simulation(sleep):
+    options = QUICK | {"deltas": [0], "draws": 1000, "chains": 4}
+    average = dsss.fit("Reaction ~ Days + (Days | Subject)", sleep, **options)[0]
+    draws, rng = pd.concat([average.draws] * 50), np.random.default_rng(1)
+    intercept, slope, noise, first, second, r = draws.to_numpy().T
+    a, b, e = rng.normal(size=(3, len(draws)))
+    mean = intercept + first * a + 9 * (slope + second * (r * a + np.sqrt(1 - r**2) * b))
+    for interval, values in {"mean": mean, "prediction": mean + np.sqrt(noise) * e}.items():
+        found = average.predict({"Days": 9, "Subject": "new"}, interval).loc[0, ["lower", "upper"]]
+        # Such a quantile of 4,000 draws has an error of about 0.045 s.d.
+        assert_allclose(found, np.quantile(values, [0.025, 0.975]), atol=0.15 * values.std())
 
 
 def test_a_new_class_of_a_known_school_gets_the_school_s_effect():
@@ -133,7 +135,8 @@ def test_intervals_cover_known_and_new_groups(family):
     gap, error = shares.mean() - 0.8, 3.5 * shares.sem()
     assert (gap > -error).all()
     # An interval for a count holds both its ends, and so more than it says.
-    assert (gap < error).filter(like="mean" if family[-1] in "nl" and family != "gaussian" else ",").all()
+    is_count = family in ("poisson", "negative_binomial")
+    assert (gap < error).filter(like="mean" if is_count else ",").all()
 
 
 def test_a_new_group_s_mean_count_is_averaged_over_groups():

@@ -44,7 +44,8 @@ def family_cell(results: Any) -> Cell:
 
 def explained(results: Any) -> Cell:
     """Show the share of the deviance that the selected model explains."""
-    return Cell(f"{results.rsquared:z.3f}", results.rsquared)
+    mark = "(with the groups)" * bool(record_of(results).problem.random)
+    return Cell(f"{results.rsquared:z.3f}", results.rsquared, mark)
 
 
 def concordance(results: Any) -> list[Fact]:
