@@ -124,5 +124,7 @@ def test_the_errors_of_such_columns_cover_a_long_run(name):
     for seed in range(1, 6):
         short = noise_fit(name, table, seed=seed)
         error = np.hypot(short.inclusion_se, long.inclusion_se)
-        covered.append(((short.inclusion - long.inclusion).abs() <= 2 * error).filter(like="noise", axis=0))
+        covered.append(
+            ((short.inclusion - long.inclusion).abs() <= 2 * error).filter(like="noise", axis=0)
+        )
     assert pd.concat(covered).to_numpy().mean() >= 0.9

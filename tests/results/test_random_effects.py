@@ -47,7 +47,8 @@ def test_the_tables_have_their_documented_shape(fit, crime):
 
 
 @pytest.mark.parametrize(
-    ("scale", "delta", "per"), [("standard", 1.7, None), ("response", 18, "sd"), ("none", 6, "unit")]
+    ("scale", "delta", "per"),
+    [("standard", 1.7, None), ("response", 18, "sd"), ("none", 6, "unit")],
 )
 def test_a_slope_matters_in_the_units_of_delta(sleep, scale, delta, per):
     options = QUICK | {"deltas": [delta], "scale": scale}
@@ -159,7 +160,9 @@ def test_the_share_is_the_intraclass_correlation(family, noise):
     draws = results[0].draws
     noise = np.log1p(1 / old.y.mean()) if noise == "counts" else noise or draws.sigma2
     variance = draws["sd(Intercept | g)"] ** 2
-    row = next(row for row in csv.reader(io.StringIO(results.summary().as_csv())) if "random" in row)
+    row = next(
+        row for row in csv.reader(io.StringIO(results.summary().as_csv())) if "random" in row
+    )
     assert float(row[-2]) == pytest.approx((variance / (variance + noise)).mean())
     assert float(row[-5]) == pytest.approx(np.sqrt(variance).mean())
 
@@ -194,7 +197,9 @@ def test_the_caterpillar_plot_draws_the_table(fit, crime):
     expected = fit.random_effects.xs("Days", level="term").loc["Subject"]
     expected = expected.sort_values("mean", ascending=False)
     assert [label.get_text() for label in ax.get_yticklabels()] == list(expected.index)
-    assert_allclose(np.array(ax.collections[0].get_segments())[..., 0], expected[["lower", "upper"]])
+    assert_allclose(
+        np.array(ax.collections[0].get_segments())[..., 0], expected[["lower", "upper"]]
+    )
     assert len(fit.plot("random_effects", delta=0, top=5).figure.axes) == 2
     with pytest.raises(dsss.DSSSError, match="no random effect 'Day'"):
         fit.plot("random_effects", term="Day")
@@ -208,7 +213,9 @@ def test_arviz_gets_the_same_draws(fit):
     posterior, draws = fit[0.5].to_arviz()["posterior"], fit[0.5].draws
     sd = posterior["random_sd"].sel(component="Days | Subject")
     assert_allclose(sd.to_numpy().ravel(), draws["sd(Days | Subject)"])
-    assert_allclose(np.ravel(posterior["random_correlation"]), draws["cor(Intercept, Days | Subject)"])
+    assert_allclose(
+        np.ravel(posterior["random_correlation"]), draws["cor(Intercept, Days | Subject)"]
+    )
     effect = posterior["random_effects"].sel(group_effect="Days | Subject[00309]").mean()
     assert effect == pytest.approx(fit[0.5].random_effects["mean"]["Subject", "00309", "Days"])
 
@@ -218,7 +225,9 @@ def test_a_saved_or_pickled_fit_is_whole(fit, sleep, tmp_path):
     for again in (dsss.load(tmp_path / "fit.dsss"), pickle.loads(pickle.dumps(fit))):
         assert str(again.summary()) == str(fit.summary())
         assert_frame_equal(again.random_effects, fit.random_effects)
-        assert_frame_equal(again[0].predict(sleep, "prediction"), fit[0].predict(sleep, "prediction"))
+        assert_frame_equal(
+            again[0].predict(sleep, "prediction"), fit[0].predict(sleep, "prediction")
+        )
 
 
 @pytest.mark.parametrize(
@@ -226,7 +235,10 @@ def test_a_saved_or_pickled_fit_is_whole(fit, sleep, tmp_path):
     [
         (lambda problem: problem["design"]["random"][0]["group"]["labels"][0].pop(), "bad levels"),
         (lambda problem: problem["random"][0].update(levels=17), "bad levels"),
-        (lambda problem: problem["design"]["random"][0]["recipes"][0][0].update(factor=3), "recipe"),
+        (
+            lambda problem: problem["design"]["random"][0]["recipes"][0][0].update(factor=3),
+            "recipe",
+        ),
         (lambda problem: problem["design"].pop("random"), "differ in random terms"),
         (
             lambda problem: problem["design"]["random"][0]["group"]["keys"][0].update(

@@ -97,6 +97,8 @@ def _explain(results: "ResultsView", ax: "Axes", effect: TermCurves) -> None:
     held = ["other terms"] * effect.has_others + ["the offset"] * bool(problem.design.offsets)
     if held:
         lines.append(f"(with {' and '.join(held)} held at the mean)")
+    if problem.random:
+        lines.append("For a group whose random effects are 0")
     for hidden, what in (effect.hidden_levels, "levels"), (effect.hidden_curves, "groups"):
         if hidden:
             lines.append(f"Not shown: {hidden:,} more {what}, none with more rows than these")

@@ -70,6 +70,10 @@ def fits_of_version_3():
 
     yield "keep", dsss.fit("y ~ a + b + c", data, keep=0.1, **BRIEF), data
     yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
+    data["site"], data["ward"] = np.resize([*"pqrstuvw"], 200), np.resize([1, 2, 3], 200)
+    data["y"] += generator.normal(0, 2, 8)[np.arange(200) % 8]
+    formula = "y ~ a + b + c + (a | site) + (1 | site:ward)"
+    yield "random_terms", dsss.fit(formula, data, **BRIEF), data
 
 
 def measure(results, rows):
@@ -104,12 +108,17 @@ def measure(results, rows):
             found[f"{name} {what}"] = cells(
                 table, se.mask(se.index.isin(results.inclusion.index), 0)
             )
+    is_mixed = len(getattr(results, "variance_components", ())) > 0
+    for name in ("variance_components", "random_effects") if is_mixed else ():
+        table = getattr(results, name).head(12)
+        found[name] = cells(table.set_axis(list(map(repr, table.index))), 0)
     first, second = results.inclusion.index[:2]
     for delta in results:
         posterior = results[delta]
         family = results.family
         # Other families need their rows for this, and a learned spike takes seconds.
-        if family == "gaussian" and getattr(posterior, "spike_factor", None) is None:
+        is_quick = family == "gaussian" and not is_mixed
+        if is_quick and getattr(posterior, "spike_factor", None) is None:
             value, se = posterior.log_bayes_factor([first, second], [first])
             found[f"{delta} log_bayes_factor"] = {"": (value, math.sqrt(2) * max(se, 0.001))}
         for name in (
