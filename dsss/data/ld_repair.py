@@ -162,9 +162,9 @@ def _repaired(
     counted = max(round(rows / scale), min(rows, 3))
     fewer = f", and the {rows:,} rows count as {counted:,}" if counted < rows else ""
     warning = (
-        f"{fault}, so ld seems not to be the sample's own. It was repaired: each z-score is allowed an "
-        f"error of s.d. {np.sqrt(error):.2g}{fewer}. Variants in strong LD are then harder to "
-        "tell apart, and weaker signals beside a strong one are less sure than they look. Use "
+        f"{fault}, so ld seems not to be the sample's own. It was repaired: each z-score is "
+        f"allowed an error of s.d. {np.sqrt(error):.2g}{fewer}. Variants in strong LD are then "
+        "harder to tell apart, and a weaker signal beside a strong one may be lost or false. Use "
         "the sample's own correlations if you can; if these are, pass in_sample=True."
     )
     return Reconciled(_joint(spectrum, error, rows), counted, warning)

@@ -72,7 +72,7 @@ class Student(WithNoise, OneParameter):
         scan = response.scan
         median = medians.median(scan)
         spread = _SD_PER_MAD * medians.median(scan, median)
-        largest = scan(partial(_farthest, median), max)
+        largest = float(scan(partial(_farthest, median), np.maximum))
         if largest and not spread:
             count, total, squares = scan(partial(_power_sums, median, largest), np.add)
             spread = np.sqrt(squares / count - (total / count) ** 2) * largest
@@ -183,8 +183,8 @@ class Student(WithNoise, OneParameter):
         return bounds
 
 
-def _farthest(centre: float, y: np.ndarray) -> float:
-    return float(np.abs(y - centre).max())
+def _farthest(centre: float, y: np.ndarray) -> np.ndarray:
+    return np.abs(y - centre).max()
 
 
 def _power_sums(centre: float, unit: float, y: np.ndarray) -> np.ndarray:

@@ -129,6 +129,14 @@ class Inference(ABC):
         """Return a cheap guess at a model's increase, if it pays to refit many models at once."""
         return None
 
+    def screen(self, models: Sequence[Model]) -> None:
+        """Get ready to give the `loss` of all these models, if only roughly."""
+        self.untruncated(models)
+
+    def sharpen(self, models: Sequence[Model]) -> bool:
+        """Give these models a full refit if their `loss` was rough. Tell whether any was."""
+        return False
+
     def look_closer(
         self, average: Sample, refits: Mapping[Pick, Sample]
     ) -> tuple[Sample, dict[Pick, Sample]]:

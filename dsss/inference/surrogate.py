@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsss.data.observed import Observed
-from dsss.inference.base import Inference, Model
+from dsss.inference.base import Inference, Loss, Model
 from dsss.kernels.target import Target
 from dsss.model.options import Options
 from dsss.model.problem import Problem
@@ -14,6 +14,9 @@ from dsss.sampling.run import Effort
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
 from dsss.sampling.surrogates.sampler import FamilySampler
+
+_BRIEF_SWEEPS, _BRIEF_CHAINS = 64, 2
+_ROUGH = 0.003  # the largest Monte Carlo error of a screened loss, as a share of it
 
 
 class SurrogateInference(Inference):
@@ -23,6 +26,7 @@ class SurrogateInference(Inference):
         self._sampler = FamilySampler(problem, observed, options.prior)
         super().__init__(self._sampler.problem, options)
         self.rows = KeptRows(self._sampler.source)
+        self._screened: dict[Model, Loss] = {}
         # Grouping trials into rows takes degrees of freedom away, and about as many squares.
         data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)
         self.guide = replace(data, df=data.df + lost, total=data.total + lost)
@@ -36,6 +40,30 @@ class SurrogateInference(Inference):
     ) -> list[Sample]:
         """Sample each target by delayed acceptance, or with importance weights."""
         return self._sampler(targets, seeds, effort, label)
+
+    def screen(self, models: Sequence[Model]) -> None:
+        """Try brief runs first: among many rows, a few draws pin a mean loss down."""
+        known = self._screened.keys() | self._untruncated.keys()
+        new = [model for model in dict.fromkeys(models) if model not in known]
+        if new and self._sampler.can_screen:
+            targets = [self._one_model((0.0, model), _ROUGH) for model in new]
+            seeds = [self.options.stream("closer refit", 0.0, model) for model in new]
+            effort = replace(
+                self._refit_effort, draws=_BRIEF_SWEEPS, chains=_BRIEF_CHAINS, is_brief=True
+            )
+            for model, found in zip(new, self._sampler.screen(targets, seeds, effort), strict=True):
+                if found is not None and found.loss_se <= _ROUGH * found.loss:
+                    self._screened[model] = Loss(found.loss, found.loss_se)
+        self.untruncated([model for model in new if model not in self._screened])
+
+    def loss(self, model: Model) -> Sample | Loss:
+        """Return that of a full refit if there is one, and otherwise the screened one."""
+        self.screen([model])
+        return super().loss(model) if model in self._untruncated else self._screened[model]
+
+    def sharpen(self, models: Sequence[Model]) -> bool:
+        """Refit those that were only screened."""
+        return bool(self.untruncated([model for model in models if model not in self._untruncated]))
 
     def rough_increase(self, average: Sample) -> Callable[[Model], float]:
         """Guess from the surrogate, since refits that are asked for together share their passes."""

@@ -20,12 +20,16 @@ from dsss.sampling.starts import Start, dispersed_start, start_without_cancellin
 
 RHAT_LIMIT = 1.05
 _MOST_DRAWS = 1024
+_BRIEF_WARM_UP, _BRIEF_ROUND = 32, 32
 _MOST_SHARED_BYTES = 256_000_000
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How to sample, and for how long. The fields are those of `dsss.fit`."""
+    """How to sample, and for how long. The fields are those of `dsss.fit`.
+
+    A run that `is_brief` has a short warm-up, and is good only for a rough mean of the loss.
+    """
 
     sampler: str = "compensated"
     draws: int | None = None
@@ -33,6 +37,7 @@ class Effort:
     chains: int = 4
     n_jobs: int = -1
     progress: bool | str = "auto"
+    is_brief: bool = False
 
 
 class Sizes(NamedTuple):
@@ -135,6 +140,8 @@ class Run:
             target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
+        if effort.is_brief:
+            self._sizes = self._sizes._replace(warm_up=_BRIEF_WARM_UP, first_round=_BRIEF_ROUND)
         self.chains = [
             new_chain(target, effort.sampler, k, seed, shared) for k in range(effort.chains)
         ]

@@ -10,7 +10,7 @@ from dsss.sampling.run import RHAT_LIMIT
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
 from dsss.selection.neighbours import Neighbours
-from dsss.selection.rule import Contender, borderline, choose, required_blocks
+from dsss.selection.rule import Contender, borderline, choose, in_the_running, required_blocks
 from dsss.selection.search import Nested, Search, search_limit, visit_shares
 
 
@@ -91,11 +91,16 @@ def _searched_path(
             inference, picks, {pick: loss(pick[1]) for pick in picks}, average, required
         ), limit
 
+    def settled(average: Sample) -> tuple[tuple[Contender, ...], float]:
+        while inference.sharpen(in_the_running(*(found := against(average)))):
+            loss.cache_clear()
+        return found
+
     if rough := inference.rough_increase(samples[0.0]):
-        inference.untruncated([(), *chain(*search(rough)[0].values())])
-    contenders, limit = against(samples[0.0])
+        inference.screen([(), *chain(*search(rough)[0].values())])
+    contenders, limit = settled(samples[0.0])
     if options.draws is None and borderline(contenders, limit):
-        contenders, limit = against(inference.finer_average(samples))
+        contenders, limit = settled(inference.finer_average(samples))
     chosen = choose(contenders, limit)
     (refit,) = inference.untruncated([chosen.model])
     return DeltaPath(samples, contenders, chosen, refit, limit, inference.rows)

@@ -91,3 +91,18 @@ def borderline(contenders: Sequence[Contender], limit: float) -> list[Contender]
         if len(each.model) < len(fallback.model)
         or (each.model == fallback.model and each.delta > fallback.delta)
     ]
+
+
+def in_the_running(contenders: Sequence[Contender], limit: float) -> list[tuple[int, ...]]:
+    """Return the model that is chosen, and those that noise could put in its place."""
+    best = choose(contenders, limit)
+    rivals = [
+        each
+        for each in contenders
+        if each.eligible
+        and _as_good(each, best)
+        and (len(each.model) == len(best.model) or best.increase >= limit)
+    ]
+    return list(
+        dict.fromkeys(each.model for each in [best, *rivals, *borderline(contenders, limit)])
+    )

@@ -83,7 +83,7 @@ def inclusion_by_quadrature(data):
     return special.expit(with_it - special.logsumexp(others + log_likelihood(1, base)))
 
 
-@pytest.mark.parametrize(("members", "events"), [(5, 0), (30, 0), (200, 1), (2, 2)])
+@pytest.mark.parametrize(("members", "events"), [(5, 0), (30, 0), (200, 1), (2, 2), (400, 0)])
 def test_a_rare_level_in_long_data_matches_quadrature(members, events, never_held):
     data = rare_level(members, events)
     results = dsss.fit("y ~ rare", data, family="binomial", deltas=[0], seed=1)
@@ -120,3 +120,46 @@ def test_a_rare_reference_level_with_no_counts_matches_quadrature(never_held):
     factor = integrate.trapezoid(slab * likelihood, gaps) * 2 * np.pi * np.sqrt(3) / 4000
     assert results.converged and 0.2 < factor < 5
     assert chances[3] / (chances[0] + chances[3]) == pytest.approx(factor / (1 + factor), abs=0.04)
+
+
+def large_group_without_events():
+    """Return a table of which a third has no events, and a column that matters little."""
+    generator = np.random.default_rng(5)
+    data = pd.DataFrame(generator.standard_normal((4500, 2)), columns=["a", "b"])
+    data["group"] = 1.0 * (np.arange(len(data)) % 3 == 0)
+    chance = special.expit(-6.6 + 0.9 * data.a + 0.3 * data.b + 3.2 * (1 - data.group))
+    return data.assign(y=1 * (generator.random(len(data)) < chance * (1 - data.group)))
+
+
+@pytest.mark.long
+def test_a_sample_of_a_large_group_with_no_events_gives_the_posterior_of_all(monkeypatch):
+    data = large_group_without_events()
+    options = {"family": "binomial", "deltas": [0.8], "candidates": "search", "seed": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr(source, "LONG_FROM", np.inf)
+        patch.setattr(sampler, "_FEWEST_SCREENED", np.inf)
+        held = dsss.fit("y ~ .", data, **options)
+    monkeypatch.setattr(source.Source, "batch", None)
+    thinned = dsss.fit("y ~ .", data, **options)
+    assert held.converged and thinned.converged and held.selected == thinned.selected
+    error = np.hypot(held.inclusion_se, thinned.inclusion_se)
+    assert ((held.inclusion - thinned.inclusion).abs() < 4 * error + 1e-3).all(axis=None)
+    # The data bound the group's effect on one side, and that is the end to read.
+    ends = [each.conf_int().loc["group"].max() for each in (held, thinned)]
+    assert ends[0] == pytest.approx(ends[1], abs=0.3)
+
+
+@pytest.mark.parametrize("long_from", [0, np.inf])
+def test_screened_losses_agree_with_full_refits(long_from, monkeypatch):
+    monkeypatch.setattr(source, "LONG_FROM", long_from)
+    data = simulated("binomial", 1500)
+    options = {"family": "binomial", "deltas": [0], "candidates": "search", "seed": 1}
+    screened = dsss.fit("y ~ .", data, **options)._record.path
+    monkeypatch.setattr(sampler, "_FEWEST_SCREENED", np.inf)
+    full = dsss.fit("y ~ .", data, **options)._record.path
+    assert screened.chosen == full.chosen
+    known = {each.model: each for each in full.contenders}
+    rough = [each for each in screened.contenders if each.loss != known[each.model].loss]
+    assert len(rough) >= 3
+    for each in rough:
+        assert abs(each.increase - known[each.model].increase) < 4 * each.increase_se < 0.005

@@ -2,9 +2,11 @@
 
 A rare level with no events has a likelihood that is flat on one side. No Gaussian surrogate reaches
 that side, so importance weights would never learn what they had missed. Such rows are held, and
-the chains read them exactly.
+the chains read them exactly. Where a large group has hardly any events, its rows matter only
+through their sum, and a weighted sample stands for them.
 """
 
+from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -13,13 +15,17 @@ from scipy import linalg
 
 from dsss.data.moments import chunks
 from dsss.data.rows import Rows
+from dsss.families.row_family import RowFamily
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.initial_fits import InitialFits
+from dsss.sampling.surrogates.newton import Newton
 from dsss.sampling.surrogates.source import MOST_HELD_ROWS, Source
 
 # Variances of a row's linear predictor. A level with k events has about 1/k.
 _HIGH, _VERY_HIGH = 0.1, 0.2
 _SETTLED = 15.0  # a linear predictor beyond which the likelihood of a row on its flat side is 1
+_PER_DIRECTION = 50  # rows sampled for each direction that only such rows bound
+_FEWEST_THINNED = 200
 
 
 class TooManyToHold(Exception):
@@ -31,19 +37,43 @@ class _Found(NamedTuple):
     batch: Batch
 
 
-def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
+class HeldRows(NamedTuple):
+    """Rows of high leverage, and how many each stands for in the chains: 0 if it is left out."""
+
+    batch: Batch
+    factors: np.ndarray
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether any is left out."""
+        return not self.factors.all()
+
+    def thinned(self, columns: np.ndarray) -> Batch:
+        """Return these columns of the rows that the chains read."""
+        some = self.batch.take(chosen := np.flatnonzero(self.factors))
+        return replace(some, Z=some.Z[columns], weights=some.weights * self.factors[chosen])
+
+    def still_high(self, mode: Newton) -> "HeldRows | None":
+        """Return those whose leverage is high in a smaller model too."""
+        variances = _variances(_inverse_root(mode, self.batch.family), self.batch, mode.columns)
+        chosen = np.flatnonzero(variances > _HIGH / 2)
+        return (
+            HeldRows(self.batch.take(chosen), self.factors[chosen])
+            if self.factors[chosen].any()
+            else None
+        )
+
+
+def high_leverage_rows(source: Source, initial: InitialFits) -> HeldRows | None:
     """Return those rows, if there are any. This takes a pass, unless a bound rules them out."""
     widest, unpenalised = initial.widest, source.unpenalised
-    factor = linalg.cholesky(widest.curvature(widest.answer), lower=True)
-    root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
-    noise = source.family.noise_scale(widest.parameters)
-    root /= np.sqrt(noise)
+    root, noise = _inverse_root(widest, source.family), source.family.noise_scale(widest.parameters)
     typical = len(root) / widest.answer.information / noise
     least = float(np.clip(4 * typical, _HIGH, _VERY_HIGH))
     parts = zip((root[:, :unpenalised], root[:, unpenalised:]), initial.longest, strict=True)
     if sum(np.linalg.norm(part, 2) * length for part, length in parts if part.size) ** 2 < least:
         return None
-    most = MOST_HELD_ROWS if source.is_streamed else min(MOST_HELD_ROWS, source.count // 4)
+    most = MOST_HELD_ROWS
     find, merge = partial(_find, root, widest.theta, least, most), partial(_merge, most)
     if source.family.has_independent_rows:
         found = source.survey(find, merge)
@@ -53,16 +83,50 @@ def high_leverage_rows(source: Source, initial: InitialFits) -> Batch | None:
         found = reduce(merge, (find(None, each) for each in runs))
     if len(found.variances) == most and found.variances.min() > _VERY_HIGH:
         raise TooManyToHold
-    return found.batch if len(found.variances) else None
+    can_thin = source.family.has_independent_rows and len(found.variances) >= _FEWEST_THINNED
+    factors = _thinning(found, widest) if can_thin else np.ones(len(found.variances))
+    if not source.is_streamed and np.count_nonzero(factors) > (most := source.count // 4):
+        if np.sort(found.variances)[-most:][0] > _VERY_HIGH:
+            raise TooManyToHold
+        found = _highest(most, found)
+        factors = np.ones(most)
+    return HeldRows(found.batch, factors) if len(factors) else None
+
+
+def _inverse_root(mode: Newton, family: RowFamily) -> np.ndarray:
+    """Return what takes a row to a vector whose square is its leverage."""
+    factor = linalg.cholesky(mode.curvature(mode.answer), lower=True)
+    root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
+    return root / np.sqrt(family.noise_scale(mode.parameters))
+
+
+def _variances(root: np.ndarray, batch: Batch, columns: np.ndarray | slice) -> np.ndarray:
+    whitened = root @ batch.Z[columns]
+    variances = np.einsum("ji,ji->i", whitened, whitened)
+    return variances * batch.weights if batch.family.has_noise else variances
+
+
+def _thinning(found: _Found, mode: Newton) -> np.ndarray:
+    """Sample the rows on a flat side by their pull on the mode, which sums to 1 a direction."""
+    batch = found.batch
+    eta = mode.theta @ batch.Z + batch.offset
+    slopes = np.abs(batch.kernel.mean_derivatives(eta[None], mode.parameters[None])[0])
+    chances = np.minimum(_PER_DIRECTION * slopes * found.variances, 1)
+    chances[batch.family.flat_side(batch.y) == 0] = 1
+    if chances.sum() > len(chances) / 2:
+        return np.ones(len(chances))
+    # Evenly through the order of leverage, which keeps the rows of one level together.
+    order = np.argsort(-found.variances, kind="stable")
+    is_drawn = np.diff(np.floor(np.append(0, chances[order].cumsum()) + 0.5)) > 0
+    factors = np.zeros(len(chances))
+    factors[order[is_drawn]] = 1 / chances[order[is_drawn]]
+    return factors
 
 
 def _find(
     root: np.ndarray, theta: np.ndarray, least: float, most: int, _: Rows | None, batch: Batch
 ) -> _Found:
-    whitened = root @ batch.Z
-    variances = np.einsum("ji,ji->i", whitened, whitened)
-    if batch.family.has_noise:  # weights are precisions
-        variances *= batch.weights
+    variances = _variances(root, batch, slice(None))
     eta, reach = theta @ batch.Z + batch.offset, 4 * np.sqrt(variances)
     is_settled = batch.family.flat_side(batch.y) * eta - reach > _SETTLED
     chosen = np.flatnonzero((variances > least) & ~is_settled)

@@ -8,7 +8,6 @@ import numpy as np
 from dsss.families.row_family import Conditional
 from dsss.kernels.target import Target
 from dsss.sampling.sample import Sample
-from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.delayed_acceptance import trial_seed
 from dsss.sampling.surrogates.importance import (
     ENOUGH_TO_RESAMPLE,
@@ -18,6 +17,7 @@ from dsss.sampling.surrogates.importance import (
     effective_share,
     reweight,
 )
+from dsss.sampling.surrogates.leverage import HeldRows
 from dsss.sampling.surrogates.long_surrogate import LongSurrogate, sample_surrogates
 from dsss.sampling.surrogates.newton import Newton
 from dsss.sampling.surrogates.queries import Answer, Query
@@ -26,6 +26,7 @@ from dsss.sampling.threads import RHAT_LIMIT, Effort
 
 _FEWEST_WEIGHTED, _AFFORDABLE = 48, 1e7  # draws, and draws × rows
 _FEWEST_EXPANDED, _MOST_EXPANDED = 16, 128
+_SCREENED = 64  # draws
 _MOST_PASSES = 5
 _MOST_MISFIT = 1.5  # the variance of the log weights beyond which importance sampling fails
 _CHAINS_SHARE = 0.8  # of the tolerance; the weights have the rest
@@ -40,6 +41,7 @@ class _Job:
 
     target: Target
     seed: np.random.SeedSequence
+    exact_rows: HeldRows | None
     surrogate: LongSurrogate
     conditional: Conditional | None
     count: float
@@ -57,7 +59,7 @@ class LongRoute:
         The parameters at which deviances are taken. If None, the first call's last target sets it.
     """
 
-    def __init__(self, source: Source, exact_rows: Batch | None, ridge: float) -> None:
+    def __init__(self, source: Source, exact_rows: HeldRows | None, ridge: float) -> None:
         self._source, self._exact_rows = source, exact_rows
         self._family, self._ridge = source.family, ridge
         self._affordable = max(_FEWEST_WEIGHTED, _AFFORDABLE / source.count)
@@ -86,20 +88,47 @@ class LongRoute:
                 break
         return [job.sample for job in jobs]
 
+    def screen(
+        self,
+        targets: Sequence[Target],
+        seeds: Sequence[np.random.SeedSequence],
+        effort: Effort,
+        starts: Sequence[Newton],
+    ) -> list[Sample | None]:
+        """Weight a few draws from the expansion at each target's own mode, in one pass."""
+        jobs = [replace(job, count=_SCREENED) for job in map(self._start, targets, seeds, starts)]
+        proposals = self._propose(jobs, effort, "Refitting", 0)
+        found = self._source.read([self._query(each, self.reference, False) for each in proposals])
+        for parts in zip(jobs, proposals, found, strict=True):
+            self._conclude(*parts, effort)
+        return [job.sample for job in jobs]
+
+    @property
+    def needs_modes(self) -> bool:
+        """Whether the full model's expansion is no guide to a smaller model's mode."""
+        rows = self._exact_rows
+        return not self._family.is_log_concave or (rows is not None and rows.is_thinned)
+
     def _start(self, target: Target, seed: np.random.SeedSequence, start: Newton) -> _Job:
         source, answered = self._source, (start.answered, start.answer)
         columns = source.columns(target.kept)
+        rows = self._exact_rows
+        if rows is not None and target.kept is not None and len(start.columns) == len(columns):
+            rows = rows.still_high(start)
         surrogate = LongSurrogate(
-            source, self._exact_rows, *answered, columns, start.parameters, start.conditional
+            source, rows, *answered, columns, start.parameters, start.conditional
         )
-        return _Job(target, seed, surrogate, start.conditional, self._affordable / 8)
+        return _Job(target, seed, rows, surrogate, start.conditional, self._affordable / 8)
 
     def _recentre(self, jobs: list[_Job], effort: Effort) -> None:
         """Move each surrogate from a mode to its own posterior."""
         proposals = self._propose(jobs, replace(effort, draws=256), "Warming up", 0)
         queries = [self._query(proposal, None, True) for proposal in proposals]
         for parts in zip(jobs, proposals, queries, self._source.read(queries), strict=True):
+            job, proposal = parts[:2]
             self._refit(*parts, effort.tol)
+            if self._family.is_log_concave:  # or else their sum with the new rest may not be
+                job.surrogate.held_fit = proposal.surrogate.held_fit
 
     def _weight(self, jobs: list[_Job], effort: Effort, label: str, number: int) -> list[_Job]:
         """Return the jobs for which another pass could do better."""
@@ -156,7 +185,7 @@ class LongRoute:
             job.conditional = self._family.conditional(query.grid, answer.profile)
         centre = job.conditional.mode if job.conditional else np.empty(0)
         job.surrogate = LongSurrogate(
-            self._source, self._exact_rows, query, answer, query.columns, centre, job.conditional
+            self._source, job.exact_rows, query, answer, query.columns, centre, job.conditional
         )
         errors = answer.log_likelihood - job.surrogate.log_likelihood(query.thetas)
         if job.conditional is not None:  # the parameters' own proposal accounts for this part

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from dsss.sampling.surrogates.delayed_acceptance import (
 )
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
 from dsss.sampling.surrogates.joint import JointExpansion
+from dsss.sampling.surrogates.leverage import HeldRows
 from dsss.sampling.surrogates.newton import Newton, find_modes
 from dsss.sampling.surrogates.queries import Answer, Query, answer_all
 from dsss.sampling.surrogates.source import Held, Source
@@ -34,12 +36,14 @@ class LongSurrogate:
         That of all the rows.
     held : Held or None
         The high-leverage rows, then a few normal rows with the cross products of all the others.
+    held_fit : ndarray or None
+        The weights and responses that stand for the former, once trial runs have fitted them.
     """
 
     def __init__(
         self,
         source: Source,
-        exact_rows: Batch | None,
+        exact_rows: HeldRows | None,
         query: Query,
         answer: Answer,
         columns: np.ndarray,
@@ -58,15 +62,16 @@ class LongSurrogate:
             source, columns, replace(answer, products=products), parameters
         )
         self.held: Held | None = None
+        self.held_fit: np.ndarray | None = None
         if exact_rows is not None:
-            (own,) = answer_all([query], exact_rows)
+            (own,) = answer_all([query], exact_rows.batch)
             others = (answer - own).true_products()[np.ix_(places, places)]
             rest = _as_rows(others, products.diagonal())
             count = len(columns)
             normal = Batch(
-                exact_rows.family, rest[:-1], rest[-1], np.ones(count), np.zeros(count), count
+                source.family, rest[:-1], rest[-1], np.ones(count), np.zeros(count), count
             )
-            parts = [replace(exact_rows, Z=exact_rows.Z[columns]), normal]
+            parts = [exact_rows.thinned(columns), normal]
             self.held = Held(
                 Batch.joined(parts), source.unpenalised, source.slab_limit, samples_parameters=False
             )
@@ -100,25 +105,33 @@ def sample_surrogates(
     label: str,
     ridge: float,
 ) -> list[Sample]:
-    """Sample each target with a surrogate for its likelihood. All or none have held rows."""
+    """Sample each target with a surrogate for its likelihood."""
     targets = [replace(target, loss_tol=np.inf) for target in targets]
-    helds = [each.held for each in surrogates if each.held is not None]
-    if not helds:
-        gaussians = [each.gaussian for each in surrogates]
-        return sample(list(map(on_surrogate, targets, gaussians)), seeds, effort, label)
-    gaussians, modes = [], []
-    for each, held in zip(surrogates, helds, strict=True):
+    runs = [
+        on_surrogate(target, each.gaussian)
+        for target, each in zip(targets, surrogates, strict=True)
+    ]
+    helds = {k: each.held for k, each in enumerate(surrogates) if each.held is not None}
+    gaussians, modes = {}, {}
+    for k, held in helds.items():
+        each = surrogates[k]
         columns, parameters = np.arange(len(each.columns)), each.gaussian.parameters
         start = Newton(held, columns, each.centre, parameters, ridge)
         find_modes(held, [start])
-        gaussians.append(GaussianSurrogate.of(held, columns, start.answer, parameters))
-        modes.append(start.theta)
-    trials = adapt(helds, targets, gaussians, seeds, effort, modes)
-    exact = [
-        corrected(held, target, gaussian, gaussian.parameters)
-        for held, target, (gaussian, _) in zip(helds, targets, trials, strict=True)
-    ]
-    return sample(exact, seeds, effort, label)
+        if each.held_fit is not None:
+            start.answer.rows[:, : -held.batch.normal] = each.held_fit
+        elif not effort.is_brief:
+            modes[k] = start.theta
+        gaussians[k] = GaussianSurrogate.of(held, columns, start.answer, parameters)
+    if modes:
+        sources, first = [helds[k] for k in modes], [gaussians[k] for k in modes]
+        own, streams = [targets[k] for k in modes], [seeds[k] for k in modes]
+        trials = adapt(sources, own, first, streams, effort, [*modes.values()])
+        gaussians |= {k: gaussian for k, (gaussian, _) in zip(modes, trials, strict=True)}
+    for k, held in helds.items():
+        runs[k] = corrected(held, targets[k], gaussians[k], gaussians[k].parameters)
+        surrogates[k].held_fit = cast(np.ndarray, gaussians[k].rows)[:, : -held.batch.normal]
+    return sample(runs, seeds, effort, label)
 
 
 def _as_rows(products: np.ndarray, sizes: np.ndarray) -> np.ndarray:

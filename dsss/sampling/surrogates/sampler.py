@@ -24,6 +24,7 @@ from dsss.sampling.surrogates.source import MOST_HELD_ROWS, Source
 from dsss.sampling.threads import Effort, sample
 
 _MOST_EXACT = 3e6  # cells, up to which delayed acceptance takes minutes at most
+_FEWEST_SCREENED, _MOST_SCREENED = 400, 100_000  # rows
 
 
 class FamilySampler:
@@ -80,6 +81,30 @@ class FamilySampler:
             for k, each in zip(failed, again, strict=True):
                 found[k] = each
         return [in_data_units(self.source, each) for each in found if each is not None]
+
+    @property
+    def can_screen(self) -> bool:
+        """Whether brief runs save work. They add passes, and serve only where the loss is large."""
+        count = self.source.count
+        return (
+            not self.source.is_streamed
+            and _FEWEST_SCREENED <= count
+            and (self._long is None or count <= _MOST_SCREENED)
+        )
+
+    def screen(
+        self, targets: Sequence[Target], seeds: Sequence[np.random.SeedSequence], effort: Effort
+    ) -> Sequence[Sample | None]:
+        """Make brief runs for their losses, on surrogates at the modes. None is a failure."""
+        starts = self._starts(targets)
+        if self._long is not None:
+            return self._long.screen(targets, seeds, effort, starts)
+        assert self._reference is not None
+        exact = [
+            corrected(self.source, target, self._surrogate(target, start), self._reference)
+            for target, start in zip(targets, starts, strict=True)
+        ]
+        return sample(exact, seeds, effort, "Refitting")
 
     def finish(self, coordinates: np.ndarray, refit: Sample) -> Problem:
         """Return the problem with what only the rows can tell of the selected model."""
@@ -161,9 +186,8 @@ class FamilySampler:
     ) -> list[Sample | None]:
         """Return None for each target that is better left to chains that read every row."""
         source = self.source
-        # Without concavity, the full model's expansion is no guide to a smaller model's mode.
-        is_concave, widest = source.family.is_log_concave, self._initial.widest
-        starts = [widest] * len(targets) if is_concave else self._starts(targets)
+        widest = self._initial.widest
+        starts = self._starts(targets) if route.needs_modes else [widest] * len(targets)
         found = route.sample(targets, seeds, effort, label, starts)
         self._reference = route.reference
         is_small = source.count * source.width < _MOST_EXACT
