@@ -13,7 +13,7 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError, warn
 from dsss.api.results import Results
-from dsss.api.solving import solve
+from dsss.api.solving import solve, solve_observed
 from dsss.data.arrays import observe_arrays
 from dsss.data.covariance import observe_covariance
 from dsss.data.sources import observe_data
@@ -116,8 +116,10 @@ def fit(
     weights : str or array_like, optional
         A column's name, or a number for each row. They are precisions in a linear model, and
         multiply each row's log likelihood in a binomial or count model.
-    missing : {"drop", "raise"}
-        What to do about a row that lacks a value the formula uses.
+    missing : {"drop", "raise", "impute"}
+        What to do about a row that lacks a value the formula uses. "impute" keeps a row that lacks
+        only predictors, and samples those cells together with the model, which assumes that they
+        are missing at random. See `Results.imputed`.
     sampler : {"compensated", "gibbs"}
         Both have the same posterior. "gibbs", the paper's, mixes slowly on correlated columns.
     draws : int, optional
@@ -174,7 +176,7 @@ def fit(
         family=options.family,
         progress=progress,
     )
-    return solve(prepare(observed, options), options, observed)
+    return solve_observed(observed, options)
 
 
 def fit_arrays(
@@ -221,7 +223,7 @@ def fit_arrays(
         missing=checked.missing,
         family=checked.family,
     )
-    return solve(prepare(observed, checked), checked, observed)
+    return solve_observed(observed, checked)
 
 
 def fit_moments(
@@ -283,7 +285,7 @@ def fit_moments(
         intercept=intercept,
         always=checked.always,
     )
-    return solve(prepare(observed, checked), checked, observed)
+    return solve_observed(observed, checked)
 
 
 def fit_zscores(

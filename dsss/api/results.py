@@ -56,9 +56,9 @@ class Results(ResultsView):
         kind : str
             "inclusion" across δ; the "path" of MSE increase against model size; the most probable
             "models"; the "coefficients" with the ±δ band; the chains' "trace"; the "prior"; the
-            "credible_sets"; the "residuals" against the fit, beside their quantile plot; one
-            term's "effect" on the mean response, with the other terms at their means; or the
-            groups' "random_effects".
+            "credible_sets"; the "imputed" cells against the observed ones; the "residuals" against
+            the fit, beside their quantile plot; one term's "effect" on the mean response, with the
+            other terms at their means; or the groups' "random_effects".
         ax : Axes, optional
             Where to draw; a new figure by default.
         delta : float, optional

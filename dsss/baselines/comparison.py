@@ -88,6 +88,11 @@ def compare(
     """
     chosen = read_methods(methods)
     checked = Options.from_keywords(options)
+    if checked.missing == "impute":
+        raise DSSSError(
+            "compare cannot take missing='impute', since the other methods need complete rows. "
+            "Leave it out, and every method gets the same complete rows."
+        )
     if isinstance(data, str | os.PathLike):
         data = TableFile(data, progress=checked.progress)
     design, rows = build_design(

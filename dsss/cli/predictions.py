@@ -19,7 +19,7 @@ from dsss.cli.inputs import open_data, open_model
 from dsss.cli.streams import STANDARD, check_targets, write
 from dsss.data.new_files import fitted_levels
 from dsss.formula.factors import Factor
-from dsss.formula.tree import columns_in
+from dsss.formula.tree import Node, columns_in
 from dsss.reading import TableFile
 from dsss.report.csv import inert
 from dsss.results.coefficients import check_alpha
@@ -46,7 +46,7 @@ def predict(arguments: Namespace) -> None:
     if arguments.times:
         survival_of(problem)
         factors += [problem.design.strata] if problem.design.strata else []
-    chunks = _chunks(arguments, factors, keep)
+    chunks = _chunks(arguments, factors, _helpers(results), keep)
     if not keep:
         chunks = _minding_gaps(chunks)
     has_classes, has_times = problem.family.has_cutpoints, problem.family.has_times
@@ -78,11 +78,25 @@ def _factors(results: Results, model: Results | Posterior, random: bool) -> list
     return [*factors, *design.random_expressions] if random else factors
 
 
-def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Iterable[pd.DataFrame]:
+def _helpers(results: Results) -> list[Factor]:
+    """Return the columns from which gaps are filled, where the data have them."""
+    model = record_of(results).problem.imputation
+    return [
+        Factor(v.name, Node("column", v.name), levels=v.levels if v.kind == "labelled" else None)
+        for v in (model.variables if model else ())
+    ]
+
+
+def _chunks(
+    arguments: Namespace, factors: list[Factor], helpers: list[Factor], keep: list[str]
+) -> Iterable[pd.DataFrame]:
     needed = dict.fromkeys(name for each in factors for name in columns_in(each.tree))
-    text = [name for name in keep if name not in needed]  # an id "007" must not turn into 7
+    read = {*needed, *(each.name for each in helpers)}
+    text = [name for name in keep if name not in read]  # an id "007" must not turn into 7
     reading = given(arguments, READING_OPTIONS)
-    data = open_data(arguments.data, reading, also_text=text, fitted=fitted_levels(factors))
+    data = open_data(
+        arguments.data, reading, also_text=text, fitted=fitted_levels([*helpers, *factors])
+    )
     is_file = isinstance(data, TableFile)
     present = dict.fromkeys([*data.columns, *(data.label_columns if is_file else ())])
     found = names_found(data.columns, data.layout if is_file else "")
@@ -100,7 +114,7 @@ def _chunks(arguments: Namespace, factors: list[Factor], keep: list[str]) -> Ite
         )
     if isinstance(data, pd.DataFrame):
         return [data]
-    columns = list(dict.fromkeys([*needed, *keep]))
+    columns = list(dict.fromkeys([*needed, *keep, *(f.name for f in helpers if f.name in present)]))
     # An expression such as a rank must see all rows together.
     return data.chunks(columns) if all(each.rowwise for each in factors) else [data.read(columns)]
 

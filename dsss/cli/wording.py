@@ -15,6 +15,7 @@ _PHRASES = {
     r"summary\(top=None\)": "--top all",
     r"results\[[^\]]+\]\.models\(\)": "--format json",
     r"results\[[^\]]+\]\.credible_sets\(\)": "--format json",
+    r"results\.imputed": "--format json",
     r"Prior\(spike_variance='learn'\)": "--spike-variance learn",
     r"predict with random=False": "`dsss predict --no-random`",
     r"from results\[0\](?!\.\w)": "from delta 0",

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dsss._util.errors import DSSSError, suggestion
+from dsss._util.memory import refuse_if_too_big
+from dsss.data.imputation.observe import observe_matrix
 from dsss.data.matrices import Columns, read_matrix, read_response
 from dsss.data.moments import Moments, chunks
 from dsss.data.observed import Observed, scan_runs
@@ -53,7 +55,7 @@ def observe_arrays(
         The columns for every model: ``"a + b"`` or ``["a", "b"]``.
     weights : array_like, optional
         A precision weight for each row.
-    missing : {"drop", "raise"}
+    missing : {"drop", "raise", "impute"}
         What to do about a row with NaN.
     family : str or None
         The name of the response's distribution. None reads it from the response.
@@ -92,12 +94,18 @@ def observe_arrays(
     if chosen.has_cutpoints:
         source = source.without_empty_classes()
         design = source.design
+    if missing == "impute":
+        return observe_matrix(design, source.with_gaps())
     if count >= width:
         moments, incomplete, weightless = source.moments()
         if moments.rows >= width or not moments.rows:
             scan = partial(scan_runs, lambda: map(source.usable, chunks(count, width)))
-            return Observed(design, moments, incomplete, weightless, scan)
-    return Observed.of_rows(design, source.usable(slice(0, count)))
+            gaps = source.count_gaps() if incomplete else {}
+            return Observed(design, moments, incomplete, weightless, scan, gap_counts=gaps)
+    rows = source.usable(slice(0, count))
+    return Observed.of_rows(
+        design, replace(rows, gap_counts=source.count_gaps() if rows.missing else {})
+    )
 
 
 def always_positions(always: str | Iterable[Any] | None, names: Sequence[str]) -> tuple[int, ...]:
@@ -221,6 +229,21 @@ class _UncheckedRows:
         kept_weights = None if self.weights is None else weights
         dropped = int(incomplete.sum()), int(weightless.sum())
         return Rows(X, y, kept_weights, *dropped, labels, times=times)
+
+    def count_gaps(self) -> dict[str, int]:
+        """Count the missing values of the response and of each column."""
+        counts = sum(np.isnan(self.X[span]).sum(axis=0) for span in chunks(*self.X.shape))
+        names = *self.design.columns, self.design.response
+        return dict(zip(names, np.append(counts, np.isnan(self.y).sum()).tolist(), strict=True))
+
+    def with_gaps(self) -> Rows:
+        """Return the rows that have a response and a positive weight, with their gaps."""
+        refuse_if_too_big(32 * self.X.shape[0] * self.X.shape[1], "missing='impute'")
+        X = np.asarray(self.X[:], float)
+        rows = replace(self, X=np.where(np.isnan(X), 0, X)).usable(slice(0, len(X)))
+        keep = ~np.isnan(self.y) if self.weights is None else ~np.isnan(self.y) & (self.weights > 0)
+        gaps = {self.design.response: int(np.isnan(self.y).sum())}
+        return replace(rows, X=X[keep], gap_counts=gaps)
 
     def _locate(self, marked: np.ndarray, positions: np.ndarray) -> tuple[str, str]:
         row, column = np.argwhere(marked)[0]

@@ -52,11 +52,14 @@ def build_design(
     """
     table = Table(data)
     plan = make_plan(formula, table, always, weights, namespace)
+    return apply_plan(with_family(plan, table, family), table, weights, missing)
+
+
+def with_family(plan: Plan, table: Table, family: str | None) -> Plan:
+    """Give a plan the family that is named or implied, or else read one from the response."""
     if family := plan.family_named(family):
-        plan = plan._replace(family=FAMILIES[family])
-    else:
-        plan = ResponseKind.of_table(plan, table).apply(plan)
-    return apply_plan(plan, table, weights, missing)
+        return plan._replace(family=FAMILIES[family])
+    return ResponseKind.of_table(plan, table).apply(plan)
 
 
 def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[Design, Rows]:
@@ -68,4 +71,7 @@ def apply_plan(plan: Plan, table: Table, weights: Any, missing: str) -> tuple[De
         design = learn_design(plan, used.frame, types)
         check_cells(len(used.frame), len(design.columns), len(table.labels))
         rows = Rows.of_frame(design, used.frame, used.weights, np.flatnonzero(used.kept))
-    return design, replace(rows, missing=used.missing, weightless=used.weightless + rows.weightless)
+    weightless = used.weightless + rows.weightless
+    return design, replace(
+        rows, missing=used.missing, weightless=weightless, gap_counts=used.gap_counts
+    )

@@ -1,13 +1,14 @@
 """What every kind of input comes to: a design, its numbers, and a way back to the rows."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from dsss.data.groupings import Groupings
+from dsss.data.imputation.gaps import Gaps
 from dsss.data.moments import Moments, chunks
 from dsss.data.rows import Rows
 from dsss.data.sizes import check_size, require_rows
@@ -44,6 +45,11 @@ class Observed:
         Where the whole table is at hand: its columns that could be grouping factors.
     mean_weight : float
         That of the rows which a scan yields.
+    gap_counts : mapping
+        Where rows were dropped: how many values each column at fault lacks.
+    gaps, filled : Gaps and Rows, or None
+        Under ``missing="impute"``: the missing cells, and the rows with a value in each. The
+        numbers and the scan are those of these rows.
     """
 
     design: Design
@@ -54,6 +60,14 @@ class Observed:
     extremes: Rows | None = None
     groupings: Groupings | None = None
     mean_weight: float = 1.0
+    gap_counts: Mapping[str, int] = field(default_factory=dict)
+    gaps: Gaps | None = None
+    filled: Rows | None = None
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any cell is an unknown of the fit."""
+        return self.gaps is not None and bool(self.gaps.incomplete)
 
     @property
     def is_streamed(self) -> bool:
@@ -72,7 +86,15 @@ class Observed:
             numbers = Moments.from_rows(rows.X, rows.y, weights)
         scan = partial(scan_runs, lambda: map(rows.take, chunks(count, width)))
         mean_weight = 1.0 if rows.weights is None else float(np.sum(rows.weights / count))
-        return cls(design, numbers, rows.missing, rows.weightless, scan, mean_weight=mean_weight)
+        return cls(
+            design,
+            numbers,
+            rows.missing,
+            rows.weightless,
+            scan,
+            mean_weight=mean_weight,
+            gap_counts=rows.gap_counts,
+        )
 
 
 def scan_runs(

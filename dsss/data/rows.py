@@ -1,7 +1,7 @@
 """Choosing the rows of a fit: those with no missing value and a positive weight."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,8 @@ class Rows:
         For a time to an event: each row's start, stop and stratum. y is then its status.
     places : ndarray or None
         The rows' positions in the user's table, where that is held in memory.
+    gap_counts : mapping
+        As in `Observed`.
     """
 
     X: np.ndarray
@@ -60,6 +62,7 @@ class Rows:
     random: tuple[GroupRows, ...] = ()
     times: np.ndarray | None = None
     places: np.ndarray | None = None
+    gap_counts: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of_frame(
@@ -102,6 +105,7 @@ class UsedRows(NamedTuple):
     missing: int
     weightless: int
     kept: np.ndarray
+    gap_counts: Mapping[str, int]
 
 
 def read_weights(weights: Any, table: Table) -> np.ndarray | None:
@@ -140,17 +144,23 @@ def _aligned(weights: Any, index: pd.Index) -> pd.Series:
     return pd.Series(weights, index=index)
 
 
-def select_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
+def select_rows(
+    frame: Frame, weights: np.ndarray | None, missing: str, fillable: Set[str] = frozenset()
+) -> UsedRows:
     """Return the usable rows of a whole table, which must have some."""
-    used = usable_rows(frame, weights, missing)
+    used = usable_rows(frame, weights, missing, fillable)
     if not len(used.frame):
-        raise no_rows_left(len(frame), count_gaps(frame), used.weightless)
+        raise no_rows_left(len(frame), used.gap_counts, used.weightless)
     return used
 
 
-def usable_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedRows:
-    """Drop the rows that are incomplete or weigh nothing, and check the rest."""
-    incomplete = frame.incomplete()
+def usable_rows(
+    frame: Frame, weights: np.ndarray | None, missing: str, fillable: Set[str] = frozenset()
+) -> UsedRows:
+    """Drop the rows that lack a value that is not `fillable` or weigh nothing; check the rest."""
+    needed = Frame({k: v for k, v in frame.columns.items() if k not in fillable}, frame.index)
+    incomplete = needed.incomplete()
+    counts = count_gaps(needed) if incomplete.any() else {}
     weightless = np.zeros(len(frame), dtype=bool)
     if weights is not None:
         incomplete |= np.isnan(weights)
@@ -166,7 +176,7 @@ def usable_rows(frame: Frame, weights: np.ndarray | None, missing: str) -> UsedR
     frame = frame.take(keep)
     frame.refuse_infinity()
     kept_weights = None if weights is None else weights[keep]
-    return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()), keep)
+    return UsedRows(frame, kept_weights, int(incomplete.sum()), int(weightless.sum()), keep, counts)
 
 
 def count_gaps(frame: Frame) -> dict[str, int]:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dsss._util.memory import memory_limit, refuse_if_too_big
-from dsss.data.build import apply_plan, build_design
+from dsss.data.build import apply_plan, with_family
 from dsss.data.groupings import file_groupings, table_groupings
+from dsss.data.imputation.observe import observe_with_gaps
 from dsss.data.observed import Observed, T
 from dsss.data.response_kind import ResponseKind
 from dsss.data.sizes import gram_bytes
@@ -63,17 +64,15 @@ def observe_data(
         kind = parts.gather(columns, survey, ResponseKind.merge, ResponseKind())
         return _streamed(kind.apply(plan), parts, weights, missing)
     table = Table(data)
-    design, rows = build_design(
-        formula,
-        table.data,
-        always=always,
-        weights=weights,
-        missing=missing,
-        namespace=namespace,
-        family=family,
-    )
-    groupings = partial(table_groupings, design, weights, table)
-    return replace(Observed.of_rows(design, rows), groupings=groupings)
+    plan = make_plan(formula, table, always, weights, namespace)
+    observed = _whole(with_family(plan, table, family), table, weights, missing)
+    return replace(observed, groupings=partial(table_groupings, observed.design, weights, table))
+
+
+def _whole(plan: Plan, table: Table, weights: Any, missing: str) -> Observed:
+    if missing == "impute":
+        return observe_with_gaps(plan, table, weights)
+    return Observed.of_rows(*apply_plan(plan, table, weights, missing))
 
 
 def _kind_of(plan: Plan, partition: pd.DataFrame) -> ResponseKind:
@@ -99,25 +98,33 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
     advice = "Use fewer columns." if file.streamable else "Save it as CSV or Parquet."
     refuse_if_too_big(size, f"Reading {file.name}", advice)
     table = Table(file.read(columns))
-    design, rows = apply_plan(plan, table, weights, missing)
+    observed = _whole(plan, table, weights, missing)
     whole = file if file.size <= STREAM_ABOVE else None
-    groupings = partial(file_groupings, design, weights, table, whole)
-    return replace(Observed.of_rows(design, rows), groupings=groupings)
+    groupings = partial(file_groupings, observed.design, weights, table, whole)
+    return replace(observed, groupings=groupings)
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
-    if plan.random or not plan.family.can_stream:
+    if plan.random or not plan.family.can_stream or missing == "impute":
         what = "A model with random terms" if plan.random else plan.family.model_name()
+        what = "missing='impute'" if missing == "impute" else what
         raise NotStreamable(
             f"{what} needs all the rows at once, so it cannot read them in chunks or from Dask. "
             "Load the data into memory."
         )
-    design, moments, incomplete, weightless, extremes, mean_weight = stream_design(
+    design, moments, incomplete, weightless, extremes, mean_weight, gaps = stream_design(
         plan, source, weights, missing
     )
     scan = Revisit.of(plan, design, source, weights, missing)
     return Observed(
-        design, moments, incomplete, weightless, scan, extremes, mean_weight=mean_weight
+        design,
+        moments,
+        incomplete,
+        weightless,
+        scan,
+        extremes,
+        mean_weight=mean_weight,
+        gap_counts=gaps,
     )
 
 

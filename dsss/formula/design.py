@@ -117,6 +117,13 @@ class Design:
             outcome=Factor(response, Node("column", response)),
         )
 
+    def only_predictors(self) -> set[str]:
+        """Name the table's columns that terms read, and nothing else does."""
+        others = [self.outcome, *self.offsets, *self.random_expressions]
+        others += [self.strata] if self.strata else []
+        read = {name for each in self.factors for name in columns_in(each.tree)}
+        return read.difference(*(columns_in(each.tree) for each in others))
+
     def needed_columns(self, columns: Iterable[int]) -> list[str]:
         """Name the table's columns from which these design columns and the offsets are made."""
         used = dict.fromkeys(part.factor for j in columns for part in self.recipes[j])

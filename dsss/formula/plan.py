@@ -21,7 +21,7 @@ from dsss.formula.outcome import learn_outcome
 from dsss.formula.parser import RightSide, Term, distinct, expand, split_formula
 from dsss.formula.random_terms import RandomTerm, lay_out_term, learn_grouping
 from dsss.formula.tokens import tokenize
-from dsss.formula.tree import Node, builtin_called, call, columns_in
+from dsss.formula.tree import Node, builtin_called, call, columns_in, inputs_of
 from dsss.formula.windows import Windows
 from dsss.tables.table import Frame, Table
 
@@ -85,6 +85,14 @@ class Plan(NamedTuple):
         ]:
             found[0] = found[0]._replace(name=name(self.response.args[1]))  # without its levels
         return [each._replace(node=self.windowed.get(each.node, each.node)) for each in found]
+
+    def only_predictors(self) -> set[str]:
+        """Return the columns that terms read, and no response, offset, group or stratum does."""
+        keys = (key for term in self.random for key in term.keys)
+        others = chain([self.response], self.offsets, keys, self.strata)
+        predictors = chain(*self.terms, self.random_nodes())
+        read = {name for node in predictors for name in columns_in(node)}
+        return read.difference(*map(columns_in, others))
 
     def random_nodes(self) -> list[Node]:
         """Return what the random terms compute: their grouping factors' keys, and their slopes."""
@@ -197,12 +205,12 @@ def read_table(plan: Plan, table: Table) -> tuple[Plan, Frame, dict[str, ColumnT
 
 
 def learn_design(plan: Plan, frame: Frame, types: Mapping[str, ColumnType]) -> Design:
-    """Learn the levels and transform state of a plan from complete rows."""
+    """Learn the levels and transform state of a plan. Only predictors may have gaps."""
     functions = plan.reader.functions
     (response, tree, _), *others = plan.expressions()
     learned = [learn_outcome(response, tree, frame, functions, plan.family)]
     learned += [
-        learn_factor(name, node, frame, functions)
+        learn_factor(name, node, _observed(node, frame), functions)
         if role == "predictor"
         else learn_number(name, node, frame, functions, role)
         for name, node, role in others
@@ -213,6 +221,12 @@ def learn_design(plan: Plan, frame: Frame, types: Mapping[str, ColumnType]) -> D
         node = call("strata", *(each for node in plan.strata for each in node.args[1:]))
         design = replace(design, strata=learn_factor(name, node, frame, functions))
     return replace(design, random=_learn_random(plan, frame, design)) if plan.random else design
+
+
+def _observed(node: Node, frame: Frame) -> Frame:
+    """Return what an expression reads, on the rows that have all of it."""
+    own = Frame({name: frame.columns[name] for name in inputs_of(node)}, frame.index)
+    return own.take(~own.incomplete())
 
 
 def _learn_random(plan: Plan, frame: Frame, design: Design) -> tuple[RandomTerm, ...]:

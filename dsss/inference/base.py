@@ -15,6 +15,7 @@ from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.terms import model_prior, term_numbers
 from dsss.priors.prior import Densities
+from dsss.sampling.imputation.chains import CellSampler
 from dsss.sampling.run import Effort
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
@@ -25,6 +26,7 @@ Pick = tuple[float, Model]  # a δ and a model
 # Monte Carlo errors of a mean loss, as shares of it.
 _REFIT_TOL = 0.003
 _CLOSER_TOL = 0.0005
+_PILOT_SWEEPS = 256
 _MOST_NARROWING = 6  # a second look costs at most about the square of this times the first
 
 
@@ -61,11 +63,14 @@ class Inference(ABC):
         The prior on its blocks.
     rows : KeptRows
         What a Bayes factor needs beyond the problem.
+    cells : CellSampler or None
+        Set this, and every target's chains draw those missing cells too.
     """
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.rows = problem, options, KeptRows()
         self.guide = problem.likelihood
+        self.cells: CellSampler | None = None
         self._densities = {delta: _densities(problem, options, delta) for delta in options.deltas}
         self._block_priors = {d: block_priors(problem, options.prior, d) for d in options.deltas}
         self.model_prior = model_prior(options.prior, problem, options.heredity)
@@ -97,6 +102,11 @@ class Inference(ABC):
         seeds = [self.options.stream("posterior", delta) for delta in deltas]
         samples = self.sample(list(map(self.all_models, deltas)), seeds, self._effort)
         return dict(zip(deltas, samples, strict=True))
+
+    def pilot(self) -> Sample:
+        """Run one short chain over all models at δ = 0."""
+        effort = replace(self._refit_effort, draws=_PILOT_SWEEPS, chains=1, progress=False)
+        return self.sample([self.all_models(0.0)], [self.options.stream("cells", 0.0)], effort)[0]
 
     def refits(self, picks: Sequence[Pick]) -> dict[Pick, Sample]:
         """Sample each model alone, with all its blocks in the slab."""
@@ -180,7 +190,9 @@ class Inference(ABC):
         """Return the posterior over all models at one δ."""
         densities, blocks = self._densities[delta], self._block_priors[delta]
         data = self.problem.likelihood
-        return Target(data, densities, self.model_prior, self._groups, loss_tol, blocks)
+        return Target(
+            data, densities, self.model_prior, self._groups, loss_tol, blocks, cells=self.cells
+        )
 
     def _one_model(self, pick: Pick, loss_tol: float) -> Target:
         delta, model = pick

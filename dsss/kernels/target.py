@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -79,6 +79,8 @@ class Target:
         False for a surrogate, whose noise variance is 1.
     rows : ExactRows or None
         The true likelihood, if the chains are to correct for a surrogate.
+    cells : CellSampler, OwnCells or None
+        Missing cells that the chains draw too; in one chain's own target, those of that chain.
     """
 
     likelihood: Likelihood
@@ -91,6 +93,7 @@ class Target:
     kept: np.ndarray | None = None
     samples_noise: bool = True
     rows: ExactRows | None = None
+    cells: Any = None
 
     @property
     def block_count(self) -> int:

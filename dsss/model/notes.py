@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsss._util.errors import listing
+from dsss.data.observed import Observed
 from dsss.formula.design import Design
 from dsss.model.collinear import duplicate_groups
 from dsss.model.projection import Projection
 from dsss.model.scaling import Scaling
 
 _MOST_GROUPS = 3
+_MUCH_LOST, _MOST_AT_FAULT = 0.05, 4
 
 
 def row_notes(missing: int, weightless: int) -> Iterator[str]:
@@ -21,9 +23,27 @@ def row_notes(missing: int, weightless: int) -> Iterator[str]:
             yield f"{count:,} {rows} with {cause} {were} dropped."
 
 
+def loss_note(observed: Observed, used: int) -> Iterator[str]:
+    """Name the columns at fault where many rows were dropped, and say what could keep them."""
+    share = observed.missing / (used + observed.missing + observed.weightless)
+    counts = observed.gap_counts
+    if share <= _MUCH_LOST or not (
+        ranked := sorted(filter(counts.get, counts), key=lambda n: -counts[n])
+    ):
+        return
+    shown = ", ".join(f"{name!r} ({counts[name]:,})" for name in ranked[:_MOST_AT_FAULT])
+    if len(ranked) > _MOST_AT_FAULT:
+        shown += f" and {len(ranked) - _MOST_AT_FAULT:,} more"
+    advice = " Only gaps in predictors can be filled, by missing='impute'."
+    if observed.design.only_predictors().intersection(ranked):
+        advice = " To keep the rows that lack only predictors, pass missing='impute'."
+        advice = advice[:-1] + ", on data in memory." if observed.is_streamed else advice
+    yield f"The rows dropped are {share:.0%} of all, for gaps in {shown}.{advice}"
+
+
 def counts_rows(note: str) -> bool:
-    """Tell whether a note is one of `row_notes`. Saved fits keep only the notes' text."""
-    return note[:1].isdigit() and note.endswith(" dropped.")
+    """Tell whether a note only counts rows or cells. Saved fits keep only the notes' text."""
+    return (note[:1].isdigit() and note.endswith(" dropped.")) or note.startswith("Filled ")
 
 
 def column_notes(

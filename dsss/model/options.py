@@ -44,9 +44,17 @@ _SYNONYMS = {
     "sample_weight": "weights",
 }
 # A stream's place here is part of what a seed means, so add new ones at the end.
-_STREAMS = ("posterior", "refit", "closer posterior", "closer refit", "unpenalised", "evidence")
+_STREAMS = (
+    "posterior",
+    "refit",
+    "closer posterior",
+    "closer refit",
+    "unpenalised",
+    "evidence",
+    "cells",
+)
 Stream = Literal[
-    "posterior", "refit", "closer posterior", "closer refit", "unpenalised", "evidence"
+    "posterior", "refit", "closer posterior", "closer refit", "unpenalised", "evidence", "cells"
 ]
 
 
@@ -172,7 +180,10 @@ class Options:
     heredity: bool = _option(
         False, checks.switch, "admit an interaction or power only with its parents", "switch"
     )
-    missing: str = _choice(("drop", "raise"), "drop a row that lacks a value, or stop")
+    missing: str = _choice(
+        ("drop", "raise", "impute"),
+        "drop a row that lacks a value; stop; or sample missing predictors with the model",
+    )
     sampler: str = _choice(("compensated", "gibbs"), "gibbs mixes more slowly", "sampling")
     draws: int | None = _option(
         None,

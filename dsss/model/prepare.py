@@ -1,10 +1,12 @@
 """From what was observed to the problem that the sampler solves."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dsss._util.errors import warn
+from dsss.data.imputation.checks import never_together
 from dsss.data.moments import Moments, is_binary, mark_underflow
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
@@ -13,7 +15,8 @@ from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.bounds import with_thresholds
-from dsss.model.notes import column_notes, row_notes
+from dsss.model.notes import column_notes, loss_note, row_notes
+from dsss.model.observed_cells import ObservedCells
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
@@ -35,17 +38,19 @@ def prepare(observed: Observed, options: Options) -> Problem:
     family = learn_family(observed, options.prior)
     random = scale_random_terms(observed)
     dropped = observed.missing + observed.weightless
+    cells = ObservedCells.of(observed)
     if isinstance(numbers, Rows):
         count, binary = len(numbers.y), is_binary(numbers.y)
-        scaling, form = _scale_rows(design, numbers, options.scale, family)
+        scaling, form = _scale_rows(design, numbers, options.scale, family, cells)
     else:
         count, binary = numbers.rows, numbers.binary
         if family.has_noise:
             require_rows(count, design.intercept, dropped)
-        scaling, form = _scale_moments(design, numbers, options.scale, family)
+        scaling, form = _scale_moments(design, numbers, options.scale, family, cells)
     absorbed = absorbed_by_strata(observed) & ~scaling.useless
     scaling = replace(scaling, useless=scaling.useless | absorbed)
-    bases = term_bases(design, scaling, form, count) if options.by == "term" else None
+    gram = partial(cells.gram, scaling.units) if cells else form.gram
+    bases = term_bases(design, scaling, gram, count) if options.by == "term" else None
     projection = project(design, scaling, form, count, dropped)
     candidates, unpenalised = (
         tuple(projection.candidates.tolist()),
@@ -59,6 +64,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
     advice = [
         *column_notes(design, scaling, projection, blocks.are_terms, absorbed),
         *term_notes(design, projection.candidates, blocks),
+        *(never_together(cells.gaps) if cells else ()),
         *family.response_notes(design.response, binary),
     ]
     for sentence in advice:
@@ -82,7 +88,11 @@ def prepare(observed: Observed, options: Options) -> Problem:
         unpenalised=unpenalised,
         unpenalised_names=(*intercept, *(design.columns[j] for j in unpenalised)),
         conditional=conditional,
-        notes=(*row_notes(observed.missing, observed.weightless), *advice),
+        notes=(
+            *row_notes(observed.missing, observed.weightless),
+            *loss_note(observed, count),
+            *advice,
+        ),
         blocks=blocks,
         family=family,
         random=random,
@@ -92,13 +102,16 @@ def prepare(observed: Observed, options: Options) -> Problem:
     return with_thresholds(problem, options.thresholds) if options.thresholds else problem
 
 
-def _scale_rows(design: Design, rows: Rows, scale: str, family: Family) -> tuple[Scaling, Form]:
+def _scale_rows(
+    design: Design, rows: Rows, scale: str, family: Family, cells: ObservedCells | None
+) -> tuple[Scaling, Form]:
     count, width = rows.X.shape
     weights = np.ones(count) if rows.weights is None else rows.weights / rows.weights.max()
     weights = weights / weights.mean()
     matrix = np.empty((width + 1, count))
     matrix[:-1], matrix[-1] = rows.X.T, rows.y
     means, squares = _centre(matrix, weights)
+    squares = cells.squares(squares, count) if cells else squares
     scaling = learn_scaling(design, means, squares, count, scale, family)
     if not design.is_centred:
         matrix[:-1], matrix[-1] = rows.X.T, rows.y
@@ -109,9 +122,10 @@ def _scale_rows(design: Design, rows: Rows, scale: str, family: Family) -> tuple
 
 
 def _scale_moments(
-    design: Design, moments: Moments, scale: str, family: Family
+    design: Design, moments: Moments, scale: str, family: Family, cells: ObservedCells | None
 ) -> tuple[Scaling, Form]:
     squares = moments.products.diagonal()
+    squares = cells.squares(squares, moments.weight) if cells else squares
     scaling = learn_scaling(design, moments.means, squares, moments.weight, scale, family)
     gram = moments.products / moments.weight
     if not design.is_centred:

@@ -10,6 +10,7 @@ from dsss.families.base import RESPONSE_VARIANCE, Family
 from dsss.formula.design import Design
 from dsss.model.baseline import Survival
 from dsss.model.blocks import Blocks
+from dsss.model.imputation import Imputation
 from dsss.model.likelihood import Likelihood
 from dsss.model.projection import UnpenalisedConditional
 from dsss.model.random_terms import ScaledTerm
@@ -67,6 +68,8 @@ class Problem:
         is 0.
     survival : Survival or None
         Of a time to an event, found at the end of a fit.
+    imputation : Imputation or None
+        Found at the end of a fit with ``missing="impute"``.
     """
 
     design: Design
@@ -91,6 +94,12 @@ class Problem:
     response_mean: float = 0.0
     centres: np.ndarray | None = field(default=None, repr=False)
     survival: Survival | None = field(default=None, repr=False)
+    imputation: Imputation | None = field(default=None, repr=False)
+
+    @property
+    def has_filled_cells(self) -> bool:
+        """Whether a finished fit sampled any missing cells."""
+        return self.imputation is not None and bool(self.imputation.filled)
 
     def centred(self, matrix: np.ndarray, columns: Sequence[int]) -> np.ndarray:
         """Return rows of these columns of the design as the linear predictor takes them."""

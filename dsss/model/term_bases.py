@@ -1,6 +1,6 @@
 """Whole terms as blocks: for each, a basis that no contrast, origin or reference level changes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from dsss.formula.parents import term_parents
 from dsss.model.blocks import Blocks
 from dsss.model.collinear import EXPLAINED
 from dsss.model.likelihood import Likelihood
-from dsss.model.products import Form
 from dsss.model.scaling import Scaling
 
 MAX_WIDTH = 2000
@@ -26,10 +25,12 @@ class TermBasis(NamedTuple):
     loadings: np.ndarray
 
 
-def term_bases(design: Design, scaling: Scaling, form: Form, rows: float) -> dict[str, TermBasis]:
+def term_bases(
+    design: Design, scaling: Scaling, gram: Callable[[np.ndarray], np.ndarray], rows: float
+) -> dict[str, TermBasis]:
     """Take its parents out of each term, and make the rest orthogonal with variance 1/width.
 
-    `form` holds the scaled columns, before the always columns are projected out.
+    `gram` gives the products of some scaled columns, before the always columns are projected out.
     """
     usable = {
         name: np.array([j for j in columns if not scaling.useless[j]], np.intp)
@@ -48,7 +49,7 @@ def term_bases(design: Design, scaling: Scaling, form: Form, rows: float) -> dic
         if len(columns) == 1:
             bases[name] = TermBasis(columns, np.ones((1, 1)))
             continue
-        loadings = _orthogonal(form.gram(columns) / rows, len(own))
+        loadings = _orthogonal(gram(columns) / rows, len(own))
         if len(own) == 1 and loadings.size:
             # Without scaling, a lone column's size stays its coefficient.
             loadings /= loadings[0] if scaling.name == "none" else np.sign(loadings[0])

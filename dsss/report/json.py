@@ -48,6 +48,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         **_cutpoints(results),
         "effects": list(effect_records(likely_effects(record))),
         **_random(results),
+        **_imputed(results),
         "path": results.path.reset_index().to_dict("records"),
         "candidates": results.candidates.to_dict("records"),
         "diagnostics": results.diagnostics.reset_index().to_dict("records"),
@@ -68,6 +69,11 @@ def _random(results: "ResultsView") -> dict[str, Any]:
         **_components(results),
         "random_effects": results.random_effects.reset_index().to_dict("records"),
     }
+
+
+def _imputed(results: "ResultsView") -> dict[str, Any]:
+    records = results.imputed.reset_index().to_dict("records")
+    return {"imputed": records} if records else {}
 
 
 def _components(model: Any) -> dict[str, Any]:

@@ -28,6 +28,7 @@ _CAPTIONS = {
     "random_effects": "Each group's own effect in the selected model. Orange intervals exclude 0.",
     "residuals": "The selected model's residuals, which should show no pattern, and {check} "
     "near the line.",
+    "imputed": "The filled cells against the observed ones.",
     "models": "The most probable models at one δ.",
     "trace": "The chains, which should overlap and show no drift.",
     "prior": "The prior on one coefficient.",
@@ -108,6 +109,8 @@ def _figures(results: "ResultsView", residuals: Residuals | None) -> Iterator[st
         if kind == "credible_sets" and not sets_to_show(record_of(results)):
             continue
         if kind == "random_effects" and not problem.random:
+            continue
+        if kind == "imputed" and not problem.has_filled_cells:
             continue
         if kind == "residuals":
             if residuals is None:

@@ -11,6 +11,7 @@ from dsss.report.sections.credible import credible_tables
 from dsss.report.sections.diagnostics import diagnostic_table
 from dsss.report.sections.effects import effect_tables
 from dsss.report.sections.facts import facts
+from dsss.report.sections.imputed import imputed_tables
 from dsss.report.sections.inclusion import inclusion_table, term_tables
 from dsss.report.sections.path import path_table
 from dsss.report.sections.random_effects import exported_variance_tables, variance_tables
@@ -99,6 +100,7 @@ def build_report(results: Any, top: int | None) -> Report:
         path_table(results, deltas, top),
         *([coefficients] if coefficients.rows else []),
         *cutpoint_tables(results),
+        *imputed_tables(results, top),
         diagnostic_table(results, deltas),
     ]
     exported: list[Facts | ReportTable] = [
@@ -111,6 +113,7 @@ def build_report(results: Any, top: int | None) -> Report:
         export.averaged_table(effects),
         *cutpoint_tables(results),
         *exported_variance_tables(results),
+        *imputed_tables(results, top),
     ]
     notes = write_notes(record_of(results))
     opening = list(answer(results, notes, top))

@@ -46,6 +46,11 @@ def log_bayes_factor(
             "Bayes factors are not available for a model with random terms. Compare the models' "
             f"probabilities, in results[{delta:g}].models()."
         )
+    if problem.has_filled_cells:
+        raise DSSSError(
+            "log_bayes_factor cannot integrate over the cells that missing='impute' filled. "
+            "Compare the models' probabilities, from models(), which allow for them."
+        )
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)

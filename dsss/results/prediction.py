@@ -11,6 +11,7 @@ from dsss.data.new_rows import NewRows
 from dsss.families.prediction import Fitted, LinearPredictor, Predictor
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients, check_alpha
+from dsss.results.filled_rows import WithDepartures, fill_rows
 from dsss.results.mixed_prediction import MixedCoefficients, MixedRows
 from dsss.tables.table import plain
 
@@ -37,36 +38,70 @@ def predict(
         raise DSSSError("A new observation has no interval on the link's scale. Use 'mean'.")
     if not isinstance(random, bool | np.bool_):
         raise DSSSError(f"random must be True or False, not {random!r}.")
-    mixed = MixedCoefficients(coefficients) if random and problem.random else None
-    rows = NewRows(design, coefficients.positions, data, advice, random=mixed is not None)
-    fitted: Fitted = mixed or coefficients
-    predictor: Predictor
-    if is_link:
-        predictor = LinearPredictor(family, fitted, interval, alpha)
-    else:
-        predictor = family.predictor(fitted, interval, alpha)
+    is_mixed = bool(random and problem.random)
+    rows = NewRows(design, coefficients.positions, data, advice, random=is_mixed)
+    predictor = _RowPredictor(problem, coefficients, is_mixed, is_link, interval, alpha)
     values = np.full((len(rows.index), len(predictor.columns)), np.nan)
     for span, matrix, offset in rows.blocks():
-        is_grouped, groups = rows.groups(span) if mixed else (True, [])
-        complete = np.flatnonzero(~(np.isnan(matrix).any(axis=1) | np.isnan(offset)) & is_grouped)
-        matrix = problem.centred(matrix, coefficients.positions)
-        X = np.ones((len(complete), len(coefficients.names)))
-        X[:, design.intercept :] = matrix if len(X) == len(matrix) else matrix[complete]
-        if is_link and family.has_cutpoints:
-            X[:, 0] = 0
-        with np.errstate(over="ignore", invalid="ignore"):
-            if mixed:
-                both = mixed.rows(X, [each.take(complete) for each in groups])
-                found = _in_runs(predictor, both, offset[complete])
-            else:
-                found = predictor(X, offset[complete])
-        if not (finite := np.isfinite(found).all(axis=1)).all():
-            label = plain(rows.index[span][complete[finite.argmin()]])
-            raise DSSSError(f"The prediction for row {label!r} overflows. Check its values.")
-        values[span][complete] = found
+        is_grouped, groups = rows.groups(span) if is_mixed else (True, [])
+        is_placed, index = ~np.isnan(offset) & is_grouped, rows.index[span]
+        has_gap = np.isnan(matrix).any(axis=1)
+        at = np.flatnonzero(is_placed & ~has_gap)
+        own = matrix if len(at) == len(matrix) else matrix[at]
+        values[span][at] = predictor(own, offset[at], [g.take(at) for g in groups], index[at])
+        if not problem.imputation or not len(gaps := np.flatnonzero(is_placed & has_gap)):
+            continue
+        for filled in fill_rows(problem, coefficients, rows.data.iloc[span].iloc[gaps]):
+            at, wider = gaps[filled.rows], WithDepartures(coefficients, filled.departures)
+            values[span][at] = _RowPredictor(problem, wider, is_mixed, is_link, interval, alpha)(
+                filled.means, offset[at], [g.take(at) for g in groups], index[at]
+            )
     if len(predictor.columns) == 1:
         return pd.Series(values[:, 0], rows.index, name=predictor.columns[0])
     return pd.DataFrame(values, rows.index, pd.Index(list(predictor.columns)))
+
+
+class _RowPredictor:
+    """From rows of the design to predictions. Any coefficients past its columns are one a row."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        coefficients: Coefficients,
+        is_mixed: bool,
+        is_link: bool,
+        interval: str | None,
+        alpha: float,
+    ) -> None:
+        self._problem, self._coefficients, self._is_link = problem, coefficients, is_link
+        self._mixed = MixedCoefficients(coefficients) if is_mixed else None
+        fitted: Fitted = self._mixed or coefficients
+        self._predictor: Predictor
+        if is_link:
+            self._predictor = LinearPredictor(problem.family, fitted, interval, alpha)
+        else:
+            self._predictor = problem.family.predictor(fitted, interval, alpha)
+        self.columns = self._predictor.columns
+
+    def __call__(
+        self, matrix: np.ndarray, offset: np.ndarray, groups: list[Any], index: pd.Index
+    ) -> np.ndarray:
+        problem, positions = self._problem, self._coefficients.positions
+        X, first = np.ones((len(matrix), len(self._coefficients.names))), problem.design.intercept
+        X[:, first : first + len(positions)] = problem.centred(matrix, positions)
+        if own := X.shape[1] - first - len(positions):
+            X[:, -own:] = np.eye(own)
+        if self._is_link and problem.family.has_cutpoints:
+            X[:, 0] = 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._mixed:
+                found = _in_runs(self._predictor, self._mixed.rows(X, groups), offset)
+            else:
+                found = self._predictor(X, offset)
+        if not (finite := np.isfinite(found).all(axis=1)).all():
+            label = plain(index[finite.argmin()])
+            raise DSSSError(f"The prediction for row {label!r} overflows. Check its values.")
+        return found
 
 
 def _in_runs(predictor: Predictor, rows: MixedRows, offset: np.ndarray) -> np.ndarray:

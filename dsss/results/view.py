@@ -15,6 +15,7 @@ from dsss.results.certainty import term_inclusion
 from dsss.results.coefficients import Coefficients
 from dsss.results.cutpoints import cutpoint_means
 from dsss.results.goodness import rsquared
+from dsss.results.imputed import imputed_table
 from dsss.results.notes import write_notes
 from dsss.results.posterior import Posterior
 from dsss.results.prediction import predict
@@ -61,6 +62,16 @@ class ResultsView:
     def dropped(self) -> int:
         """The number of rows left out."""
         return self._problem.dropped
+
+    @property
+    def imputed(self) -> pd.DataFrame:
+        """The cells that ``missing="impute"`` filled, by variable; otherwise it has no rows.
+
+        The columns are `cells`; for numbers, `observed_mean`, `observed_sd`, `filled_mean` and
+        `filled_sd`; and for levels, `observed_shares` and `filled_shares`, as dicts. The filled
+        values are draws from the average over models at δ = 0.
+        """
+        return imputed_table(self._problem)
 
     @property
     def notes(self) -> list[str]:
@@ -206,6 +217,8 @@ class ResultsView:
             The posterior mean on the index of `data`; with an interval, `mean`, `lower` and
             `upper`. A row that lacks a needed value is NaN. An ordinal fit has a column of
             probabilities for each class; with an interval, under each of those three names.
+            After ``missing="impute"``, a row's gaps are filled from whatever other predictors
+            `data` has, and its interval is the wider for it.
 
         Raises
         ------

@@ -16,6 +16,7 @@ from dsss.kernels.moves.gibbs import GibbsSweep
 from dsss.kernels.moves.group_flip import GroupFlip
 from dsss.kernels.moves.hamiltonian import Hamiltonian
 from dsss.kernels.moves.informed import InformedSteps
+from dsss.kernels.moves.missing_cells import DelayedCells, MissingCells
 from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
@@ -33,7 +34,9 @@ _GROUP_FLIP_ROUNDS = 16  # their rate is set for sweeps that read no rows
 
 def list_moves(state: ChainState) -> list[Move | None]:
     """Return a chain's moves, with None for those that do not apply."""
-    return _gaussian(state) if state.target.rows is None else _delayed(state)
+    if state.target.rows is not None:
+        return _delayed(state)
+    return _with_cells(state) if state.target.cells else _gaussian(state)
 
 
 def if_applies(kind: type[_Move], state: ChainState, *arguments: Any) -> _Move | None:
@@ -63,9 +66,25 @@ def _gaussian(state: ChainState) -> list[Move | None]:
     ]
 
 
+def _with_cells(state: ChainState) -> list[Move | None]:
+    """Return the moves that keep nothing derived from the likelihood, which the cells rewrite."""
+    gibbs = GibbsSweep(state)
+    compensated = if_applies(CompensatedSweep, state, [if_applies(Swap, state)])
+    return [
+        if_applies(WithParents, state),
+        if_applies(BlockSwap, state),
+        SweepSchedule(state, gibbs, compensated) if compensated else gibbs,
+        NoiseVariance(state),
+        SlabVariance(state),
+        if_applies(SpikeFactor, state),
+        if_applies(RescaleSpikes, state),
+        MissingCells(state, state.target.cells),
+    ]
+
+
 def _delayed(state: ChainState) -> list[Move | None]:
     """Return moves on the surrogate with their second stages, and moves on the true likelihood."""
-    correction = Correction(state)
+    correction, cells = Correction(state), state.target.cells
 
     def delayed(kind: type[Move], rounds: int = 1) -> Move | None:
         move = if_applies(kind, state)
@@ -81,7 +100,7 @@ def _delayed(state: ChainState) -> list[Move | None]:
     return [
         delayed(WithParents),
         delayed(BlockSwap),
-        delayed(GroupFlip, _GROUP_FLIP_ROUNDS),
+        None if cells else delayed(GroupFlip, _GROUP_FLIP_ROUNDS),
         sweep,
         if_applies(Hamiltonian, state, correction),
         if_applies(Scaling, state, correction),
@@ -91,5 +110,6 @@ def _delayed(state: ChainState) -> list[Move | None]:
         delayed(RescaleSpikes),
         if_applies(RandomEffects, state, correction, effects),
         if_applies(FamilyParameters, state, correction),
+        cells and DelayedCells(state, cells, correction),
         correction,
     ]

@@ -46,6 +46,8 @@ def can_exchange(target: Target) -> bool:
     data = target.likelihood
     if target.rows or target.blocks or not target.model_prior or data.width <= _FEWEST_COLUMNS:
         return False
+    if target.cells:  # each chain has its own data
+        return False
     notice = target.densities.spike_variance * data.squares.sum()
     return notice * data.df <= _MOST_NOTICE * data.total and not is_worth_rotating(target)
 

@@ -23,7 +23,7 @@ def _spike_variances(target: Target) -> np.ndarray:
 def is_worth_rotating(target: Target) -> bool:
     """Tell whether the data is wide, and the spikes together could explain much of it."""
     data = target.likelihood
-    if not data.holds_rows or target.model_prior is None:
+    if not data.holds_rows or target.model_prior is None or target.cells:
         return False
     return bool(_spike_variances(target) @ data.squares >= _LEAST_SHARE * data.total)
 

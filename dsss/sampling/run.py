@@ -113,6 +113,8 @@ def new_chain(
     own_seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
     generator = np.random.Generator(np.random.SFC64(own_seed))
     capacity = Sizes.of(target.likelihood.width, 1).compensating if sampler == "compensated" else 0
+    if target.cells:
+        target = target.cells.for_chain(target, generator)
     state = ChainState(target, generator, capacity, shared)
     state.move_to(*dispersed_start(target, number, generator))
     state.spike_factor = starting_factor(target, number)
@@ -219,4 +221,7 @@ class Run:
             if tried:
                 moves[name] = before[0] + tried, before[1] + accepted
         found = replace(collect(self.tallies, review.found, review.converged), moves=moves)
+        if self._target.cells:
+            drawn = (chain.state.target.cells.draws() for chain in self.chains)
+            found = replace(found, cells=tuple(each for own in drawn for each in own))
         return by_block(found, self._target.blocks)

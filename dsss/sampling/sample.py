@@ -14,6 +14,14 @@ class ModelDraws(NamedTuple):
     sizes: np.ndarray
 
 
+class CellDraw(NamedTuple):
+    """The missing cells' codes, and by feature, the incomplete variables' regressions."""
+
+    values: np.ndarray
+    coefficients: np.ndarray
+    variances: np.ndarray
+
+
 @dataclass(frozen=True)
 class Draws:
     """Thinned draws, indexed by chain, then draw, then column.
@@ -65,6 +73,8 @@ class Sample:
         Whether the chains agree and the errors are within their tolerances.
     moves : dict
         How often the chains tried each move after the warm-up, and how often they accepted it.
+    cells : tuple of CellDraw
+        A few draws of any missing cells, from the average at δ = 0 alone. They are not saved.
     """
 
     inclusion: np.ndarray
@@ -82,3 +92,4 @@ class Sample:
     ess: float
     converged: bool
     moves: dict[str, tuple[int, int]] = field(default_factory=dict)
+    cells: tuple[CellDraw, ...] = ()

@@ -57,7 +57,7 @@ def _check_family(problem: Problem, options: Options, path: DeltaPath) -> None:
     sizes = sum((Counter(term.draw_sizes) for term in problem.random), Counter[str]())
     random = list(problem.random[0].draw_sizes) if problem.random else []
     names = {*family.parameter_names, *random}
-    if problem.has_surrogate:
+    if problem.has_surrogate or problem.has_filled_cells:
         names.add("unpenalised")
     for sample in (*path.samples.values(), path.refit):
         drawn, shape = sample.draws.parameters, sample.draws.included.shape[:2]

@@ -48,6 +48,7 @@ from dsss.storage.codecs import (
     record,
     sequence,
 )
+from dsss.storage.imputation import IMPUTATION
 
 FORMAT = "dsss results"
 VERSION = 3
@@ -199,7 +200,7 @@ def _stored_others(draws: Draws) -> dict[str, np.ndarray]:
 
 def for_problem(path: DeltaPath, problem: Problem) -> DeltaPath:
     """Undo `_stored_noise` and `_stored_others`, in a path that has just been read."""
-    if not problem.has_surrogate:
+    if not (problem.has_surrogate or problem.has_filled_cells):
         return path
     keys = [f"fixed {j}" for j in range(len(problem.unpenalised_names))]
 
@@ -263,6 +264,7 @@ PROBLEM = record(
     family=added((_learned, mapping(TEXT, NUMBER)), {}),
     centres=added(_FLOATS, None, 3),
     survival=added(_SURVIVAL, None, 3),
+    imputation=added(IMPUTATION, None, 3),
     random=added(
         sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
     ),
@@ -302,9 +304,15 @@ def _write_preset(name: str, place: str, arrays: Arrays) -> Any:
     return TEXT.write(name, place, arrays)
 
 
+def _write_missing(name: str, place: str, arrays: Arrays) -> Any:
+    arrays.version = max(arrays.version, 3 * (name == "impute"))
+    return TEXT.write(name, place, arrays)
+
+
 # An option is a plain value that `Options` checks, unless it is listed here.
 _OPTION_CODECS = {
     "preset": Codec(_write_preset, TEXT.read),
+    "missing": Codec(_write_missing, TEXT.read),
     "prior": _PRIOR,
     "always": optional(_ALWAYS),
     "seed": WHOLE,

@@ -17,7 +17,7 @@ from dsss._util.errors import DSSSError
 from dsss.data.extremes import Extremes
 from dsss.data.moments import Moments
 from dsss.data.observed import T
-from dsss.data.rows import Rows, count_gaps, no_rows_left, read_weights, usable_rows
+from dsss.data.rows import Rows, no_rows_left, read_weights, usable_rows
 from dsss.data.sizes import check_gram_size
 from dsss.data.streaming.findings import Findings
 from dsss.data.streaming.levels import Shape, undeclared, with_inside
@@ -60,6 +60,7 @@ class Streamed(NamedTuple):
     weightless: int
     extremes: Rows
     mean_weight: float
+    gap_counts: Mapping[str, int]
 
 
 def table_columns(plan: Plan, weights: Any) -> list[str]:
@@ -115,7 +116,13 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                     extremes = replace(extremes, weights=extremes.weights / mean_weight)
                 weightless = findings.weightless + rows - moments.rows  # rows of no trials too
                 return Streamed(
-                    design, moments, findings.missing, weightless, extremes, mean_weight
+                    design,
+                    moments,
+                    findings.missing,
+                    weightless,
+                    extremes,
+                    mean_weight,
+                    findings.gaps,
                 )
             if findings.moments:
                 raise no_rows_left(rows, {}, rows)
@@ -184,8 +191,9 @@ class _Survey:
         used = usable_rows(whole, read_weights(self.weights, table), self.missing)
         frame, weights, dropped = used.frame, used.weights, (used.missing, used.weightless)
         findings = Findings(len(frame), dropped[0], dropped[1], categories=self._categories(table))
+        findings = replace(findings, gaps=Counter(used.gap_counts))
         if not len(frame):
-            return replace(findings, gaps=Counter(count_gaps(whole)))
+            return findings
         shapes = {j: self._shape(expression, frame) for j, expression in self.ready.items()}
         sketches = {call.node: self._sketch(call, frame) for call in self.calls}
         types = column_types(frame, trees)

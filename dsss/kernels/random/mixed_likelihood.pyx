@@ -7,6 +7,7 @@ runs on through the effects, and so carries them along.
 from dsss.kernels.core.arena cimport Arena
 from dsss.kernels.core.log_likelihood cimport Reference
 from dsss.kernels.core.vector cimport dot
+from dsss.kernels.draws.rng cimport bitgen_t
 from dsss.kernels.random.covariance cimport MOST_EFFECTS, factorise, inner, multiply
 
 import numpy as np
@@ -84,6 +85,18 @@ cdef class MixedLikelihood(LogLikelihood):
                 for a in range(term.width):
                     slopes[at + a] *= -1
                     curvatures[at + a] = term.covariance.precision[a * term.width + a]
+
+    cdef void decouple(
+        self, const double* eta, const double* parameters, bitgen_t* rng
+    ) noexcept nogil:
+        self.family.decouple(eta, parameters, rng)
+
+    cdef void row_terms(
+        self, const double* eta, const double* parameters, double* values, double* slopes,
+        double* curvatures,
+    ) noexcept nogil:
+        """Write those of the family's rows alone."""
+        self.family.row_terms(eta, parameters, values, slopes, curvatures)
 
     cdef double normaliser(self, const double* parameters) noexcept nogil:
         return self.family.normaliser(parameters)

@@ -9,6 +9,7 @@ from dsss.report.plots import (
     coefficients,
     credible,
     effect,
+    imputed,
     maps,
     path,
     prior,
@@ -34,6 +35,7 @@ _KINDS = {
     "trace": (trace.draw, 4),
     "prior": (prior.draw, 0),
     "credible_sets": (credible.draw, 8),
+    "imputed": (imputed.draw, 12),
 }
 _WITH_ROWS = ("residuals", "effect", "survival")
 _MOST_CURVES = 8

@@ -28,7 +28,9 @@ class MixedRows:
     levels: tuple[int, ...]
 
     @classmethod
-    def of(cls, problem: Problem, source: Source, scan: Scan) -> "MixedRows":
+    def of(
+        cls, problem: Problem, source: Source, scan: Scan, may_merge: bool = True
+    ) -> "MixedRows":
         """Read the random terms. Under normal noise, merge the rows that share all their levels."""
         runs: list[tuple[GroupRows, ...]] = scan(_random_terms, list.__add__)
         unit, terms = problem.random_unit / source.coordinates.unit, []
@@ -41,7 +43,7 @@ class MixedRows:
             tuple(terms),
             tuple(t.levels for t in problem.random),
         )
-        return _merged(found) if source.batch.kernel.is_quadratic else found
+        return _merged(found) if may_merge and source.batch.kernel.is_quadratic else found
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

@@ -113,7 +113,7 @@ class Coordinates:
         """Return the map that `Coefficients` takes back."""
         family, count = cast(RowFamily, problem.family), len(problem.candidates)
         unit = problem.response_scale if family.link.is_identity else 1.0
-        family = family.for_sampling(prior, unit)
+        family = family if family.moments_suffice else family.for_sampling(prior, unit)
         scale = problem.coefficient_scale / unit
         loadings = sparse.csr_array(
             (scale, (np.arange(count), problem.candidates)), (count, len(problem.design.columns))
@@ -124,6 +124,14 @@ class Coordinates:
         root = problem.conditional.root * unit
         intercept, unpenalised = problem.design.intercept, problem.unpenalised
         return cls(family, unit, intercept, unpenalised, root, loadings, slopes, problem.centres)
+
+    def by_column(self) -> sparse.csc_array:
+        """Return what each of the design's columns adds to each row of `Batch.Z`."""
+        known, count = len(self.root), self.loadings.shape[1]
+        always = np.vstack([self.root.T / self.unit, -self.slopes])[:, self.intercept :]
+        places = sparse.eye_array(count, format="csr")[list(self.unpenalised)]
+        own = sparse.vstack([sparse.csr_array((known, count)), self.loadings])
+        return sparse.csc_array(sparse.csr_array(always) @ places + own)
 
     def batch(self, rows: Rows) -> Batch:
         """Transform some rows."""

@@ -42,6 +42,7 @@ class FamilySampler:
         assert observed.scan is not None
         source = Source(problem, prior, observed.scan, observed.is_streamed, observed.mean_weight)
         self.source = source
+        source.is_held |= observed.has_gaps  # only chains that read the rows can fill them
         self._ridge = 1 / prior.slab_scale
         typical = source.family.typical(mean_response(observed) / source.coordinates.unit)
         self._initial = initial = fit_initial_models(problem, source, typical, self._ridge)

@@ -1,0 +1,1 @@
+"""Missing cells as unknowns of a chain: their own model, and their way through the formula."""
