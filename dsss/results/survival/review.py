@@ -1,17 +1,14 @@
 """What a fit of a time to an event takes from its rows at the end, while they are at hand."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from dsss._util.errors import listing
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
 from dsss.families.prediction import Fitted
-from dsss.formula.design import Design
 from dsss.model.baseline import MAX_STRATA, Survival
 from dsss.model.problem import Problem
 from dsss.model.terms import candidate_terms
@@ -62,10 +59,7 @@ def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[
     times, strata = cohort.sets.times[steps], cohort.sets.strata[steps]
     events = float(cohort.weights @ cohort.status)
     survival = Survival(events, concordance, times, strata, knots, ends, tuple(baselines))
-    notes = [
-        *nonproportional_terms(cohort, averaged, Z, _terms_by_evidence(record)),
-        *_levels_without_events(problem, Z[:, cohort.sets.event_rows]),
-    ]
+    notes = list(nonproportional_terms(cohort, averaged, Z, _terms_by_evidence(record)))
     return replace(problem, survival=survival), notes
 
 
@@ -92,31 +86,3 @@ def _terms_by_evidence(record: FitRecord) -> dict[str, list[int]]:
     used = {*problem.candidates, *problem.unpenalised}
     terms = sorted(problem.design.terms.items(), key=lambda term: -chances.get(term[0], 1.0))
     return {name: own for name, span in terms if (own := [j for j in span if j in used])}
-
-
-def _levels_without_events(problem: Problem, at_events: np.ndarray) -> Iterator[Note]:
-    """Name such levels as have no column of their own, and so no note on separation."""
-    design = problem.design
-    for name, span in design.terms.items():
-        first, *others = design.recipes[span[0]]
-        levels = design.factors[first.factor].levels
-        if others or levels is None or not {*span} & {*problem.candidates}:
-            continue
-        rows = problem.centred(_coding(design, span, len(levels)), span)
-        seen = {*map(tuple, np.unique(at_events[list(span)].T, axis=0))}
-        own = {design.recipes[j][0].pick for j in span}
-        lacking = [x for k, x in enumerate(levels) if k not in own and (*rows[k],) not in seen]
-        if lacking:
-            yield Note(
-                f"{name!r} has no events at {listing(lacking)}. The data bound the hazard ratios "
-                "against such a level on one side only, so their size comes from the prior: read "
-                "the interval's nearer end, not the mean."
-            )
-
-
-def _coding(design: Design, columns: Sequence[int], count: int) -> np.ndarray:
-    """Return levels × columns of a factor's main effect."""
-    picks = (design.recipes[j][0].pick for j in columns)
-    return (
-        np.column_stack([np.arange(count) == x if isinstance(x, int) else x for x in picks]) * 1.0
-    )

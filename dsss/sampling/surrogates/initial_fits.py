@@ -1,18 +1,22 @@
 """The modes of the full, empty and null models, and the checks for separation on the way."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dsss._util.errors import DSSSError, listing
 from dsss.data.rows import Rows
-from dsss.families.row_family import RowFamily
 from dsss.model.problem import Problem
 from dsss.sampling.surrogates.columns import Batch
 from dsss.sampling.surrogates.newton import Newton, find_modes
 from dsss.sampling.surrogates.queries import Answer, Query, answer_all, merge_answers
+from dsss.sampling.surrogates.separation import (
+    column_ranges,
+    separating_columns,
+    separation_error,
+    separation_notes,
+)
 from dsss.sampling.surrogates.source import Source
 
 
@@ -43,10 +47,7 @@ class InitialFits(NamedTuple):
 
 
 class _Survey(NamedTuple):
-    """Each column's range among the rows with events and among those without, and first answers.
-
-    The least values are negated, so that all merge by their maximum.
-    """
+    """What one pass finds: the `column_ranges`, the rows' sizes, and first answers."""
 
     ranges: np.ndarray
     reach: np.ndarray
@@ -75,11 +76,11 @@ def fit_initial_models(
     survey = source.survey(partial(_survey, asked, source.unpenalised), _merge)
     answers = survey.found if asked else source.read(queries)
     widest, empty, null = solvers
-    separating = _separating(problem, survey.ranges)
+    separating = separating_columns(problem, survey.ranges)
     if family.is_log_concave:
         empty.reach = survey.reach
     if separating & {*problem.unpenalised}:
-        raise _separated(problem, family, separating)
+        raise separation_error(problem, family, separating)
     try:
         for each, answer in zip(solvers, answers, strict=True):
             each.set_out(answer)
@@ -87,34 +88,24 @@ def fit_initial_models(
     except np.linalg.LinAlgError:
         empty.is_done = False
     if family.is_log_concave and not empty.is_done:
-        raise _separated(problem, family, separating)
-    notes = tuple(_separation_note(problem, family, separating))
+        raise separation_error(problem, family, separating)
+    longest = float(np.linalg.norm(survey.reach)), survey.longest
+    notes = tuple(separation_notes(problem, source, survey.ranges, widest, longest))
     warnings: tuple[str, ...] = ()
     if (width := len(widest.columns)) == source.unpenalised + source.width:
         response, sums = problem.design.response, widest.answer.checks
         warnings = tuple(family.fit_warnings(response, sums, source.count, width, widest.gain))
-    longest = float(np.linalg.norm(survey.reach)), survey.longest
     return InitialFits(widest, empty, null, notes, warnings, longest, *survey.sums.tolist())
 
 
 def _survey(queries: Sequence[Query], unpenalised: int, rows: Rows, batch: Batch) -> _Survey:
-    flat = batch.family.flat_side(batch.y)
-    sides = flat >= 0, flat <= 0  # rows with events, and rows that could have more
-    ranges = np.full((2, 2, rows.X.shape[1]), -np.inf)
-    for side, chosen in zip(ranges, sides, strict=True):
-        if chosen.any():
-            X = rows.X.T[:, chosen] if 4 * chosen.sum() < len(chosen) else rows.X.T
-            where = chosen if X.shape[1] == len(chosen) else True
-            X = X.astype(float, copy=False)
-            side[0] = -X.min(axis=1, where=where, initial=np.inf)
-            side[1] = X.max(axis=1, where=where, initial=-np.inf)
     longest = float(
         np.einsum("ji,ji->i", batch.Z[unpenalised:], batch.Z[unpenalised:]).max() ** 0.5
     )
     reach = np.abs(batch.Z[:unpenalised]).max(axis=1)
     family = batch.family
     sums = np.array([family.least_loss(batch.y, batch.weights), family.observations(batch.weights)])
-    return _Survey(ranges, reach, answer_all(queries, batch), longest, sums)
+    return _Survey(column_ranges(rows, batch), reach, answer_all(queries, batch), longest, sums)
 
 
 def _merge(first: _Survey, second: _Survey) -> _Survey:
@@ -125,44 +116,3 @@ def _merge(first: _Survey, second: _Survey) -> _Survey:
         max(first.longest, second.longest),
         first.sums + second.sums,
     )
-
-
-def _separating(problem: Problem, ranges: np.ndarray) -> set[int]:
-    """Return the columns along which, alone, the likelihood never stops rising."""
-    (event_low, event_high), (other_low, other_high) = ranges * [[-1], [1]]
-    if problem.design.is_centred:
-        marked = (other_high <= event_low) | (event_high <= other_low)
-    else:
-        marked = ((other_high <= 0) & (event_low >= 0)) | ((event_high <= 0) & (other_low >= 0))
-    return {*np.flatnonzero(marked).tolist()} & {*problem.candidates, *problem.unpenalised}
-
-
-def _separated(problem: Problem, family: RowFamily, separating: set[int]) -> DSSSError:
-    names = [problem.design.columns[j] for j in problem.unpenalised]
-    alone = [problem.design.columns[j] for j in problem.unpenalised if j in separating]
-    if not names:
-        return DSSSError(
-            f"No intercept could be fitted to {problem.design.response!r}. Check the offsets, "
-            "which are on the scale of the link, as in offset(log(exposure))."
-        )
-    what = family.separated.format(response=problem.design.response)
-    if alone:
-        culprit = f"column {alone[0]!r} separates"
-    else:
-        culprit = f"columns together ({listing(names)}) separate"
-    return DSSSError(
-        f"Perfect separation: the always {culprit} {what}, and under the "
-        "flat prior of always a coefficient would be infinite. Take it out of always, so that the "
-        "slab holds it, or merge rare levels."
-    )
-
-
-def _separation_note(problem: Problem, family: RowFamily, separating: set[int]) -> Iterator[str]:
-    if names := [problem.design.columns[j] for j in sorted(separating)]:
-        what = family.separated.format(response=problem.design.response)
-        verb, whose = ("separates", "its") if len(names) == 1 else ("each separate", "their")
-        yield (
-            f"Perfect separation: {listing(names)} {verb} {what}, ties "
-            f"aside. The data bound {whose} effect on one side only, so the size comes from the "
-            "prior: read the interval's nearer end, not the mean."
-        )
