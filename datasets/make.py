@@ -98,7 +98,7 @@ def sdm() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    tables = crime, ozone, pima, quine, schools, sdm, veteran, wages
+    tables = crime, housing, ozone, pima, quine, schools, sdm, veteran, wages
     makers = {make.__name__: make for make in tables}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

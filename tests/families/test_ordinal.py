@@ -107,6 +107,7 @@ def test_inclusion_cutpoints_and_bayes_factors_match_the_reference(route, monkey
 
 
 @pytest.mark.parametrize("is_grouped", [False, True])
+@pytest.mark.long_cases("False")
 def test_with_every_column_in_the_fit_matches_polr(is_grouped):
     people = dsss.datasets.load("housing")
     data = people.value_counts().reset_index() if is_grouped else people
@@ -186,7 +187,7 @@ def test_parquet_and_dask_choose_the_family_and_agree_with_chains_on_every_row(
 
 
 @pytest.mark.parametrize("rows", [150, 2_000, 150_000])
-@pytest.mark.long_cases("150")
+@pytest.mark.long_cases("150|2000")
 def test_bayes_factors_beside_strong_effects_match_plain_importance_sampling(rows):
     data = simulated(rows, [3, 3 / np.sqrt(rows)], [-4, -1, 1, 4], width=2)
     prior = dsss.Prior(slab_df=1e4, slab_scale=100)  # as good as normal
@@ -211,6 +212,40 @@ def test_bayes_factors_beside_strong_effects_match_plain_importance_sampling(row
     (both, both_se), (one, one_se) = evidence(2), evidence(1)
     found = fit("y ~ .", data, deltas=[0], prior=prior)[0].log_bayes_factor(["x0", "x1"], ["x0"])
     assert abs(found.value - (both - one)) < 4 * np.linalg.norm([found.se, both_se, one_se]) < 0.3
+
+
+@pytest.mark.long
+def test_a_random_intercept_matches_importance_sampling_with_quadrature():
+    wine = pd.read_csv(REFERENCE / "wine.csv").sort_values("judge")
+    X, y = 1.0 * np.c_[wine.temp == "warm", wine.contact == "yes"], wine.rating.to_numpy() - 1
+    nodes, masses = special.roots_hermitenorm(25)
+    slab_sd, logistic_sd = 10 * np.pi / np.sqrt(90) / X.std(axis=0), np.pi / np.sqrt(3)
+    # The proposal is around the estimates of clmm(rating ~ temp + contact + (1 | judge)).
+    centre = [3.06, 1.83, -1.62, 1.51, 4.23, 6.09, 1.13]
+    prior = dsss.Prior(slab_df=1e4, slab_scale=100)  # as good as normal
+    results = fit(
+        "rating ~ temp + contact + (1 | judge)", wine, deltas=[0], prior=prior, draws=3000
+    )
+    draws = results[0].draws
+    law = stats.multivariate_t(centre, 1.3 * draws.cov(), 5, seed=1)
+    thetas = law.rvs(6000)
+    thetas = thetas[(np.diff(thetas[:, 2:6]) > 0).all(axis=1) & (thetas[:, 6] > 0)]
+    bounds = np.pad(thetas[:, 2:6], [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
+    linear = thetas[:, :2] @ X.T + nodes[:, None, None] * thetas[:, 6:]
+    chances = special.expit(bounds[:, y + 1] - linear) - special.expit(bounds[:, y] - linear)
+    by_judge = np.tensordot(masses, chances.reshape(len(nodes), -1, 9, 8).prod(axis=-1), 1)
+    logs = np.log(by_judge.clip(1e-300)).sum(axis=1) - thetas[:, 6] / logistic_sd
+    logs += stats.norm.logpdf(thetas[:, :2], 0, slab_sd).sum(axis=1) - law.logpdf(thetas)
+    weights = special.softmax(logs)
+
+    assert results.selected == ["temp[T.warm]", "contact[T.yes]"]
+    assert results[0].inclusion.min() > 0.97
+    errors = draws.std() * np.sqrt(weights @ weights + 1 / results.diagnostics["ess"].min())
+    assert (abs(draws.mean() - weights @ thetas) < 4 * errors).all() and errors.max() < 0.06
+    # A new judge's classes are less sure than those of an average one.
+    new = wine.iloc[:1].assign(judge=99)
+    assert results.predict(new).max(axis=None) < results.predict(new, random=False).max(axis=None)
+    assert "ordinal, 1 < 2 < 3 < 4 < 5" in str(results.summary())
 
 
 def test_more_columns_than_rows():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
+from support.paths import REFERENCE
 
 import dsss
 from dsss import DSSSError, DSSSWarning
@@ -143,6 +144,21 @@ def test_a_saved_fit_comes_back_whole(table, formula, tmp_path):
     ours = loaded[0].log_bayes_factor(["a", "b"], ["a"], data=table)
     theirs = results[0].log_bayes_factor(["a", "b"], ["a"])
     assert abs(ours.value - theirs.value) < 4 * np.hypot(ours.se, theirs.se)
+
+
+def test_a_random_intercept_reaches_the_summary_and_the_predictions():
+    wine = pd.read_csv(REFERENCE / "wine.csv")
+    results = dsss.fit("rating ~ temp + contact + (1 | judge)", wine, **QUICK)
+    # R's clmm, with ten points of quadrature: its modes lie a little inside the means.
+    np.testing.assert_allclose(results.params, [3.06, 1.83], atol=0.35)
+    np.testing.assert_allclose(results.cutpoints, [-1.62, 1.51, 4.23, 6.09], atol=0.6)
+    assert "judge (9 groups)" in str(results.summary())
+    scores = results.predict(wine.iloc[[0] * 9].assign(judge=range(1, 10))) @ np.arange(1, 6)
+    assert np.corrcoef(scores, wine.groupby("judge").rating.mean())[0, 1] > 0.95
+    shares = wine.rating.value_counts(normalize=True)
+    chances = results.predict(wine).to_numpy()[np.arange(72), wine.rating - 1]
+    explained = 1 - np.log(chances).mean() / (shares @ np.log(shares))
+    assert results.rsquared == pytest.approx(explained, abs=0.03)
 
 
 def test_the_command_fits_and_predicts_each_class(table, tmp_path, capsys, monkeypatch):

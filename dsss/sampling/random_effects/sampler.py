@@ -24,7 +24,7 @@ from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.delayed_acceptance import draws_as_rows, trial_seed
 from dsss.sampling.surrogates.initial_fits import fit_initial_models
 from dsss.sampling.surrogates.queries import Query
-from dsss.sampling.surrogates.sampler import in_data_units
+from dsss.sampling.surrogates.sampler import deviance_parameters, in_data_units
 from dsss.sampling.surrogates.source import Source
 from dsss.sampling.threads import Effort, sample
 
@@ -100,7 +100,8 @@ class MixedSampler:
         theta = np.append(np.linalg.solve(source.coordinates.root, added), refit.coefficients)
         fitted = theta @ rows.batch.Z[source.columns(coordinates)] + rows.matrix @ effects
         held = rows.held(np.stack([fitted, null.theta @ rows.batch.Z[null.columns]]))
-        query = Query(np.arange(2), np.eye(2), np.tile(reference, (2, 1)), reference=reference)
+        reference, at_null = deviance_parameters(source.family, reference, refit, null)
+        query = Query(np.arange(2), np.eye(2), np.stack([reference, at_null]), reference=reference)
         left, whole = held.read([query])[0].deviance - self._initial.least_loss
         family = self.problem.family
         if not family.moments_suffice:

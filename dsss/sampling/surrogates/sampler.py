@@ -8,6 +8,7 @@ import numpy as np
 
 from dsss._util.errors import DSSSError, warn
 from dsss.data.observed import Observed
+from dsss.families.row_family import RowFamily
 from dsss.kernels.target import Target
 from dsss.model.problem import Goodness, Problem
 from dsss.model.response import mean_response
@@ -115,10 +116,8 @@ class FamilySampler:
         theta = np.append(np.linalg.solve(source.coordinates.root, added), refit.coefficients)
         points = [(source.columns(coordinates), theta)]
         points += [(each.columns, each.theta) for each in (initial.null, initial.empty)]
-        own = [reference] * len(points)
-        if not source.family.loss_needs_reference:
-            reference = source.family.mean_parameters(refit.draws.parameters)
-            own = [reference, initial.null.parameters, initial.empty.parameters]
+        own = deviance_parameters(source.family, reference, refit, initial.null, initial.empty)
+        reference = own[0]
         queries = [
             Query(at, theta[None], parameters[None], reference=reference)
             for (at, theta), parameters in zip(points, own, strict=True)
@@ -213,6 +212,15 @@ class FamilySampler:
             source.is_held, self._long = True, None
             (answer,) = source.read([widest.query()])
             self._whole = GaussianSurrogate.of(source, widest.columns, answer, widest.parameters)
+
+
+def deviance_parameters(
+    family: RowFamily, reference: np.ndarray, refit: Sample, *modes: Newton
+) -> list[np.ndarray]:
+    """Return the other parameters at which to take the deviance of a refit, then of each mode."""
+    if family.loss_needs_reference:
+        return [reference] * (1 + len(modes))
+    return [family.mean_parameters(refit.draws.parameters), *(each.parameters for each in modes)]
 
 
 def in_data_units(source: Source, found: Sample) -> Sample:
