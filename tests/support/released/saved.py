@@ -70,6 +70,8 @@ def fits_of_version_3():
 
     yield "keep", dsss.fit("y ~ a + b + c", data, keep=0.1, **BRIEF), data
     yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
+    graded = data.assign(grade=pd.cut(data.y, [-99, 3, 5, 7, 99], labels=[*"DCBA"]))
+    yield "ordinal", dsss.fit("grade ~ a + b + c", graded, preset="auto", **BRIEF), graded
     data["site"], data["ward"] = np.resize([*"pqrstuvw"], 200), np.resize([1, 2, 3], 200)
     data["y"] += generator.normal(0, 2, 8)[np.arange(200) % 8]
     formula = "y ~ a + b + c + (a | site) + (1 | site:ward)"
@@ -98,10 +100,12 @@ def measure(results, rows):
     for name, view in {"selected": results, "0.5": results[0.5], "0": results[0]}.items():
         found[f"{name} params"] = cells(view.params, 0)
         found[f"{name} predict"] = cells(view.predict(rows), 0)
-        for what, table in {
-            "conf_int": view.conf_int(),
-            "interval": view.predict(rows, "prediction")[["lower", "upper"]],
-        }.items():
+        tables = {"conf_int": view.conf_int()}
+        if results.family == "ordinal":
+            found[f"{name} cutpoints"] = cells(view.cutpoints, 0)
+        else:
+            tables["interval"] = view.predict(rows, "prediction")[["lower", "upper"]]
+        for what, table in tables.items():
             deviation = (table["upper"] - table["lower"]) / 4
             se = QUANTILE * deviation / math.sqrt(BRIEF["draws"] * BRIEF["chains"])
             # The draws of candidates are in the file. Those of fixed columns are made on demand.
