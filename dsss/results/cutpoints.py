@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from dsss._util.errors import DSSSError
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients
 
@@ -27,10 +26,10 @@ def cutpoint_draws(problem: Problem, coefficients: Coefficients) -> dict[str, np
     return found
 
 
-def cutpoint_means(problem: Problem, coefficients: Coefficients) -> pd.Series:
+def cutpoint_means(problem: Problem, coefficients: Coefficients) -> pd.Series | None:
     """Do the work of `Results.cutpoints`."""
     if not (drawn := cutpoint_draws(problem, coefficients)):
-        raise DSSSError(f"A {problem.family.name} model has no cutpoints.")
+        return None
     return pd.Series({name: each.mean() for name, each in drawn.items()}, name="cutpoint")
 
 

@@ -141,8 +141,8 @@ class ResultsView:
         return self._coefficients.deviations().iloc[self._coefficients.shown]
 
     @property
-    def cutpoints(self) -> pd.Series:
-        """The posterior means of an ordinal fit's cutpoints: logit P(y ≤ k) = cutpoint − xβ."""
+    def cutpoints(self) -> pd.Series | None:
+        """An ordinal fit's mean cutpoints, with logit P(y ≤ k) = cutpoint − xβ; else None."""
         return cutpoint_means(self._problem, self._coefficients)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -85,6 +85,7 @@ def test_the_likelihood_and_its_derivatives_match_scipy(anchor, is_weighted):
 
 
 @pytest.mark.parametrize("route", ["held", "long"])
+@pytest.mark.long_cases("held")
 def test_inclusion_cutpoints_and_bayes_factors_match_the_reference(route, monkeypatch):
     case = json.loads((REFERENCE / "ordinal.json").read_text())
     if route == "long":
@@ -101,7 +102,7 @@ def test_inclusion_cutpoints_and_bayes_factors_match_the_reference(route, monkey
         wanted = expected["means"]["second cut less the first"]
         assert abs(gaps.mean() - wanted) < 4 * gaps.std() / np.sqrt(len(gaps) / 5)
         first, *others = expected["models"]
-        for other in others if route == "held" else ():
+        for other in others if route == "held" else others[:1]:
             found = posterior.log_bayes_factor(other["model"], first["model"])
             assert abs(found.value - other["log_bayes_factor_vs_first"]) < 4 * found.se + 0.01
 

@@ -45,6 +45,7 @@ def given(request, table, tmp_path, monkeypatch):
     return tmp_path / "rows.parquet"
 
 
+@pytest.mark.long_cases("chunks")
 def test_every_way_to_give_the_order_gives_one_fit(table, given):
     first = dsss.fit("y ~ a", given, **QUICK | {"family": None})
     assert first.family == "ordinal" and list(first.cutpoints.index) == ["low|mid", "mid|high"]
@@ -61,7 +62,8 @@ def test_every_way_to_give_the_order_gives_one_fit(table, given):
 
 def test_whole_numbers_and_two_ordered_classes_keep_their_families(table):
     options = QUICK | {"family": None}
-    assert dsss.fit("k ~ a", table, **options).family == "gaussian"
+    linear = dsss.fit("k ~ a", table, **options)
+    assert linear.family == "gaussian" and linear.cutpoints is None
     assert dsss.fit("y ~ a", table[table.k > 0], **options).family == "binomial"
 
 
@@ -91,8 +93,6 @@ def test_other_mistakes_are_named(table, results):
         dsss.fit_arrays(table[["a"]], np.nan * table.k, **QUICK)
     with pytest.raises(DSSSError, match="use interval='mean'"):
         results.predict(table, "prediction")
-    with pytest.raises(DSSSError, match="no cutpoints"):
-        _ = dsss.fit("b ~ a", table, deltas=[0], draws=50).cutpoints
 
 
 def test_an_empty_class_is_left_out_and_the_alphabet_is_doubted(table, given):
@@ -134,6 +134,7 @@ def test_reports_show_cutpoints_in_place_of_the_intercept(results):
 
 
 @pytest.mark.parametrize("formula", ["y ~ a + b", "I(k > 0) ~ a + b"])
+@pytest.mark.long_cases("k > 0")
 def test_a_saved_fit_comes_back_whole(table, formula, tmp_path):
     results = dsss.fit(formula, table, **QUICK)
     results.save(tmp_path / "fit.dsss")
