@@ -139,9 +139,9 @@ def _sentence(splits: list[_Split], is_sampled: bool) -> str:
     if best.column.is_predictor:
         remedy = f"If its values are labels, put (1 | {as_typed(name)}) in its place"
     text = (
-        f"The rows seem not to be independent: {name!r} splits the residuals into {groups} that clearly "
-        f"differ (correlation {best.correlation:.2g} within a group). Columns that vary mostly "
-        f"between such groups look surer than they are. {remedy}."
+        f"The rows seem not to be independent: {name!r} splits the residuals into {groups} "
+        f"that clearly differ (correlation {best.correlation:.2g} within a group). Columns that "
+        f"vary mostly between such groups look surer than they are. {remedy}."
     )
     if rivals := [each for each in others if not each.column.is_predictor]:
         terms = " and ".join(f"(1 | {as_typed(each.column.name)})" for each in rivals)

@@ -44,8 +44,12 @@ def family_cell(results: Any) -> Cell:
 
 def explained(results: Any) -> Cell:
     """Show the share of the deviance that the selected model explains."""
-    mark = "(with the groups)" * bool(record_of(results).problem.random)
-    return Cell(f"{results.rsquared:z.3f}", results.rsquared, mark)
+    return Cell(f"{results.rsquared:z.3f}", results.rsquared, _with_groups(results))
+
+
+def _with_groups(results: Any) -> str:
+    """Mark a measure of fit that the groups' own effects raise."""
+    return "(with groups)" * bool(record_of(results).problem.random)
 
 
 def concordance(results: Any) -> list[Fact]:
@@ -55,7 +59,10 @@ def concordance(results: Any) -> list[Fact]:
     events = survival.events
     return [
         ("Events", Cell(f"{events:,.0f}" if events % 1 == 0 else f"{events:,.1f}", events)),
-        ("Concordance", Cell(f"{results.concordance:.3f}", results.concordance)),
+        (
+            "Concordance",
+            Cell(f"{results.concordance:.3f}", results.concordance, _with_groups(results)),
+        ),
     ]
 
 

@@ -87,7 +87,10 @@ def _remarks(record: FitRecord) -> Iterator[str]:
         f"the probability that one s.d. moves {moved} by {least}."
     )
     if any(term.slopes for term in design.random):
-        yield f"A slope's s.d. is per unit, and its P(matters) per {step(record)} of its column."
+        per = step(record)
+        if per != "unit" and not all(term.intercept for term in design.random):
+            per += " (with no intercept beside it, root mean square)"
+        yield f"A slope's s.d. is per unit, and its P(matters) per {per} of its column."
     if any(term.slopes and term.intercept for term in design.random):
         yield (
             "The intercept's s.d. and correlations are where the slopes' columns are 0; its share "
