@@ -241,7 +241,7 @@ def _prediction_flags(parser: argparse.ArgumentParser) -> None:
         "for one new observation, for the mean, or none (default: prediction; for classes, none; "
         "for a time to an event, mean)",
         choices=("prediction", "mean", "none"),
-        default=None,
+        default=values.NotGiven("prediction"),
     )
     add(
         "times",

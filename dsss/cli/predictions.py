@@ -17,6 +17,7 @@ from dsss.cli.arguments import READING_OPTIONS, given
 from dsss.cli.formats import require_csv
 from dsss.cli.inputs import open_data, open_model
 from dsss.cli.streams import STANDARD, check_targets, write
+from dsss.cli.values import NotGiven
 from dsss.data.new_files import fitted_levels
 from dsss.formula.factors import Factor
 from dsss.formula.tree import Node, columns_in
@@ -51,7 +52,7 @@ def predict(arguments: Namespace) -> None:
         chunks = _minding_gaps(chunks)
     has_classes, has_times = problem.family.has_cutpoints, problem.family.has_times
     usual = "none" if has_classes else "mean" if has_times else "prediction"
-    interval = arguments.interval or usual
+    interval = usual if isinstance(arguments.interval, NotGiven) else arguments.interval
     interval = None if interval == "none" else interval
     own = ["mean", "lower", "upper"] if interval else ["mean"]
     if has_classes:

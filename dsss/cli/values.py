@@ -98,3 +98,7 @@ def merged_inclusion(given: list[Inclusion]) -> Inclusion:
     if len(given) > 1:
         raise DSSSError("--inclusion may be repeated only in the form TERM=P.")
     return given[0]
+
+
+class NotGiven(str):
+    """A flag's default, which can be told from the same word typed."""

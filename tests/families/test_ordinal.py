@@ -136,6 +136,7 @@ def test_two_classes_are_the_binomial():
     np.testing.assert_allclose(ours.path["mse"][0], theirs.path["mse"][0], atol=0.4)
 
 
+@pytest.mark.long
 def test_reversing_the_classes_flips_the_signs():
     data = simulated(150, [1, 0.4], [-1, 0.5, 1.5])
     up, down = fit("y ~ .", data), fit("ordered(y, levels=3:0) ~ .", data, seed=2)

@@ -134,7 +134,7 @@ def test_reports_show_cutpoints_in_place_of_the_intercept(results):
 
 
 @pytest.mark.parametrize("formula", ["y ~ a + b", "I(k > 0) ~ a + b"])
-@pytest.mark.long_cases("k > 0")
+@pytest.mark.long
 def test_a_saved_fit_comes_back_whole(table, formula, tmp_path):
     results = dsss.fit(formula, table, **QUICK)
     results.save(tmp_path / "fit.dsss")
@@ -175,6 +175,8 @@ def test_the_command_fits_and_predicts_each_class(table, tmp_path, capsys, monke
         found = pd.read_csv(io.StringIO(capsys.readouterr().out))
         assert list(found)[:4] == ["P(low)", "P(mid)", "P(high)", *["lower(low)"] * bool(interval)]
         np.testing.assert_allclose(found, loaded.predict(table, interval))
+    assert main(["predict", "fit.dsss", "rows.csv", "--interval", "prediction"]) == 1
+    assert "A new row's class has no interval" in capsys.readouterr().err
 
 
 def test_plots_show_each_class_and_each_cutpoint(table, results):
@@ -195,6 +197,7 @@ def test_plots_show_each_class_and_each_cutpoint(table, results):
     pyplot.close("all")
 
 
+@pytest.mark.long
 def test_odds_are_called_not_proportional_only_where_they_are_not():
     def named(seed, departure):
         generator, rows = np.random.default_rng(seed), 400
