@@ -17,6 +17,7 @@ from dsss.api.solving import solve, solve_observed
 from dsss.data.arrays import observe_arrays
 from dsss.data.covariance import observe_covariance
 from dsss.data.sources import observe_data
+from dsss.data.weights import weigh
 from dsss.data.zscores import observe_zscores
 from dsss.families.registry import FAMILIES
 from dsss.model.options import DECLARED, Options, with_preset
@@ -54,6 +55,7 @@ def fit(
     always: str | None = None,
     heredity: bool = False,
     weights: Any = None,
+    weight_type: str | None = None,
     missing: str = Options.missing,
     sampler: str = Options.sampler,
     draws: int | None = None,
@@ -115,7 +117,11 @@ def fit(
         Whether an interaction or a power may be in a model only together with its parents.
     weights : str or array_like, optional
         A column's name, or a number for each row. They are precisions in a linear model, and
-        multiply each row's log likelihood in a binomial or count model.
+        multiply each row's log likelihood in any other, so that a weight counts as that many rows.
+    weight_type : {"sampling", "frequency"}, optional
+        "sampling" is for a survey's weights. The rows then count as Kish's effective size,
+        (Σw)²/Σw², which is an approximation that ignores strata and clusters. "frequency" says that
+        the weights do count rows, and silences the warning that they look like a survey's.
     missing : {"drop", "raise", "impute"}
         What to do about a row that lacks a value the formula uses. "impute" keeps a row that lacks
         only predictors, and samples those cells together with the model, which assumes that they
@@ -176,7 +182,7 @@ def fit(
         family=options.family,
         progress=progress,
     )
-    return solve_observed(observed, options)
+    return solve_observed(weigh(observed, weights is not None, options.weight_type), options)
 
 
 def fit_arrays(
@@ -223,7 +229,7 @@ def fit_arrays(
         missing=checked.missing,
         family=checked.family,
     )
-    return solve_observed(observed, checked)
+    return solve_observed(weigh(observed, weights is not None, checked.weight_type), checked)
 
 
 def fit_moments(
@@ -354,7 +360,7 @@ def fit_zscores(
 
 def _without_rows(function: str, options: dict[str, Any], on_weights: str) -> Options:
     """Check the options of a fit from summary statistics."""
-    if options.pop("weights", None) is not None:
+    if options.pop("weights", None) is not None or options.get("weight_type") is not None:
         raise DSSSError(f"{function} has no rows to weigh. {on_weights}")
     checked = Options.from_keywords(options)
     if checked.family and not FAMILIES[checked.family].moments_suffice:

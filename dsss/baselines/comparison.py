@@ -17,6 +17,7 @@ from dsss.baselines.task import Selection, Task
 from dsss.data.build import build_design
 from dsss.data.observed import Observed
 from dsss.data.rows import Rows
+from dsss.data.weights import weigh
 from dsss.formula.design import Design
 from dsss.model.options import Options
 from dsss.model.prepare import prepare
@@ -106,7 +107,7 @@ def compare(
         namespace=callers_names(),
         family=checked.family,
     )
-    task = _make_task(design, rows, checked)
+    task = _make_task(design, rows, checked, weights is not None)
     folds = None if cv is None else _assign_folds(cv, len(rows.y), checked.seed)
     if rows.missing:  # the table has no notes in which to say so
         warn(f"Rows with missing values were dropped for every method: {rows.missing:,}.")
@@ -129,18 +130,23 @@ def compare(
     table = Comparison(list(records.values()), pd.Index(list(records), name="method"))
     table["size"] = table["size"].astype("Int64")
     if folds is not None:
-        errors = _cross_validate(design, rows, checked, working, folds)
+        errors = _cross_validate(design, rows, checked, working, folds, weights is not None)
         shares = np.bincount(folds, _relative_weights(rows)) / len(folds)
         table["cv_mse"] = mean = errors @ shares
         table["cv_mse_se"] = np.sqrt(errors.sub(mean, axis=0) ** 2 @ shares / (len(shares) - 1))
     return table
 
 
-def _make_task(design: Design, rows: Rows, options: Options) -> Task:
-    observed = Observed.of_rows(design, rows)
+def _make_task(design: Design, rows: Rows, options: Options, has_weights: bool) -> Task:
+    observed = weigh(Observed.of_rows(design, rows), has_weights, options.weight_type)
     problem = own_problem = prepare(observed, options)
     if problem.random or not problem.family.moments_suffice:
         return Task(problem, rows.X, rows.y, options, np.random.default_rng(), problem, observed)
+    if problem.weighting:
+        raise DSSSError(
+            "compare takes no weight_type='sampling' for a linear model, since the rival methods "
+            "would count every row in full. Leave it out, and the weights are precisions for all."
+        )
     if options.by == "term" or options.thresholds:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DSSSWarning)  # the advice has just been given
@@ -191,7 +197,12 @@ def _assign_folds(cv: Any, count: int, seed: int) -> np.ndarray:
 
 
 def _cross_validate(
-    design: Design, rows: Rows, options: Options, methods: list[Method], folds: np.ndarray
+    design: Design,
+    rows: Rows,
+    options: Options,
+    methods: list[Method],
+    folds: np.ndarray,
+    has_weights: bool,
 ) -> pd.DataFrame:
     """Return methods × folds of held-out mean squared errors; NaN where there was no fit."""
     count = folds.max() + 1
@@ -203,7 +214,7 @@ def _cross_validate(
             with warnings.catch_warnings():
                 # A column may well be constant in one training set; it is left out there.
                 warnings.simplefilter("ignore", DSSSWarning)
-                task = _make_task(design, rows.take(folds != fold), options)
+                task = _make_task(design, rows.take(folds != fold), options, has_weights)
         except DSSSError as error:
             warn(f"There is no cv_mse, as the rows outside fold {fold + 1} cannot be fit: {error}")
             break

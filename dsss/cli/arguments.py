@@ -193,7 +193,9 @@ def _option_flags(parser: argparse.ArgumentParser) -> None:
         if typed_as is not None:
             form = {"choices": typed_as} if isinstance(typed_as, tuple) else FORMS[typed_as]
             adders[group](name, **{"metavar": None, **form}, purpose=purpose.replace("%", "%%"))
-    adders["model and selection"]("weights", "COLUMN", "a column of precision weights")
+    adders["model and selection"](
+        "weights", "COLUMN", "a column of precisions, or in other families of frequencies"
+    )
 
 
 def _prior_flags(parser: argparse.ArgumentParser) -> None:

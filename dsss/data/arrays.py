@@ -90,7 +90,7 @@ def observe_arrays(
         row_weights = trials if row_weights is None else trials * row_weights
     if chosen.has_noise and row_weights is not None and (row_weights > 0).any():
         row_weights /= np.nanmax(row_weights)
-    source = _UncheckedRows(design, matrix, response, row_weights, index, missing, times)
+    source = _UncheckedRows(design, matrix, response, row_weights, index, missing, times, trials)
     if chosen.has_cutpoints:
         source = source.without_empty_classes()
         design = source.design
@@ -154,6 +154,7 @@ class _UncheckedRows:
     index: pd.Index
     missing: str
     times: np.ndarray | None = None
+    trials: np.ndarray | None = None
 
     def without_empty_classes(self) -> "_UncheckedRows":
         """Renumber the classes, if some have no usable row."""
@@ -223,12 +224,13 @@ class _UncheckedRows:
             )
         labels = self.index[span]
         times = None if self.times is None else np.delete(self.times[span], odd, axis=0)
+        trials = None if self.trials is None else np.delete(self.trials[span], odd)
         if odd.size:
             labels = labels.delete(odd)
             X, y, weights = (np.delete(values, odd, axis=0) for values in (X, y, weights))
         kept_weights = None if self.weights is None else weights
         dropped = int(incomplete.sum()), int(weightless.sum())
-        return Rows(X, y, kept_weights, *dropped, labels, times=times)
+        return Rows(X, y, kept_weights, *dropped, labels, times=times, trials=trials)
 
     def count_gaps(self) -> dict[str, int]:
         """Count the missing values of the response and of each column."""

@@ -10,7 +10,7 @@ import numpy as np
 from dsss.data.groupings import Groupings
 from dsss.data.imputation.gaps import Gaps
 from dsss.data.moments import Moments, chunks
-from dsss.data.rows import Rows
+from dsss.data.rows import Rows, Weighting
 from dsss.data.sizes import check_size, require_rows
 from dsss.formula.design import Design
 
@@ -50,6 +50,8 @@ class Observed:
     gaps, filled : Gaps and Rows, or None
         Under ``missing="impute"``: the missing cells, and the rows with a value in each. The
         numbers and the scan are those of these rows.
+    weighting : Weighting or None
+        Where weights were given that are not precisions.
     """
 
     design: Design
@@ -63,6 +65,7 @@ class Observed:
     gap_counts: Mapping[str, int] = field(default_factory=dict)
     gaps: Gaps | None = None
     filled: Rows | None = None
+    weighting: Weighting | None = None
 
     @property
     def has_gaps(self) -> bool:

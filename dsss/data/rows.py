@@ -46,6 +46,8 @@ class Rows:
         One for each of the design's random terms.
     times : ndarray or None
         For a time to an event: each row's start, stop and stratum. y is then its status.
+    trials : ndarray or None
+        Where the response is successes and failures: their sum.
     places : ndarray or None
         The rows' positions in the user's table, where that is held in memory.
     gap_counts : mapping
@@ -63,6 +65,7 @@ class Rows:
     times: np.ndarray | None = None
     places: np.ndarray | None = None
     gap_counts: Mapping[str, int] = field(default_factory=dict)
+    trials: np.ndarray | None = None
 
     @classmethod
     def of_frame(
@@ -87,6 +90,7 @@ class Rows:
         rows = cls(
             X, y, weights, 0, int(np.sum(trials == 0)), frame.index, offset, random, None, places
         )
+        rows = replace(rows, trials=trials)
         return rows.take(trials > 0) if rows.weightless else rows
 
     def take(self, which: slice | np.ndarray) -> "Rows":
@@ -95,6 +99,34 @@ class Rows:
         parts = {name: each[which] for name, each in own.items() if np.ndim(each)}
         random = tuple(term.take(which) for term in self.random)
         return replace(self, random=random, **parts)
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How many observations the weights that were given stand for. Trials count singly.
+
+    Attributes
+    ----------
+    total, effective, counted : float
+        As they were given; Kish's effective size, (Σw)²/Σw²; and in the fit.
+    are_trials, look_sampled : bool
+        Whether they are the trials behind shares, and whether they seem to be a survey's.
+    """
+
+    total: float
+    effective: float
+    counted: float
+    are_trials: bool = False
+    look_sampled: bool = False
+
+    @property
+    def factor(self) -> float:
+        """What the fit multiplies the log likelihood by."""
+        return self.counted / self.total
+
+    def scaled(self, rows: Rows) -> Rows:
+        """Return rows with the weights that the fit gives them."""
+        return rows if rows.weights is None else replace(rows, weights=rows.weights * self.factor)
 
 
 class UsedRows(NamedTuple):

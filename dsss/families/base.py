@@ -169,6 +169,14 @@ class Family(ABC):
         """Return the draws of what sets the response's spread, in the data's units, if any does."""
         return None
 
+    def typical_spread(self, spread: np.ndarray) -> float:
+        """Return the one number that reports give for the `spread_draws`."""
+        return float(spread.mean())
+
+    def draw_notes(self, draws: NamedDraws) -> Iterator[str]:
+        """Yield remarks on their posterior in the average at δ = 0."""
+        return iter(())
+
     def traces(self, draws: NamedDraws, unit: float) -> dict[str, np.ndarray]:
         """Return the strips that they add to the trace plot, by label."""
         spread = self.spread_draws(draws, unit)

@@ -1,5 +1,6 @@
 """Counts with the variance μ + μ²/r, and the log link."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,10 +13,15 @@ from dsss.families.negative_binomial_kernel import NegativeBinomialLikelihood
 from dsss.families.one_parameter import OneParameter
 
 _AS_POISSON = 12.0  # past this log r, counts of any usual size are as good as Poisson
+# The 5% point of 1/r over its median. It is 0.1 where 1/r is about two standard errors from 0.
+_REACHES_ZERO = 0.1
 
 
 class NegativeBinomial(Counts, OneParameter):
-    """The other parameter is r. Its prior makes 1/√r exponential with mean 1."""
+    """The other parameter is r. Its prior makes 1/√r exponential with mean 1.
+
+    So r has no finite mean, in the prior or in any posterior, and its median is used.
+    """
 
     name = "negative_binomial"
     purpose = "spread counts"
@@ -39,6 +45,26 @@ class NegativeBinomial(Counts, OneParameter):
     def spread_draws(self, draws: NamedDraws, unit: float) -> np.ndarray:
         """Return the draws of r."""
         return draws["dispersion"]
+
+    def typical_spread(self, spread: np.ndarray) -> float:
+        """Return the median."""
+        return float(np.median(spread))
+
+    def reference_of(self, draws: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
+        """Return the log of the median."""
+        order = np.argsort(draws[:, 0])
+        shares = np.full(len(draws), 1 / len(draws)) if shares is None else shares[order]
+        return np.interp([0.5], shares.cumsum() - shares / 2, draws[order, 0])
+
+    def draw_notes(self, draws: NamedDraws) -> Iterator[str]:
+        """Say so if the extra variance may be none."""
+        least, median, most = np.quantile(draws["dispersion"], [0.05, 0.5, 0.95])
+        if median < _REACHES_ZERO * most:
+            yield (
+                "The counts are consistent with Poisson: the data show only that the dispersion "
+                f"is above about {float(f'{least:.2g}'):,g}, so its median comes largely from the "
+                "prior. family='poisson' would also do."
+            )
 
     def traces(self, draws: NamedDraws, unit: float) -> dict[str, np.ndarray]:
         """Show log r, since r has a very long tail."""

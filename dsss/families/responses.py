@@ -28,7 +28,8 @@ class ResponseSummary(NamedTuple):
     """The response in the rows used: its weighted mean, and a way to all of its values.
 
     Only a family that cannot stream may call `values`; any may `scan` them. `levels` are its
-    labels, if it has any. `total` returns its sum, with the weights as given.
+    labels, if it has any. `total` returns its sum, with the weights as given. `can_overdisperse`
+    is false where weights multiply a row's trials, or each row has a random effect of its own.
     """
 
     name: str
@@ -38,6 +39,7 @@ class ResponseSummary(NamedTuple):
     class_weights: Callable[[], np.ndarray]  # the sum of each level's weights
     total: Callable[[], float]
     scan: NumberScan
+    can_overdisperse: bool = True
 
 
 class SomeRows(NamedTuple):

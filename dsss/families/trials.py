@@ -1,5 +1,7 @@
 """Yes or no, or successes in so many trials: all of such a family but its link."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +14,14 @@ from dsss.families.responses import Outcome, ResponseSummary, RowName, require_c
 from dsss.families.row_family import RowFamily
 from dsss.priors.prior import Prior
 
+_OVERDISPERSED, _SIGNIFICANT, _LEVEL = (
+    1.25,
+    3.0,
+    0.01,
+)  # Pearson's ratio, the score's z, Pearson's p
 
+
+@dataclass(frozen=True)
 class Trials(RowFamily):
     """The response is read as a share of trials, and a row's weight counts them."""
 
@@ -22,6 +31,8 @@ class Trials(RowFamily):
     rows_per_coefficient = 5.0
     residual_check = "its calibration, which should lie"
     separated = "the events of {response!r} from the other trials"
+
+    can_overdisperse: bool = field(default=True, repr=False, compare=False)
 
     @classmethod
     def order_levels(
@@ -83,7 +94,7 @@ class Trials(RowFamily):
         if response.mean in (0, 1):
             how_many = "every" if response.mean else "no"
             raise _one_class(response.name, f"{how_many} trial used is an event")
-        return cls()
+        return cls(can_overdisperse=response.can_overdisperse)
 
     def latent_variance(self, draws: NamedDraws, mean: float) -> float:
         """Return that of the distribution whose c.d.f. is the inverse link."""
@@ -117,6 +128,44 @@ class Trials(RowFamily):
             return np.column_stack([1 - chance < alpha / 2, chance > alpha / 2]).astype(float)
 
         return bounds
+
+    def check_sums(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return sums over the rows of several trials.
+
+        They are of 1, Pearson's squares, the variances, and the score for a random effect in each
+        row with its variance.
+        """
+        several = weights > 1
+        trials, chances = weights[several], self.link.mean(linear[several]).clip(1e-12, 1 - 1e-12)
+        errors, variances = trials * (y[several] - chances), trials * chances * (1 - chances)
+        scores = errors**2 - variances - (1 - 2 * chances) * errors
+        parts = (
+            trials**0,
+            errors**2 / variances,
+            variances,
+            scores,
+            2 * variances**2 * (1 - 1 / trials),
+        )
+        return np.sum(parts, axis=1)
+
+    def fit_warnings(
+        self, response: str, sums: np.ndarray, rows: int, coefficients: int, gain: float
+    ) -> Iterator[str]:
+        """Warn of overdispersion that is both large and significant."""
+        count, pearson, variance, score, score_variance = sums
+        fitted = coefficients / rows  # the share of each row's variance that the fit takes
+        if not self.can_overdisperse or (df := count * (1 - fitted)) < 2:
+            return
+        ratio = (pearson - gain) / df
+        is_sure = score + fitted * variance > _SIGNIFICANT * np.sqrt(score_variance * (1 - fitted))
+        if ratio > _OVERDISPERSED and is_sure and special.chdtrc(df, ratio * df) < _LEVEL:
+            yield (
+                f"The counts of {response!r} are overdispersed: with every column in, their "
+                f"variance is {min(ratio, 1e15):,.1f} times a binomial count's. Rows differ in "
+                "ways that the columns miss, and effects then look far surer than they are. Give "
+                "each row a random effect: number the rows in a new column, row, and add "
+                "(1 | row) to the formula."
+            )
 
 
 def _one_class(name: str, symptom: str) -> DSSSError:

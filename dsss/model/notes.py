@@ -6,6 +6,7 @@ import numpy as np
 
 from dsss._util.errors import listing
 from dsss.data.observed import Observed
+from dsss.data.rows import Weighting
 from dsss.formula.design import Design
 from dsss.model.collinear import duplicate_groups
 from dsss.model.projection import Projection
@@ -39,6 +40,32 @@ def loss_note(observed: Observed, used: int) -> Iterator[str]:
         advice = " To keep the rows that lack only predictors, pass missing='impute'."
         advice = advice[:-1] + ", on data in memory." if observed.is_streamed else advice
     yield f"The rows dropped are {share:.0%} of all, for gaps in {shown}.{advice}"
+
+
+def survey_warning(weighting: Weighting | None, rows: int) -> Iterator[str]:
+    """Warn of weights that are counted as people, and seem to be a survey's."""
+    if weighting and weighting.look_sampled:
+        yield (
+            f"The weights look like sampling weights, but each counts as that many people, so "
+            f"{rows:,} rows stand for {weighting.total:,.0f} observations. Effects then look far "
+            "surer than they are. Pass weight_type='sampling', which scales them to their "
+            f"effective size of {weighting.effective:,.0f}, or weight_type='frequency' if they do "
+            "count observations."
+        )
+
+
+def weight_notes(weighting: Weighting | None, is_sampling: bool) -> Iterator[str]:
+    """Say how many observations the weights stand for, unless `survey_warning` has."""
+    if weighting and is_sampling:
+        yield (
+            f"The sampling weights are scaled to stand for {weighting.counted:,.0f} observations, "
+            "Kish's effective size. That is an approximation, which knows nothing of a survey's "
+            "strata and clusters."
+        )
+    elif weighting and not weighting.look_sampled:
+        what = "trials" if weighting.are_trials else "observations"
+        total = f"{weighting.total:,.{0 if weighting.total >= 10 else 2}f}"
+        yield f"The weights count as frequencies, and stand for {total} {what}."
 
 
 def counts_rows(note: str) -> bool:

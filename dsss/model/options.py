@@ -17,6 +17,7 @@ from dsss.priors.prior import Prior
 
 MAX_CHAINS = 256
 MAX_CANDIDATES = 1000
+_WEIGHT_TYPES = ("sampling", "frequency")
 
 # What each preset puts in place of the defaults.
 _ADAPTIVE = {
@@ -179,6 +180,12 @@ class Options:
     )
     heredity: bool = _option(
         False, checks.switch, "admit an interaction or power only with its parents", "switch"
+    )
+    weight_type: str | None = _option(
+        None,
+        lambda name, value: None if value is None else checks.choice(name, value, _WEIGHT_TYPES),
+        "sampling: a survey's weights, scaled to their effective size; frequency: counts of rows",
+        _WEIGHT_TYPES,
     )
     missing: str = _choice(
         ("drop", "raise", "impute"),

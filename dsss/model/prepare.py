@@ -15,12 +15,12 @@ from dsss.families.base import Family
 from dsss.formula.design import Design
 from dsss.model.blocks import Blocks
 from dsss.model.bounds import with_thresholds
-from dsss.model.notes import column_notes, loss_note, row_notes
+from dsss.model.notes import column_notes, loss_note, row_notes, survey_warning
 from dsss.model.observed_cells import ObservedCells
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.model.products import Form, GramForm, RowForm
-from dsss.model.projection import project
+from dsss.model.projection import project, tempered
 from dsss.model.random_terms import scale_random_terms
 from dsss.model.response import learn_family
 from dsss.model.scaling import Scaling, learn_scaling
@@ -52,6 +52,8 @@ def prepare(observed: Observed, options: Options) -> Problem:
     gram = partial(cells.gram, scaling.units) if cells else form.gram
     bases = term_bases(design, scaling, gram, count) if options.by == "term" else None
     projection = project(design, scaling, form, count, dropped)
+    if observed.weighting and family.has_noise:
+        projection = tempered(projection, count, observed.weighting.counted)
     candidates, unpenalised = (
         tuple(projection.candidates.tolist()),
         tuple(projection.unpenalised.tolist()),
@@ -65,6 +67,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         *column_notes(design, scaling, projection, blocks.are_terms, absorbed),
         *term_notes(design, projection.candidates, blocks),
         *(never_together(cells.gaps) if cells else ()),
+        *survey_warning(observed.weighting, count),
         *family.response_notes(design.response, binary),
     ]
     for sentence in advice:
@@ -96,6 +99,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         blocks=blocks,
         family=family,
         random=random,
+        weighting=observed.weighting,
         centres=None if family.has_intercept else scaling.means[:-1],
         response_mean=float(scaling.means[-1]) if random else 0.0,
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsss.data.rows import Weighting
 from dsss.families.base import RESPONSE_VARIANCE, Family
 from dsss.formula.design import Design
 from dsss.model.baseline import Survival
@@ -70,6 +71,8 @@ class Problem:
         Of a time to an event, found at the end of a fit.
     imputation : Imputation or None
         Found at the end of a fit with ``missing="impute"``.
+    weighting : Weighting or None
+        Where weights were given that are not precisions.
     """
 
     design: Design
@@ -95,6 +98,12 @@ class Problem:
     centres: np.ndarray | None = field(default=None, repr=False)
     survival: Survival | None = field(default=None, repr=False)
     imputation: Imputation | None = field(default=None, repr=False)
+    weighting: Weighting | None = None
+
+    @property
+    def weight_factor(self) -> float:
+        """What sampling weights multiply the log likelihood by; otherwise 1."""
+        return self.weighting.factor if self.weighting else 1.0
 
     @property
     def has_filled_cells(self) -> bool:

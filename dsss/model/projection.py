@@ -1,6 +1,6 @@
 """Projecting the unpenalised columns out of the others, and what is needed to bring them back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from dsss.model.products import Form
 from dsss.model.scaling import Scaling
 
 _RESPONSE_EXPLAINED = 1e-14
+_FEWEST_DF = 3
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,22 @@ def project(design: Design, scaling: Scaling, form: Form, rows: int, dropped: in
         root = np.block([[rows**-0.5, -centres @ root], [np.zeros((len(unpenalised), 1)), root]])
     conditional = UnpenalisedConditional(slopes[:, -1].copy(), slopes[:, :-1].copy(), root)
     return Projection(likelihood, candidates, unpenalised, conditional)
+
+
+def tempered(projection: Projection, rows: int, counted: float) -> Projection:
+    """Raise the likelihood of so many rows to the power that makes them count as fewer."""
+    data, power = projection.likelihood, counted / rows
+    if (df := data.df - rows + counted) < _FEWEST_DF:
+        raise DSSSError(
+            f"The sampling weights are so uneven that the {rows:,} rows count as {counted:.1f}, "
+            "which is too few to fit. Trim the largest weights."
+        )
+    if data.holds_rows:
+        data = data.from_rows(data.matrix.T * power**0.5, data.origin * power**0.5, df)
+    else:
+        data = data.from_gram(data.matrix * power, data.cross * power, data.total * power, df)
+    conditional = replace(projection.conditional, root=projection.conditional.root / power**0.5)
+    return projection._replace(likelihood=data, conditional=conditional)
 
 
 def _no_candidates(design: Design) -> DSSSError:

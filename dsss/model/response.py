@@ -44,8 +44,14 @@ def learn_family(observed: Observed, prior: Prior) -> Family:
         return scan(partial(_on_response, work), merge)
 
     mean, levels = mean_response(observed), design.outcome.levels
+    numbers, weighting = observed.numbers, observed.weighting
+    count = len(numbers.y) if isinstance(numbers, Rows) else numbers.rows
+    has_row_effects = any(
+        term.intercept and len(term.group.levels) >= count for term in design.random
+    )
+    can_overdisperse = not has_row_effects and (weighting is None or weighting.are_trials)
     summary = ResponseSummary(
-        design.response, mean, levels, values, class_weights, total, scan_values
+        design.response, mean, levels, values, class_weights, total, scan_values, can_overdisperse
     )
     return design.family.learn(summary, prior)
 

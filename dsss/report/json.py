@@ -27,6 +27,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
     record = record_of(results)
     # Most readers would round a seed of 128 bits if it were a number.
     options = {**asdict(results.options), "seed": str(results.options.seed)}
+    weighting = record.problem.weighting
     document = {
         "dsss_version": metadata.version("dsss"),
         "formula": record.problem.design.formula,
@@ -34,6 +35,7 @@ def render(results: "ResultsView", notes: Sequence[str], models: int | None) -> 
         "family": results.family,
         "nobs": results.nobs,
         "dropped": results.dropped,
+        **({"weighted_nobs": weighting.counted} if weighting else {}),
         "converged": results.converged,
         "delta": results.delta,
         "selected": results.selected,

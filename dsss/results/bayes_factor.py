@@ -112,6 +112,7 @@ def _source(record: FitRecord, data: Any, weights: Any) -> Source:
             f"These data have {len(rows.y):,} usable rows, and the fit had {problem.nobs:,}. "
             "Pass the same data and weights as to the fit."
         )
+    rows = problem.weighting.scaled(rows) if problem.weighting else rows
     runs = partial(map, rows.take, list(chunks(*rows.X.shape)))
     return Source(problem, record.options.prior, partial(scan_runs, runs), is_streamed=False)
 

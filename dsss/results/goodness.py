@@ -17,7 +17,7 @@ def rsquared(record: FitRecord) -> float:
     coordinates = problem.blocks.coordinates(path.chosen.model)
     gain = means @ (2 * data.cross[coordinates] - data.gram(coordinates) @ means)
     if problem.design.intercept:
-        null = problem.nobs * (problem.response_sd / unit) ** 2
+        null = problem.nobs * problem.weight_factor * (problem.response_sd / unit) ** 2
     else:
         unpenalised = np.linalg.solve(problem.conditional.root, problem.conditional.base)
         null = data.total + np.sum((unpenalised / unit) ** 2)

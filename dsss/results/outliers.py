@@ -46,7 +46,7 @@ def outlying_rows(record: FitRecord, observed: Observed) -> Iterator[Note]:
         distances, labels, mean_weight = observed.scan(measure, _merge)
     else:
         distances, labels, mean_weight = measure(observed.extremes)._replace(mean_weight=1.0)
-    df = problem.likelihood.df
+    df = problem.likelihood.df + problem.nobs * (1 - problem.weight_factor)  # of all the rows
     squares = (distances[: max(int(df) // 5, 1)] / np.sqrt(mean_weight)) ** 2
     count, farthest = _rejected(squares, problem.nobs, df)
     share = min(squares[:count].sum() / df, 1.0)

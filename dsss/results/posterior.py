@@ -240,9 +240,9 @@ class Posterior:
 
     @property
     def dispersion(self) -> float | None:
-        """The posterior mean of a negative binomial's r, in the variance μ + μ²/r; else None."""
+        """The posterior median of a negative binomial's r, in the variance μ + μ²/r; else None."""
         draws = self._sample.draws.parameters.get("dispersion")
-        return None if draws is None else float(draws.mean())
+        return None if draws is None else self._problem.family.typical_spread(draws)
 
     @property
     def spike_factor(self) -> float | None:

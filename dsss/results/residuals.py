@@ -61,6 +61,8 @@ def find_residuals(
     usable = ~np.isnan(response + linear)
     if row_weights is not None:
         usable &= row_weights > 0
+    if row_weights is not None and weights is not None:
+        row_weights = row_weights * problem.weight_factor
     values = np.full(len(linear), np.nan)
     if usable.any():
         kept = None if row_weights is None else row_weights[usable]

@@ -48,6 +48,7 @@ class _Selector(SelectorMixin, BaseEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         preset: str = Options.preset,
+        weight_type: str | None = None,
     ) -> None:
         for name, value in dict(locals()).items():
             if name != "self":
@@ -120,6 +121,8 @@ class DSSSRegressor(RegressorMixin, _Selector):
     preset : {"paper", "adaptive", "auto"}
         As in `dsss.fit`. It replaces `deltas`, `candidates`, `keep` and `prior` while they have
         their default values.
+    weight_type : {"sampling", "frequency"}, optional
+        What the weights given to `fit` are, as in `dsss.fit`.
 
     Attributes
     ----------

@@ -205,6 +205,9 @@ def _check_problem(problem: Problem) -> None:
         "the names are not those of the columns",
     )
     _require(0 < likelihood.df <= problem.nobs and problem.dropped >= 0, "a count of rows is wrong")
+    if weighting := problem.weighting:
+        sizes = weighting.total, weighting.effective, weighting.counted
+        _require(all(0 < size < math.inf for size in sizes), "a sum of weights is wrong")
     scales = [problem.response_sd, problem.response_scale, problem.delta_scale, likelihood.total]
     _require(all(0 < scale < math.inf for scale in scales), "a scale is not a positive number")
     _array(problem.coefficient_scale, (width,), "the coefficients' scale", 0)

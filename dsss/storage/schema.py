@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dsss.data.rows import Weighting
 from dsss.families.base import Family
 from dsss.families.registry import DEFAULT, FAMILIES
 from dsss.formula.coding import Part
@@ -235,6 +236,9 @@ _SURVIVAL = record(
     ends=_FLOATS,
     baselines=sequence(record(Baseline, mean=_FLOATS, variance=_FLOATS, drawn=_FLOATS)),
 )
+_WEIGHTING = record(
+    Weighting, total=NUMBER, effective=NUMBER, counted=NUMBER, are_trials=FLAG, look_sampled=FLAG
+)
 PROBLEM = record(
     _problem,
     design=_DESIGN,
@@ -269,6 +273,7 @@ PROBLEM = record(
         sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
     ),
     response_mean=added(NUMBER, 0.0, 3),
+    weighting=added(optional(_WEIGHTING), None, 3),
 )
 
 # A plain value, or else an object such as {term: probability}.

@@ -77,9 +77,10 @@ def spread(results: Any) -> Iterator[Fact]:
     problem, _, path = record_of(results)
     draws = problem.family.spread_draws(path.samples[0.0].draws.parameters, problem.response_scale)
     if draws is not None:
-        mean, lower, upper = map(figures.brief, [draws.mean(), *np.quantile(draws, [0.025, 0.975])])
+        typical = problem.family.typical_spread(draws)
+        centre, lower, upper = map(figures.brief, [typical, *np.quantile(draws, [0.025, 0.975])])
         label = str(problem.family.spread_name).capitalize()
-        yield label, Cell(mean.text, mean.value, f"[{lower.text}, {upper.text}]")
+        yield label, Cell(centre.text, centre.value, f"[{lower.text}, {upper.text}]")
 
 
 def _spread(results: Any) -> Iterator[Fact]:

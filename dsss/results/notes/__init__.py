@@ -1,6 +1,6 @@
 """What a reader should know about a fit, beyond its tables."""
 
-from dsss.model.notes import counts_rows
+from dsss.model.notes import counts_rows, weight_notes
 from dsss.results.goodness import empty_increase
 from dsss.results.notes.bounds import meaning_of_delta, overstated_effects, thresholds_in_words
 from dsss.results.notes.coding import entangled_parents, split_terms
@@ -39,5 +39,7 @@ def write_notes(record: FitRecord) -> list[Note]:
         *borderline_increases(record.limit, path, problem.family.loss_name),
         *borderline_keeps(problem, options, path),
         *near_ties(options, path),
+        *map(Note, problem.family.draw_notes(path.samples[0.0].draws.parameters)),
+        *map(Note, weight_notes(problem.weighting, options.weight_type == "sampling")),
         *(Note(text, on_data=not counts_rows(text)) for text in problem.notes),
     ]

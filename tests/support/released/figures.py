@@ -33,6 +33,12 @@ def cells(values, errors=None):
     return dict(zip(labels, pairs, strict=True))
 
 
+def mean_of(posterior, name):
+    """Return a parameter's mean. `dispersion` was the mean of its draws, and is now the median."""
+    value = getattr(posterior, name, None)
+    return posterior.draws[name].mean() if name == "dispersion" and value is not None else value
+
+
 def of_results(results):
     """Return the figures of a fit."""
     errors, terms = results.inclusion_se.clip(lower=RARE), results.term_inclusion
@@ -43,7 +49,7 @@ def of_results(results):
     spreads = {delta: results[delta].draws.std() / math.sqrt(ess[delta]) for delta in results}
     scalars = {
         name: cells(
-            pd.Series({delta: getattr(results[delta], name) for delta in results}),
+            pd.Series({delta: mean_of(results[delta], name) for delta in results}),
             [spread[name] for spread in spreads.values()],
         )
         for name in ("sigma2", "dispersion")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import dsss
-from support.released.figures import QUANTILE, cells
+from support.released.figures import QUANTILE, cells, mean_of
 
 BRIEF = {"deltas": 0.5, "draws": 100, "chains": 2, "seed": 1}
 
@@ -129,7 +129,7 @@ def measure(results, rows):
             "sigma2" if family in ("gaussian", "student") else "dispersion",
             "spike_factor",
         ):
-            if (value := getattr(posterior, name, None)) is not None:
+            if (value := mean_of(posterior, name)) is not None:
                 found[f"{delta} {name}"] = {"": (value, 0)}
         models = posterior.models(3)
         found[f"{delta} models"] = cells(models.set_index(models["model"].map(repr)).probability, 0)
