@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def exported_facts(results: Any, deltas: dict[float, Cell], top: int | None) -> 
     yield "Sampler", facts.sampler(results)
     yield f"Selected {noun}s", figures.count(len(results.selected))
     yield "Largest R-hat", figures.ratio(results.diagnostics["rhat"].max())
-    yield delta_label, deltas[results.delta]
+    yield delta_label, replace(deltas[results.delta], mark="")
     yield "Largest Monte Carlo s.e.", figures.probability(results.diagnostics["se"].max())
     yield "Scale of delta", Cell(options.scale)
     yield f"{family.loss_label} increase", figures.percent(results.mse_increase, limit)
@@ -43,6 +44,8 @@ def exported_facts(results: Any, deltas: dict[float, Cell], top: int | None) -> 
         yield "Keep", _number(options.keep)
     yield from facts.spread(results)
     yield from facts.concordance(results)
+    if failed := [cell.text for cell in deltas.values() if cell.mark]:
+        yield "Not converged at delta", Cell(", ".join(failed))
 
 
 def spike_tables(results: Any, deltas: dict[float, Cell]) -> Iterator[ReportTable]:

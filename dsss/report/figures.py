@@ -1,10 +1,12 @@
 """Round numbers for display, keeping each exact value beside its text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from dsss.report.table import Cell
+from dsss.sampling.sample import Sample
 
+NOT_CONVERGED = "?"  # follows a δ at which the chains did not converge
 _LARGEST_LOG = 99 * math.log(10)
 
 
@@ -31,13 +33,16 @@ def ratio(value: float) -> Cell:
     return Cell(f"{value:.3f}" if value < 1000 else f"{value:.1e}", float(value))
 
 
-def thresholds(deltas: Sequence[float]) -> dict[float, Cell]:
-    """Show each δ with as few digits as tell them all apart."""
+def thresholds(samples: Mapping[float, Sample]) -> dict[float, Cell]:
+    """Show each δ with as few digits as tell them all apart, and mark those that failed."""
     for digits in range(6, 18):
-        texts = [f"{delta:.{digits}g}" for delta in deltas]
+        texts = [f"{delta:.{digits}g}" for delta in samples]
         if len(set(texts)) == len(texts):
             break
-    return {delta: Cell(text, float(delta)) for delta, text in zip(deltas, texts, strict=True)}
+    return {
+        delta: Cell(text, float(delta), "" if sample.converged else NOT_CONVERGED)
+        for (delta, sample), text in zip(samples.items(), texts, strict=True)
+    }
 
 
 def estimate(value: float, spread: float) -> Cell:

@@ -85,7 +85,7 @@ def build_report(results: Any, top: int | None) -> Report:
     """Return what `summarize` shows, for any renderer."""
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise DSSSError(f"top must be a positive whole number, or None to show all; got {top!r}.")
-    deltas = figures.thresholds(list(results.path.index))
+    deltas = figures.thresholds(record_of(results).path.samples)
     effects, coefficients = likely_effects(record_of(results)), coefficient_table(results, top)
     probabilities = [
         inclusion_table(results, deltas, top),

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -17,6 +18,7 @@ import dsss
 from dsss import DSSSError
 from dsss.report import figures
 from dsss.report import json as json_report
+from dsss.results.view import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 
@@ -157,6 +159,19 @@ def test_diffuse_evidence_is_called_so_and_ranges_are_ranges():
     assert f"diffuse: the probability that some term has an effect is {1 - empty[0]:.2f}" in text
     assert f"0 to 0.8 {empty.min():.2f} to {empty.max():.2f}" in text
     assert "diffuse" not in text_of(dsss.fit_arrays(X[:, :6], X[:, 6], seed=1))
+
+
+def test_only_the_delta_that_failed_is_marked():
+    record = record_of(fitted(deltas=(0.5, 0.05), draws=2000))
+    samples = record.path.samples | {0.5: replace(record.path.samples[0.5], converged=False)}
+    results = dsss.Results(replace(record, path=replace(record.path, samples=samples)))
+    headers = [line.split() for line in lines_of(results) if " 0.05 " in line and "delta" in line]
+    assert len(headers) >= 2 and all(each[-3:] == ["0.5?", "0.05", "0"] for each in headers)
+    assert "A ? marks each delta that failed." in text_of(results)
+    assert '"Not converged at delta","0.5"' in results.summary().as_csv()
+    ticks = results.plot("inclusion").get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["0.5?", "0.05", "0"]
+    assert "0.5 (not converged)" in results.plot("models", delta=0.5).get_title()
 
 
 def test_the_opening_points_to_trouble(trial):

@@ -95,9 +95,10 @@ def legend_below(ax: "Axes", columns: int, lines: int = 1) -> "Legend":
     )
 
 
-def delta_labels(results: "ResultsView") -> dict[float, str]:
-    """Return each δ as the summary prints it."""
-    return {delta: cell.text for delta, cell in thresholds(list(results)).items()}
+def delta_labels(results: "ResultsView", failed: str = " (not converged)") -> dict[float, str]:
+    """Return each δ as the summary prints it, with `failed` after those that did not converge."""
+    cells = thresholds(record_of(results).path.samples)
+    return {delta: cell.text + failed * bool(cell.mark) for delta, cell in cells.items()}
 
 
 def leading_columns(

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsss.model.bounds import own_thresholds
 from dsss.report import figures
+from dsss.report.figures import NOT_CONVERGED
 from dsss.report.plots import canvas, units
 from dsss.results.view import record_of
 
@@ -26,7 +27,7 @@ def draw_inclusion(
 ) -> "Axes":
     """Draw the inclusion probabilities of the leading columns at every δ."""
     delta = canvas.usual_delta(results) if delta is None else delta
-    deltas = canvas.delta_labels(results)
+    deltas = canvas.delta_labels(results, NOT_CONVERGED)
     values = results.inclusion.to_numpy()
     peak = values.max(axis=1)
     shown = canvas.leading_columns(results, delta, peak, top)
@@ -49,6 +50,8 @@ def draw_inclusion(
     lines = [f"δ ({_box_selected(results, ax, shown)})"]
     if is_numbered:
         _translate_deltas(results, ax)
+    if any(label.endswith(NOT_CONVERGED) for label in deltas.values()):
+        lines.append(f"{NOT_CONVERGED}: the chains did not converge")
     if not own.keys().isdisjoint(shown):
         lines.append("A threshold (≥) takes the place of every δ above 0")
     if len(hidden := np.delete(peak, shown)):
@@ -77,7 +80,7 @@ def _box_selected(results: "ResultsView", ax: "Axes", shown: np.ndarray) -> str:
     if keep is None:
         return "boxed: the selected model"
     ax.get_xticklabels()[deltas.index(keep)].set(fontweight="bold")
-    label = canvas.delta_labels(results)[keep]
+    label = canvas.delta_labels(results, NOT_CONVERGED)[keep]
     return f"boxed: the selected model, which keeps all that probably reach {label}"
 
 

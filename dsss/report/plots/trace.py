@@ -59,7 +59,7 @@ def draw(results: "ResultsView", ax: "Axes | None", delta: float | None, top: in
     ax.margins(x=0)
     state = "converged" if sample.converged else "NOT converged"
     ax.set(
-        title=f"Chains at δ = {canvas.delta_labels(results)[delta]}: {state}, "
+        title=f"Chains at δ = {canvas.delta_labels(results, '')[delta]}: {state}, "
         f"largest R-hat {figures.ratio(sample.rhat).text}",
         xlabel="Sweep" + (f" (1 in {draws.thinning:,} shown)" if draws.thinning > 1 else ""),
     )

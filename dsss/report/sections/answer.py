@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsss.model.terms import candidate_terms
+from dsss.report.figures import NOT_CONVERGED
 from dsss.report.sections.lists import listed
 from dsss.results.certainty import SURE, term_inclusion
 from dsss.results.notes.note import Note
@@ -29,7 +30,9 @@ def answer(results: Any, notes: Sequence[Note], top: int | None) -> Iterator[str
     share = f"{len(names):,} of {len(terms):,} term{'s' * (len(terms) != 1)}"
     yield f"Selected for {results.response} ({share}): {listed(names, top).text or 'none'}"
     if not results.converged:
-        yield "The chains have NOT converged, so do not rely on these figures."
+        is_marked = not all(each.converged for each in record.path.samples.values())
+        marks = f" A {NOT_CONVERGED} marks each delta that failed." if is_marked else ""
+        yield f"The chains have NOT converged, so do not rely on these figures.{marks}"
     empty = visit_shares(record.path.samples[0.0]).get((), 0.0)
     yield from _doubts(term_inclusion(record)[:, -1], empty, bool(chosen))
     if cautions := [f"[{j}]" for j, note in enumerate(notes, start=1) if note.is_caution]:

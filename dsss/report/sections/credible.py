@@ -47,6 +47,7 @@ def credible_tables(
         remarks.append(
             f"Not shown: {len(hidden):,} more set{'s' * (len(hidden) > 1)}{kind}; {SHOW_ALL}"
         )
-    header = ["prob", "min corr.", f"credible sets at delta {deltas[delta].text}"]
-    cells = [Cell("members", key="size"), *map(Cell, header)]
+    title = f"credible sets at delta {deltas[delta].text}"
+    cells = [Cell("members", key="size"), Cell("prob"), Cell("min corr.")]
+    cells.append(Cell(title + deltas[delta].mark, key=title))
     yield ReportTable(cells, rows, names=3, remarks=remarks)

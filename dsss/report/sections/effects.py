@@ -1,6 +1,7 @@
 """The table of the likely terms' effects, averaged over models."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from dsss.report import figures
@@ -99,7 +100,9 @@ def _evidence(record: FitRecord, evidence: Evidence) -> list[Cell]:
         surely = Cell("-" if delta is None else "not zero")
     else:
         surely = Cell(f"> {'threshold' if has_threshold else amount(record, delta).text}")
-    return [Cell(f"{probability:.2f}", probability), surely]
+    marks = {at: cell.mark for at, cell in figures.thresholds(record.path.samples).items()}
+    surely = replace(surely, mark=marks[delta or 0.0])
+    return [Cell(f"{probability:.2f}", probability, marks[0.0]), surely]
 
 
 def _remarks(record: FitRecord, terms: Sequence[TermEffects]) -> Iterator[str]:

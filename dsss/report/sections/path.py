@@ -116,4 +116,5 @@ def _span(values: Sequence[float], show: Callable[[float], Cell]) -> Cell:
     """Show the least and the greatest of `values`."""
     if len(values) == 1:
         return show(values[0])
-    return Cell(" to ".join(dict.fromkeys(show(each).text for each in (min(values), max(values)))))
+    ends = dict.fromkeys(show(each).text for each in (min(values), max(values)))
+    return Cell(" to ".join(ends), mark=max(show(each).mark for each in values))

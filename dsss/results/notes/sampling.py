@@ -10,6 +10,7 @@ from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.results.certainty import LIKELY
 from dsss.results.notes.note import Note, at
+from dsss.sampling.run import APART
 from dsss.sampling.sample import Sample
 from dsss.sampling.threads import RHAT_LIMIT
 from dsss.selection.path import DeltaPath
@@ -26,6 +27,11 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
                 "With more columns than rows, many models separate the classes, and chains stick "
                 f"in them. Prior(inclusion=(1, {len(problem.candidates)}), slab_df=30, "
                 "slab_scale=30) expects a few effects of moderate size, and mixes far better."
+            )
+        elif options.draws is None and max(each.rhat for each in failed.values()) > APART:
+            advice = (
+                "The chains stay apart, so a few times more draws would not help. Leave out those "
+                "deltas, or drop columns that nearly repeat others."
             )
         elif options.draws is None:
             longest = max(each.sweeps for each in failed.values())
