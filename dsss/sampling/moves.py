@@ -16,6 +16,7 @@ from dsss.kernels.moves.gibbs import GibbsSweep
 from dsss.kernels.moves.group_flip import GroupFlip
 from dsss.kernels.moves.hamiltonian import Hamiltonian
 from dsss.kernels.moves.informed import InformedSteps
+from dsss.kernels.moves.joint_flip import JointFlip
 from dsss.kernels.moves.missing_cells import DelayedCells, MissingCells
 from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
@@ -61,6 +62,7 @@ def _gaussian(state: ChainState) -> list[Move | None]:
     return [
         if_applies(WithParents, state),
         if_applies(BlockSwap, state),
+        if_applies(JointFlip, state),
         if_applies(GroupFlip, state),
         *([collapsed] if collapsed else sweep),
     ]

@@ -1,5 +1,6 @@
 """Turning wide data so that the spikes, once integrated out, leave its rows independent."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,3 +41,19 @@ def rotated(target: Target) -> Target:
     spreads[spreads < _NULL * spreads[-1]] = 0
     likelihood = Likelihood.from_rows((data.matrix @ axes).T, data.origin @ axes, data.df)
     return replace(target, likelihood=likelihood, spreads=spreads)
+
+
+def rotated_alike(targets: Sequence[Target]) -> list[Target]:
+    """Rotate posteriors that differ only in δ all by the same axes, if any is worth it."""
+    worth = [not each.rows and is_worth_rotating(each) for each in targets]
+    if not any(worth):
+        return list(targets)
+    first = rotated(targets[worth.index(True)])
+    if len(targets) == 1 or first.spreads is None:
+        return [first]
+    unit = first.spreads / first.densities.spike_variance
+    spreads = [unit * each.densities.spike_variance for each in targets]
+    return [
+        replace(each, likelihood=first.likelihood, spreads=own if is_worth else None)
+        for each, own, is_worth in zip(targets, spreads, worth, strict=True)
+    ]

@@ -14,11 +14,11 @@ from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.sampling.estimates import Estimates, by_block, collect, estimate
 from dsss.sampling.moves import list_moves
-from dsss.sampling.rotation import is_worth_rotating, rotated
 from dsss.sampling.sample import Sample
 from dsss.sampling.starts import Start, dispersed_start, start_without_cancelling, starting_factor
 
 RHAT_LIMIT = 1.05
+APART = 1.35  # an R-hat that, this far into a run, a few times more sweeps would not cure
 _MOST_DRAWS = 1024
 _BRIEF_WARM_UP, _BRIEF_ROUND = 32, 32
 _MOST_SHARED_BYTES = 256_000_000
@@ -138,8 +138,6 @@ class Run:
     def __init__(
         self, target: Target, seed: np.random.SeedSequence, effort: Effort, shared: dict[str, Any]
     ) -> None:
-        if effort.sampler == "compensated" and not target.rows and is_worth_rotating(target):
-            target = rotated(target)
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
         if effort.is_brief:
@@ -152,7 +150,7 @@ class Run:
         self.exchanges: list[Move] = []
         self.tallies = [self._new_tally() for _ in self.chains]
         self._goal = effort.draws or self._sizes.first_round
-        self._may_restart = effort.draws is None
+        self._may_restart, self._was_stuck = effort.draws is None, False
 
     def _new_tally(self) -> Tally:
         groups, sizes = self._target.groups, self._sizes
@@ -196,7 +194,12 @@ class Run:
             found.loss_se / found.loss / self._target.loss_tol,
         )
         converged = bool(excess <= 1 and found.rhat <= RHAT_LIMIT)
-        if converged or self._effort.draws or self._goal >= cap:
+        # R-hat² - 1 falls as 1 / sweeps. Twice running, even double the cap would be too short.
+        at_cap = (found.rhat**2 - 1) * self._goal / cap
+        is_late = self._goal >= max(cap / 16, 4 * self._sizes.first_round)
+        is_stuck = is_late and found.rhat > APART and at_cap > 2 * (RHAT_LIMIT**2 - 1)
+        is_hopeless, self._was_stuck = is_stuck and self._was_stuck, is_stuck
+        if converged or self._effort.draws or self._goal >= cap or is_hopeless:
             return Review(found, converged, 0)
         growth = np.clip(1.1 * min(excess, 2) ** 2, 2 if found.rhat > RHAT_LIMIT else 1.25, 4)
         # Among many columns, another look costs far less than a round that runs on too long.

@@ -35,6 +35,8 @@ from dsss.kernels.moves.gibbs import GibbsSweep
 from dsss.kernels.moves.group_flip import GroupFlip
 from dsss.kernels.moves.groups import find_groups
 from dsss.kernels.moves.informed import InformedSteps
+from dsss.kernels.moves.joint_flip import JointFlip
+from dsss.kernels.moves.partners import find_partners
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
 from dsss.kernels.moves.swaps import Swap
@@ -122,6 +124,13 @@ def group_flip(state, gram_factor=1):
     return [GroupFlip(state, groups)]
 
 
+def joint_flips(state):
+    partners = find_partners(state.target, most_rows=3)
+    move = tuned(JointFlip(state, partners), rate=40)
+    move.favour(np.arange(len(partners.leads)), 0.5)
+    return [move]
+
+
 def collapsed(state, rounds=0):
     move = tuned(CollapsedSweep(state, compensated(state)), run=6)
     move.shortlist(np.array([0, 2, 3, 5]) if rounds else [], rounds)
@@ -144,6 +153,7 @@ QUICK = {
     "directional, heredity": Case(directional, prior=HEREDITY, sweeps=1),
     "directional, terms": by_term(directional_terms, TERMS, sweeps=1),
     "group flip, point mass": Case(group_flip, POINT_MASS, sweeps=1),
+    "joint flips": Case(joint_flips, sweeps=1, samples_noise=False),
     "learned spike, terms": learned(compensated, LEARNED_TERMS, gain=2),
     "collapsed, watched": wide(partial(collapsed, rounds=3), SIX, gain=5),
 }
@@ -195,6 +205,12 @@ SLOW = {
     "directional, pinned terms": by_term(directional_terms, PINNED_TERMS, sweeps=1),
     "group flip, rows, own odds": Case(group_flip, prior=OWN_ODDS, rows=3, sweeps=1),
     "group flip, known noise": Case(group_flip, samples_noise=False, sweeps=1),
+    "joint flips, pinned, rows": Case(joint_flips, PINNED, rows=3, sweeps=1, samples_noise=False),
+    "joint flips, heredity": Case(joint_flips, prior=HEREDITY, sweeps=1, samples_noise=False),
+    "joint flips, terms": by_term(joint_flips, TERMS, sweeps=2, samples_noise=False),
+    "joint flips, point terms": by_term(joint_flips, POINT_TERMS, sweeps=2, samples_noise=False),
+    "joint flips, full terms": by_term(joint_flips, FULL_TERMS, sweeps=2, samples_noise=False),
+    "joint flips, learned": learned(lambda state: around(state, *joint_flips(state)), SIX),
     "learned spike, gibbs": learned(gibbs, SIX),
     "learned spike, rows": learned(compensated, SIX, rows=4, gain=3),
     "learned spike, full support": learned(compensated, FULL_SIX),

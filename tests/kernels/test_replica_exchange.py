@@ -9,6 +9,7 @@ from scipy import special
 from support.geweke import (
     DISJUNCT,
     HEREDITY,
+    LEARNED,
     LIMIT,
     POINT_MASS,
     POOLED,
@@ -81,6 +82,12 @@ def test_exchanging_leaves_each_posterior_as_it_is_alone(rows, prior):
     assert largest_shift(rows, prior, PATH) < LIMIT
 
 
+@pytest.mark.parametrize("rows", [9, 4], ids=["tall", "wide"])
+def test_exchanging_learned_spikes_too_leaves_each_posterior_as_it_is_alone(rows):
+    path = [POINT_MASS, LEARNED, replace(LEARNED, slab_bound=1, spike_bound=1, spike_variance=0.4)]
+    assert largest_shift(rows, POOLED, path) < LIMIT
+
+
 def test_a_slightly_wrong_exchange_is_caught():
     assert largest_shift(9, POOLED, [POINT_MASS, replace(DISJUNCT, slab_scale=2.5)]) > LIMIT
 
@@ -136,7 +143,7 @@ def inclusion_among_small_models(target):
 
 
 def test_a_ladder_among_many_columns_agrees_with_a_sum_over_models():
-    targets = wide_targets(600, (0.001, 0), ModelPrior((1, 3000)))
+    targets = wide_targets(600, (0.001, 0), ModelPrior((1, 12_000)))
     seeds = np.random.SeedSequence(1).spawn(2)
     found = sample(targets, seeds, Effort(draws=1500, n_jobs=1, progress=False))
     exact = inclusion_among_small_models(targets[1])

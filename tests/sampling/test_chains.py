@@ -68,6 +68,40 @@ def test_an_unreachable_tol_stops_at_the_cap(small):
     assert found.sweeps == sweep_cap(small.subset([2, 3]))
 
 
+def cancelling_pair():
+    """Return data on which near-copies with no effect can be held past δ with opposite signs."""
+    generator = np.random.default_rng(1)
+    X = generator.standard_normal((400, 3))
+    X[:, 1] = X[:, 0] + 0.03 * X[:, 1]
+    return from_data(X, 4 * X[:, 2] + generator.standard_normal(400))
+
+
+def test_chains_that_stay_apart_stop_long_before_the_cap():
+    generator = np.random.default_rng(1)
+    X = generator.standard_normal((2000, 1)) + 1e-3 * generator.standard_normal((2000, 2))
+    twins = from_data(X, 5 * X[:, 0] + 0.5 * generator.standard_normal(2000))
+    found = run(twins, delta=3, sampler="gibbs", chains=8, n_jobs=1)
+    assert not found.converged and found.rhat > 2
+    assert found.sweeps <= sweep_cap(twins) / 3
+
+
+def test_a_cancelling_pair_enters_and_leaves_as_often_as_it_should():
+    data, prior = cancelling_pair(), Prior(spike_variance=1e-6, slab_df=1e6, slab_scale=4)
+    found = run(data, delta=1.5, prior=prior, draws=30_000, n_jobs=1)
+    # The pair's Bayes factor on a grid, with the third column and the noise at their estimates.
+    gram, slope = data.matrix, data.cross[2] / data.squares[2]
+    noise = (data.total - slope * data.cross[2]) / data.df
+    cross = data.cross[:2] - slope * gram[2, :2]
+    gram = gram[:2, :2] - np.outer(gram[2, :2], gram[2, :2]) / gram[2, 2]
+    side = np.arange(1.505, 8, 0.01)
+    grid = np.stack(np.meshgrid(*[np.append(-side, side)] * 2), axis=-1)
+    likelihood = np.exp((grid @ cross - np.sum(grid @ gram * grid, axis=-1) / 2) / noise)
+    slabs = stats.norm.pdf(grid, scale=2).prod(axis=-1) / (2 * stats.norm.sf(0.75)) ** 2
+    odds = 3 * np.sum(likelihood * slabs) * 0.01**2  # the prior favours three columns over one
+    assert 0.01 < odds < 10 and found.rhat <= RHAT_LIMIT
+    assert abs(found.inclusion[0] - odds / (1 + odds)) < 4 * found.inclusion_se[0]
+
+
 @pytest.mark.parametrize("draws", [1, 2, 7, 9, 100])
 def test_too_few_draws_are_run_as_asked_and_not_converged(small, draws):
     found = run(small, draws=draws, tol=0.002)

@@ -32,6 +32,8 @@ cdef enum:
     SHORTLIST = 64
     SETTLING_RUNS = 16  # exchanges so early only undo the start
 
+cdef double LEAST_CHANCE = 0.004  # in the warm-up, of a block on the shortlist
+
 ctypedef struct Side:  # one end of the move; the arrays run over the rows
     Transforms maps
     double noise_variance
@@ -103,7 +105,8 @@ cdef class CollapsedSweep(Move):
         chance = self.owner.warm_up_inclusion()[best].clip(0, 1)
         if chance @ (1 - chance) > 0.125:
             # The rounds then cost about as much as the rest of a sweep.
-            self.shortlist(best, min(max(self.space.model.everyone.count // 48, 6), 90))
+            best = best[:max(np.count_nonzero(chance > LEAST_CHANCE), SHORTLIST // 4)]
+            self.shortlist(best, min(max(self.space.model.everyone.count // 32, 6), 120))
 
     cdef void step(self) noexcept nogil:
         cdef State* state = self.state

@@ -80,7 +80,10 @@ cdef class DirectionalGibbs(Move):
         if self.state.spike_period > LONGEST_SPIKE_PERIOD:
             return
         share = self.owner.warm_up_inclusion()
-        in_doubt = (share > 0.01) & (share < 0.995) & (self.state.width >= FEWEST_COLUMNS)
+        # The directions are those of the sure members, and miss a model that is mostly in doubt.
+        is_typical = share[share <= 0.8].sum() < max(4, share.sum() / 2)
+        in_doubt = (share > 0.01) & (share < 0.995)
+        in_doubt &= is_typical and self.state.width >= FEWEST_COLUMNS
         leads = sorted(self.owner.likeliest(self.state.width))
         leads = [j for j in leads if in_doubt[j] or prior_of(self.state, j).width > 1]
         self.fix_directions(leads, share > 0.8)
@@ -120,7 +123,8 @@ cdef class DirectionalGibbs(Move):
         cdef const double* curvatures = self.curvatures
         cdef Py_ssize_t j, lead, width, at = 0
         cdef double estimate
-        if not self.count:
+        # It costs about as much as a compensated sweep, so it is rare where they are.
+        if not self.count or state.sweeps % ((state.gibbs_run + 1) // 2):
             return
         hold_slabs(state, True)
         self.note_pieces(0, state.width)

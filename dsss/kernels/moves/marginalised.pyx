@@ -1,8 +1,8 @@
 """A reversible run on the model whose spikes, taken as untruncated, are integrated into the noise.
 
 The rows are rotated so that they stay independent, with variances σ² + f²λ. Outsiders are exactly
-0, and the members keep their slab and its bound. Each draw among all blocks adds its probabilities
-less its outcome to `inclusion_estimate`. That has mean 0, whatever becomes of the run.
+0, and the members keep their slab and its bound. What the run adds to `inclusion_estimate` has mean
+0, whatever becomes of it: for each random choice, its expected outcome less its outcome.
 """
 
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
@@ -26,6 +26,7 @@ cdef int init_marginal(
     model.spreads = <double*> arena.borrow(spreads, float, rows)
     model.mean_spread, model.learns = spreads.mean(), learns
     model.exchange_chance = 1
+    model.end.members, model.end.slabs = arena.indices(state.width), arena.floats(state.width)
     model.precisions, model.weighted = arena.floats(rows), arena.floats(rows)
     model.exponents, model.weights = arena.floats(state.width), arena.floats(state.width)
     model.everyone = Leads(0, arena.indices(state.width), <char*> arena.zeros(state.width, 1))
@@ -43,28 +44,82 @@ cdef void enlist(Leads* leads, Py_ssize_t lead) noexcept nogil:
         leads.count += 1
 
 
-cdef void run_marginal(
-    State* state, Marginal* model
-) noexcept nogil:
-    """Take every stage, forwards or backwards on the toss of a coin."""
-    cdef bint backwards = uniform(state.rng) < 0.5
-    cdef Py_ssize_t done, stage, last = 2 * model.rounds + 4
-    cdef Py_ssize_t long_walk = 12 + state.width // 200  # cheap beside a pass over the columns
-    cdef const Leads* leads
+cdef void run_marginal(State* state, Marginal* model) noexcept nogil:
+    """Pass over all blocks, between two random numbers of rounds among the shortlist.
+
+    The rounds after the last are taken too, and taken back: the mean over all the places where
+    the run could have ended is a far better estimate than the one where it did.
+    """
+    cdef Py_ssize_t done, j, ends = model.rounds + 1
+    cdef Py_ssize_t last = <Py_ssize_t> (uniform(state.rng) * ends)
     set_precisions(state, model)
-    for done in range(last + 1):
-        stage = last - done if backwards else done
-        leads = &model.everyone if stage <= 4 else &model.shortlist
+    for done in range(<Py_ssize_t> (uniform(state.rng) * ends)):
+        take_round(state, model)
+    pass_over_all(state, model)
+    for done in range(ends * (model.rounds > 0)):
+        if done:
+            take_round(state, model)
+        if done == last:
+            note_end(state, model)
+        for j in state.members[:state.size]:
+            state.inclusion_estimate[j] += 1.0 / ends - (done == last)
+    if last < model.rounds:
+        return_to_end(state, model)
+
+
+cdef void pass_over_all(State* state, Marginal* model) noexcept nogil:
+    """Take a sweep and perhaps an exchange, forwards or backwards on the toss of a coin."""
+    cdef bint backwards = uniform(state.rng) < 0.5
+    cdef Py_ssize_t stage, long_walk = 12 + state.width // 200  # cheap beside the pass
+    for stage in range(5):
         if stage % 2 == 0:
-            if not backwards:
-                redraw_members(state, model)
-            walk_variances(state, model, long_walk if stage <= 4 else 4)
-            if backwards:
-                redraw_members(state, model)
-        elif stage % 6 == 1:
-            sweep(state, model, leads, backwards)
-        elif stage > 4 or uniform(state.rng) < model.exchange_chance:
-            exchange(state, model, leads)
+            move_members(state, model, long_walk, backwards)
+        elif (stage == 1) != backwards:
+            sweep(state, model, &model.everyone, backwards)
+        elif uniform(state.rng) < model.exchange_chance:
+            exchange(state, model, &model.everyone)
+
+
+cdef void take_round(State* state, Marginal* model) noexcept nogil:
+    cdef bint backwards = uniform(state.rng) < 0.5
+    if backwards:
+        move_members(state, model, 4, True)
+    if 3 * uniform(state.rng) < 1:
+        sweep(state, model, &model.shortlist, backwards)
+    else:
+        exchange(state, model, &model.shortlist)
+    if not backwards:
+        move_members(state, model, 4, False)
+
+
+cdef void move_members(
+    State* state, Marginal* model, Py_ssize_t steps, bint backwards
+) noexcept nogil:
+    if not backwards:
+        redraw_members(state, model)
+    walk_variances(state, model, steps)
+    if backwards:
+        redraw_members(state, model)
+
+
+cdef void note_end(const State* state, Marginal* model) noexcept nogil:
+    cdef Py_ssize_t a
+    cdef Position* end = &model.end
+    end.size, end.noise_variance, end.factor = state.size, state.noise_variance, model.factor
+    for a in range(state.size):
+        end.members[a], end.slabs[a] = state.members[a], state.beta[state.members[a]]
+
+
+cdef void return_to_end(State* state, Marginal* model) noexcept nogil:
+    cdef Py_ssize_t a
+    cdef const Position* end = &model.end
+    while state.size:
+        set_coefficient(state, model, state.members[0], 0)
+        toggle(state, state.members[0])
+    for a in range(end.size):
+        set_coefficient(state, model, end.members[a], end.slabs[a])
+        toggle(state, end.members[a])
+    state.noise_variance, model.factor = end.noise_variance, end.factor
 
 
 cdef void set_precisions(const State* state, Marginal* model) noexcept nogil:
@@ -128,7 +183,7 @@ cdef void sweep(State* state, Marginal* model, const Leads* leads, bint backward
         odds *= bounded_exp(exponent) * prior_odds(state, j)
         chance = odds / (1 + odds)
         is_in = uniform(state.rng) < chance
-        if leads == &model.everyone:
+        if not model.shortlist.holds[j]:  # the rounds will forget the others' outcomes
             state.inclusion_estimate[j] += chance - is_in
         if is_in or state.included[j]:
             new = draw_outside(state.rng, c.slab_mean, c.slab_sd, prior.slab_bound) if is_in else 0
@@ -197,11 +252,11 @@ cdef void exchange(State* state, Marginal* model, const Leads* leads) noexcept n
     cdef double left = uniform(state.rng) * total
     for j in leads.at[:leads.count]:
         if weights[j] > 0:
-            if leads == &model.everyone:
+            if not model.shortlist.holds[j]:
                 state.inclusion_estimate[j] += weights[j] / total
             if left >= 0:
                 entrant, left = j, left - weights[j]
-    state.inclusion_estimate[entrant] -= leads == &model.everyone
+    state.inclusion_estimate[entrant] -= not model.shortlist.holds[entrant]
     model.exchanges += entrant != leaver
     prior = prior_of(state, entrant)
     condition(state, model, prior, entrant, &c)
@@ -235,13 +290,21 @@ cdef double log_density(
     double factor,
 ) noexcept nogil:
     """Return that of log σ² and log f."""
-    cdef Py_ssize_t i
-    cdef const double* residual = state.residual.values
-    cdef double growth, gain = factor * factor / noise, product = 1, logs = 0, squares = 0
-    for i in range(state.residual.length):
-        growth = 1 + gain * model.spreads[i]
-        squares += residual[i] * residual[i] / growth
-        product *= growth
+    cdef Py_ssize_t i, rows = state.residual.length
+    cdef const double* r = state.residual.values
+    cdef const double* spreads = model.spreads
+    cdef double a, b, c, d, gain = factor * factor / noise, product = 1, logs = 0, squares = 0
+    for i in range(rows & ~3, rows):
+        a = 1 + gain * spreads[i]
+        squares, product = squares + r[i] * r[i] / a, product * a
+    for i in range(0, rows & ~3, 4):  # one division serves four rows
+        a, b = 1 + gain * spreads[i], 1 + gain * spreads[i + 1]
+        c, d = 1 + gain * spreads[i + 2], 1 + gain * spreads[i + 3]
+        squares += (
+            (r[i] * r[i] * b + r[i + 1] * r[i + 1] * a) * (c * d)
+            + (r[i + 2] * r[i + 2] * d + r[i + 3] * r[i + 3] * c) * (a * b)
+        ) / ((a * b) * (c * d))
+        product *= (a * b) * (c * d)
         if product > 1e100:  # one logarithm serves many rows
             logs, product = logs + log(product), 1
     return log(factor) - 0.5 * (

@@ -1,18 +1,22 @@
 """Replica exchange: two chains at neighbouring δ swap their models, slabs and variances.
 
-Each keeps its own spikes, and draws from its prior those of the columns that leave. Where the data
-hardly notice the spikes, nearly every exchange is accepted, so each δ sees all that either finds.
+Where both learn f they swap their spikes and the spikes' s.d. too, so the likelihood cancels and
+only the truncations decide. Otherwise each keeps its own spikes, and draws from its prior those of
+the columns that leave, which serves where the data hardly notice the spikes.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.move cimport Move
-from dsss.kernels.core.coordinate cimport log_slab_mass
+from dsss.kernels.core.coordinate cimport log_slab_mass, log_spike_mass
 from dsss.kernels.draws.rng cimport exponential
 from dsss.kernels.draws.truncated cimport draw_inside
 from dsss.kernels.core.residual cimport shift
-from dsss.kernels.core.state cimport State, hold_slabs, residual_squares, set_slab_variance, toggle
+from dsss.kernels.core.state cimport (
+    SMALLEST_FACTOR, State, hold_slabs, residual_squares, set_slab_variance, set_spike_factor,
+    toggle,
+)
 
 
 cdef class ReplicaExchange(Move):
@@ -20,21 +24,72 @@ cdef class ReplicaExchange(Move):
 
     name = "replica exchange"
     cdef ChainState other
+    cdef bint swaps_spikes
 
     def __init__(self, ChainState owner, ChainState other not None):
         Move.__init__(self, owner)
         one, two = owner.target, other.target
         if one.likelihood is not two.likelihood or one.blocks or two.blocks:
             raise ValueError("Only chains over the same single columns can exchange.")
-        self.other = other
+        self.other, self.swaps_spikes = other, one.learns_spike and two.learns_spike
 
     cdef void step(self) noexcept nogil:
         self.tried += 1
-        self.accepted += try_exchange(self.state, &self.other.state)
+        if (
+            swap_coefficients(self.state, &self.other.state) if self.swaps_spikes
+            else swap_slabs(self.state, &self.other.state)
+        ):
+            swap_models(self.state, &self.other.state)
+            self.accepted += 1
         self.other.inverse.is_fresh = False
 
 
-cdef bint try_exchange(State* first, State* second) noexcept nogil:
+cdef double factor_in(const State* state, const State* other) noexcept nogil:
+    """Return the f at which this chain's spike has the other's s.d."""
+    return other.spike_factor * other.prior.full_spike_sd / state.prior.full_spike_sd
+
+
+cdef double log_prior_gain(const State* state, const State* other) noexcept nogil:
+    """Return the log of this chain's prior over the other's, at the other's position."""
+    cdef Py_ssize_t j
+    cdef double sd = other.spike_factor * other.prior.full_spike_sd
+    if not SMALLEST_FACTOR < factor_in(state, other) < 1:
+        return -INFINITY
+    for j in range(state.width):
+        if (
+            fabs(other.beta[j]) < state.prior.slab_bound if other.included[j]
+            else fabs(other.beta[j]) > state.prior.spike_bound
+        ):
+            return -INFINITY
+    return other.size * (
+        other.prior.log_slab_mass - log_slab_mass(&state.prior, other.slab_variance)
+    ) + (state.width - other.size) * (
+        log_spike_mass(&other.prior, sd) - log_spike_mass(&state.prior, sd)
+    )
+
+
+cdef void swap_values(double* one, double* other, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        one[i], other[i] = other[i], one[i]
+
+
+cdef bint swap_coefficients(State* first, State* second) noexcept nogil:
+    """Swap all coefficients and the spikes' s.d., if Metropolis accepts the exchange."""
+    if not exponential(first.rng) > -log_prior_gain(first, second) - log_prior_gain(second, first):
+        return False
+    swap_values(first.beta, second.beta, first.width)
+    swap_values(first.residual.values, second.residual.values, first.residual.length)
+    first.holds_slabs, second.holds_slabs = second.holds_slabs, first.holds_slabs
+    first.drift, second.drift = second.drift, first.drift
+    cdef double factor = factor_in(second, first)
+    set_spike_factor(first, factor_in(first, second))
+    set_spike_factor(second, factor)
+    return True
+
+
+cdef bint swap_slabs(State* first, State* second) noexcept nogil:
+    """Swap the members' coefficients, if Metropolis accepts the exchange."""
     if not (receive(first, second) and receive(second, first)):
         return False
     hold_slabs(first, True)
@@ -44,7 +99,10 @@ cdef bint try_exchange(State* first, State* second) noexcept nogil:
         switch_coefficients(first, second)
         switch_coefficients(second, first)
         return False
+    return True
 
+
+cdef void swap_models(State* first, State* second) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(first.width):
         if first.included[j] != second.included[j]:
@@ -54,7 +112,6 @@ cdef bint try_exchange(State* first, State* second) noexcept nogil:
     set_slab_variance(first, second.slab_variance)
     set_slab_variance(second, slab_variance)
     first.noise_variance, second.noise_variance = second.noise_variance, first.noise_variance
-    return True
 
 
 cdef bint receive(State* state, const State* other) noexcept nogil:

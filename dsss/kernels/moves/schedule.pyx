@@ -6,6 +6,11 @@ from dsss.kernels.core.move cimport Move, Sweep, take
 
 cdef double LONGEST_RUN = 62
 cdef double DEAR = 4  # a compensated sweep's cost, in Gibbs sweeps, from which it becomes rare
+cdef double FAIR_SHARE = 10  # Gibbs sweeps that flip this many times less still get equal time
+
+
+cdef double flip_rate(Sweep sweep) noexcept nogil:
+    return (sweep.accepted + 1.0) / (sweep.tried + 1.0)
 
 
 cdef class SweepSchedule(Move):
@@ -14,11 +19,13 @@ cdef class SweepSchedule(Move):
     cdef public Py_ssize_t gibbs_run, compensated_run
     cdef Sweep gibbs, compensated
     cdef Py_ssize_t turns
+    cdef bint counts_flips  # not under delayed acceptance, where sweeps count second stages
 
     def __init__(self, ChainState owner, Sweep gibbs not None, Sweep compensated not None):
         Move.__init__(self, owner, gibbs, compensated)
         self.gibbs, self.compensated, self.keeps_root = gibbs, compensated, True
         self.gibbs_run = self.compensated_run = 1
+        self.counts_flips = self.state.selecting and owner.target.rows is None
 
     cdef void step(self) noexcept nogil:
         cdef Py_ssize_t size = self.state.size, width = self.state.width
@@ -39,6 +46,8 @@ cdef class SweepSchedule(Move):
 
     cdef void adapt(self) noexcept nogil:
         cdef double ratio = self.compensated.cost() / self.gibbs.cost()
+        if self.counts_flips:  # among nearly collinear columns Gibbs sweeps flip nothing
+            ratio *= min(1.0, FAIR_SHARE * flip_rate(self.gibbs) / flip_rate(self.compensated))
         self.gibbs_run = <Py_ssize_t> min(LONGEST_RUN, ratio) if ratio > DEAR else 1
         self.compensated_run = 1 if ratio > DEAR else self.compensated.run_length()
         self.state.gibbs_run = self.gibbs_run

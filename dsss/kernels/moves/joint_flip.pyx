@@ -1,0 +1,309 @@
+"""Flipping one block or two, with their coefficients and those of a few others drawn together.
+
+Correlated blocks can be large and cancel, and then neither can enter or leave alone. This move
+draws from the joint normal conditional, a coordinate at a time. A single column's draw is truncated
+and weighted by its mass, as in the GHK simulator; a wide block's is kept if it respects the bound.
+"""
+
+from libc.math cimport NAN, log, sqrt
+
+from dsss.kernels.core.chain_state cimport ChainState
+from dsss.kernels.core.coordinate cimport SpikeSlab
+from dsss.kernels.core.move cimport Move
+from dsss.kernels.core.residual cimport cross, row_of, shift
+from dsss.kernels.core.state cimport State, hold_slabs, may_toggle, prior_odds, prior_of, toggle
+from dsss.kernels.core.vector cimport dot
+from dsss.kernels.draws.normal cimport log_inside, log_outside
+from dsss.kernels.draws.rng cimport exponential, normal, uniform
+from dsss.kernels.draws.truncated cimport draw_inside, draw_outside
+
+import numpy as np
+
+from dsss.kernels.moves.partners import find_partners
+
+cdef enum:
+    WIDEST = 64  # coordinates that move together
+    MOST_FOLLOWERS = 8  # among those, the coordinates of blocks that do not flip
+    CHEAP = 12  # larger sets are tried more seldom
+    MOST_TRIES = 32
+
+# The chances that the first block is a member, and that the second is one.
+cdef double FIRST_MEMBER = 0.3, SECOND_MEMBER = 0.2
+
+ctypedef struct Local:  # the likelihood of some coordinates, exp(h @ x - x @ q @ x / 2)
+    Py_ssize_t size
+    Py_ssize_t[WIDEST] at  # ascending
+    double[WIDEST] h
+    double[WIDEST][WIDEST] q
+    # With their present pieces' priors; a point mass leaves a row of zeros.
+    double[WIDEST][WIDEST] root
+    double[WIDEST] whitened
+    double[WIDEST] x
+
+
+cdef void enlist(Local* local, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(local.size):
+        if local.at[a] == j:
+            return
+    a = local.size
+    while a and local.at[a - 1] > j:
+        local.at[a] = local.at[a - 1]
+        a -= 1
+    local.at[a] = j
+    local.size += 1
+
+
+cdef void fill_likelihood(Local* local, const State* state) noexcept nogil:
+    cdef Py_ssize_t a, b, j, k
+    cdef const double* row
+    cdef double precision = 1 / state.noise_variance, product
+    for a in range(local.size):
+        j = local.at[a]
+        row, local.x[a] = row_of(&state.residual, j), state.beta[j]
+        local.q[a][a] = precision * state.residual.squares[j]
+        local.h[a] = precision * cross(&state.residual, j) + local.q[a][a] * local.x[a]
+        for b in range(a):
+            k = local.at[b]
+            product = local.q[a][b] = precision * (
+                dot(row, row_of(&state.residual, k), state.residual.length)
+                if state.residual.has_rows else row[k]
+            )
+            local.h[a] += product * local.x[b]
+            local.h[b] += product * local.x[a]
+
+
+cdef double factor(Local* local, const State* state) noexcept nogil:
+    """Return the log of the untruncated integral, or NaN if rounding hides it."""
+    cdef Py_ssize_t a, b, j
+    cdef const SpikeSlab* prior
+    cdef double* row
+    cdef double pivot, total = 0
+    for a in range(local.size):
+        j, row = local.at[a], local.root[a]
+        prior, local.whitened[a] = prior_of(state, j), 0
+        if prior.point_mass and not state.included[j]:
+            for b in range(a + 1):
+                row[b] = 0
+            continue
+        for b in range(a):  # the diagonal is held as its inverse
+            row[b] = (local.q[a][b] - dot(row, local.root[b], b)) * local.root[b][b]
+        pivot = local.q[a][a] - dot(row, row, a)
+        pivot += prior.slab_precision if state.included[j] else prior.spike_precision
+        if not pivot > 1e-11 * local.q[a][a]:
+            return NAN
+        row[a] = 1 / sqrt(pivot)
+        local.whitened[a] = (local.h[a] - dot(row, local.whitened, a)) * row[a]
+        total += log(row[a]) + 0.5 * local.whitened[a] * local.whitened[a]
+    return total
+
+
+cdef double log_masses(Local* local, State* state, bint draws) noexcept nogil:
+    """Return the log mass that truncation leaves on the way to `x`, or on the way to a new one."""
+    cdef Py_ssize_t a, b, j
+    cdef const SpikeSlab* prior
+    cdef double mean, sd, bound, total = 0, squares = 0
+    cdef bint is_in
+    for a in range(local.size - 1, -1, -1):
+        j, sd, mean = local.at[a], local.root[a][a], local.whitened[a]
+        prior, is_in = prior_of(state, j), state.included[j]
+        bound = prior.slab_bound if is_in else prior.spike_bound
+        for b in range(a + 1, local.size):
+            mean -= local.root[b][a] * local.x[b]
+        mean *= sd
+        if not sd:
+            local.x[a] = 0
+        elif prior.width == 1:
+            total += log_outside(mean, sd, bound) if is_in else log_inside(mean, sd, bound)
+            if draws and is_in:
+                local.x[a] = draw_outside(state.rng, mean, sd, bound)
+            elif draws:
+                local.x[a] = draw_inside(state.rng, mean, sd, bound)
+        elif draws:
+            local.x[a] = mean + sd * normal(state.rng)
+            squares += local.x[a] * local.x[a]
+            if state.blocks.lead_of[j] == j:
+                if (squares >= bound * bound) != is_in:
+                    return NAN
+                squares = 0
+    return total
+
+
+cdef double flip(State* state, Py_ssize_t lead) noexcept nogil:
+    """Flip a block's indicator. Return the change in the log prior, but for the exponentials."""
+    cdef const SpikeSlab* prior = prior_of(state, lead)
+    cdef double log_odds = log(prior_odds(state, lead)) + prior.log_balance
+    cdef Py_ssize_t j
+    for j in range(lead, lead + prior.width):
+        toggle(state, j)
+    return log_odds if state.included[lead] else -log_odds
+
+
+cdef Py_ssize_t draw_from(State* state, const double* sums, Py_ssize_t count) noexcept nogil:
+    """Draw a number below `count`, given the running sums of their chances."""
+    cdef double pick = uniform(state.rng)
+    cdef Py_ssize_t half, low = 0
+    while count > 1:
+        half = count // 2
+        low, count = low + half * (sums[low + half] <= pick), count - half
+    return low
+
+
+cdef class JointFlip(Move):
+    """About `rate` tries. Each block of a pair is a random member, or is drawn from `partners`."""
+
+    name = "joint flip"
+    cdef public double rate
+    cdef Py_ssize_t count
+    cdef const Py_ssize_t* leads
+    cdef const Py_ssize_t* number_of  # a coordinate's block
+    cdef const Py_ssize_t* row_for  # a block's row of `cumulative`, or -1
+    cdef const double* cumulative
+    cdef const double* firsts  # running sums of each block's chance to be drawn first
+    cdef object first_chances
+    cdef Local* local
+
+    def __init__(self, ChainState owner, partners=None):
+        Move.__init__(self, owner)
+        if partners is None:
+            if "partners" not in owner.shared:
+                owner.shared["partners"] = find_partners(owner.target)
+            partners = owner.shared["partners"]
+        leads, listed, cumulative = partners
+        arena, width = self.arena, self.state.width
+        self.count = len(leads)
+        rows = np.full(self.count, -1, np.intp)
+        rows[listed] = np.arange(len(listed))
+        numbers = np.searchsorted(leads, np.arange(width), "right") - 1
+        self.leads = <Py_ssize_t*> arena.borrow(leads, np.intp, self.count)
+        self.number_of = <Py_ssize_t*> arena.borrow(numbers, np.intp, width)
+        self.row_for = <Py_ssize_t*> arena.borrow(rows, np.intp, self.count)
+        self.cumulative = <double*> arena.borrow(cumulative, float, len(listed) * (self.count + 1))
+        self.local = <Local*> arena.zeros(1, sizeof(Local))
+        self.rate = min(max(width * width / 2000.0, 2.0), MOST_TRIES)
+        self.first_chances = np.full(self.count, 1 / <double> self.count)
+        self.favour(rows >= 0, 0.5)
+
+    def favour(self, weights, double share):
+        """Draw this share of the first blocks by their weights."""
+        self.first_chances = (1 - share) * self.first_chances + share * weights / weights.sum()
+        sums = np.append(0, self.first_chances.cumsum())
+        self.firsts = <double*> self.arena.borrow(sums, float, self.count + 1)
+
+    @staticmethod
+    def applies(ChainState owner):
+        cdef State* state = &owner.state
+        is_needed = state.prior.slab_bound or state.blocks.widest > 1
+        return owner.capacity and state.selecting and is_needed and owner.target.block_count > 1
+
+    def end_warm_up(self):
+        # Among few columns a try costs as much as a sweep, and on rows it reads several columns.
+        cdef State* state = self.state
+        self.rate = min(self.rate, state.width * state.width / 4000.0)
+        self.rate /= 3 if state.residual.has_rows else 1
+        leads = [self.leads[block] for block in range(self.count)]
+        share = self.owner.warm_up_inclusion()[leads].clip(0, 1)
+        doubt = share * (1 - share) / np.diff(leads, append=state.width)
+        self.favour(doubt + 1e-9, min(doubt.sum(), 0.7))
+
+    cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t _, first
+        for _ in range(<Py_ssize_t> (self.rate + uniform(self.state.rng))):
+            first = self.draw_first()
+            if first >= 0:
+                self.try_pair(first, self.draw_second(first))
+
+    cdef Py_ssize_t draw_member(self) noexcept nogil:
+        cdef State* state = self.state
+        if not state.size:
+            return -1
+        return self.number_of[state.members[<Py_ssize_t> (uniform(state.rng) * state.size)]]
+
+    cdef double member_chance(self, Py_ssize_t block) noexcept nogil:
+        cdef Py_ssize_t lead = self.leads[block]
+        if not self.state.included[lead]:
+            return 0
+        return prior_of(self.state, lead).width / <double> self.state.size
+
+    cdef Py_ssize_t draw_first(self) noexcept nogil:
+        if uniform(self.state.rng) < FIRST_MEMBER:
+            return self.draw_member()
+        return draw_from(self.state, self.firsts, self.count)
+
+    cdef Py_ssize_t draw_second(self, Py_ssize_t first) noexcept nogil:
+        if uniform(self.state.rng) < SECOND_MEMBER:
+            return self.draw_member()
+        return self.draw_partner(first)
+
+    cdef Py_ssize_t draw_partner(self, Py_ssize_t block) noexcept nogil:
+        if self.row_for[block] < 0:
+            return <Py_ssize_t> (uniform(self.state.rng) * self.count)
+        cdef const double* sums = self.cumulative + self.row_for[block] * (self.count + 1)
+        return draw_from(self.state, sums, self.count)
+
+    cdef double chance(self, Py_ssize_t first, Py_ssize_t second) noexcept nogil:
+        """Return that of drawing these blocks in this order."""
+        cdef const double* sums
+        cdef double one = self.firsts[first + 1] - self.firsts[first], two = 1.0 / self.count
+        if self.row_for[first] >= 0:
+            sums = self.cumulative + self.row_for[first] * (self.count + 1)
+            two = sums[second + 1] - sums[second]
+        one += FIRST_MEMBER * (self.member_chance(first) - one)
+        return one * (two + SECOND_MEMBER * (self.member_chance(second) - two))
+
+    cdef bint gather(self, Py_ssize_t one, Py_ssize_t two) noexcept nogil:
+        """List the coordinates that move, alike before and after a flip. False if too many."""
+        cdef State* state = self.state
+        cdef Py_ssize_t j, block, followers = state.size
+        self.local.size = 0
+        for block in range(1 + (one != two)):
+            j = self.leads[two if block else one]
+            if self.local.size + prior_of(state, j).width > WIDEST - MOST_FOLLOWERS:
+                return False
+            for j in range(j, j + prior_of(state, j).width):
+                enlist(self.local, j)
+                followers -= state.included[j]
+        if uniform(state.rng) * self.local.size * self.local.size > CHEAP * CHEAP:
+            return False
+        # The followers are the other members if they are few, or else some of the pair's partners.
+        if followers <= MOST_FOLLOWERS and uniform(state.rng) < 0.5:
+            for j in state.members[:state.size]:
+                enlist(self.local, j)
+        elif not state.residual.has_rows:
+            for block in range(MOST_FOLLOWERS):
+                j = self.leads[self.draw_partner(two if block % 2 else one)]
+                if prior_of(state, j).width == 1:
+                    enlist(self.local, j)
+        return True
+
+    cdef void try_pair(self, Py_ssize_t one, Py_ssize_t two) noexcept nogil:
+        """Try to flip both blocks; they may be the same one."""
+        cdef State* state = self.state
+        cdef Local* local = self.local
+        if two < 0:
+            return
+        cdef Py_ssize_t a, j = self.leads[one], k = self.leads[two]
+        if not (may_toggle(state, j) and may_toggle(state, k) and self.gather(one, two)):
+            return
+        self.tried += 1
+        hold_slabs(state, True)
+        fill_likelihood(local, state)
+        cdef double margin = exponential(state.rng) - factor(local, state)
+        margin -= log_masses(local, state, False)
+        margin -= log(self.chance(one, two) + self.chance(two, one))
+        margin += flip(state, j)
+        margin += flip(state, k) if k != j else 0
+        margin += factor(local, state) + log(self.chance(one, two) + self.chance(two, one))
+        # The new masses can only lower the ratio, so most tries end before any draw.
+        if (
+            margin > 0 and may_toggle(state, j) and may_toggle(state, k)
+            and margin + log_masses(local, state, True) > 0
+        ):
+            for a in range(local.size):
+                shift(&state.residual, local.at[a], local.x[a] - state.beta[local.at[a]])
+                state.beta[local.at[a]] = local.x[a]
+            self.accepted += 1
+            return
+        flip(state, j)
+        if k != j:
+            flip(state, k)
