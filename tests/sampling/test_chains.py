@@ -13,6 +13,9 @@ from scipy import special, stats
 
 import dsss
 from dsss._util import progress
+from dsss.kernels.moves.gibbs import GibbsSweep
+from dsss.kernels.moves.joint_flip import JointFlip
+from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior
@@ -85,7 +88,9 @@ def test_chains_that_stay_apart_stop_long_before_the_cap():
     assert found.sweeps <= sweep_cap(twins) / 3
 
 
-def test_a_cancelling_pair_enters_and_leaves_as_often_as_it_should():
+def test_a_cancelling_pair_enters_and_leaves_as_often_as_it_should(monkeypatch):
+    kinds = JointFlip, GibbsSweep, NoiseVariance, SlabVariance
+    monkeypatch.setattr("dsss.sampling.run.list_moves", lambda state: [k(state) for k in kinds])
     data, prior = cancelling_pair(), Prior(spike_variance=1e-6, slab_df=1e6, slab_scale=4)
     found = run(data, delta=1.5, prior=prior, draws=30_000, n_jobs=1)
     # The pair's Bayes factor on a grid, with the third column and the noise at their estimates.

@@ -10,7 +10,9 @@ ctypedef struct Proposal:  # a wide block given the rest, on the axes of its lik
     # On return:
     bint included
     double slab_variance
+    double more_squares  # added to the other members' sum of squares, for the slab's variance
 
 cdef Proposal new_proposal(const State* state, Py_ssize_t lead) noexcept nogil
 cdef double choose(State* state, Proposal* block, bint may_flip) noexcept nogil
 cdef double propose_flip(State* state, Proposal* block) noexcept nogil
+cdef bint is_dominant(const State* state, Py_ssize_t lead) noexcept nogil

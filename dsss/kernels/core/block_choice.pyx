@@ -35,17 +35,26 @@ ctypedef struct Draw:
 cdef Proposal new_proposal(const State* state, Py_ssize_t lead) noexcept nogil:
     cdef Py_ssize_t row = state.blocks.widest
     cdef double* free = state.blocks.scratch
-    return Proposal(lead, free, free + row, free + 2 * row, free + 3 * row, False, False, 0)
+    return Proposal(lead, free, free + row, free + 2 * row, free + 3 * row, False, False, 0, 0)
+
+
+cdef inline double others_df(const State* state, Py_ssize_t lead) noexcept nogil:
+    return state.priors.slab_df + state.size - state.included[lead] * prior_of(state, lead).width
+
+
+cdef bint is_dominant(const State* state, Py_ssize_t lead) noexcept nogil:
+    """Tell whether a block outweighs the other members in what they say of the slab's variance."""
+    return prior_of(state, lead).width * prior_of(state, lead).width > 2 * others_df(state, lead)
 
 
 cdef void fit_variances(const State* state, Proposal* block, InverseChi2* laws) noexcept nogil:
     """Set proposals for the slab's variance with the block out, then in; or rule them out."""
     cdef Py_ssize_t i, _, lead = block.lead, width = prior_of(state, lead).width
-    cdef double df = state.priors.slab_df + state.size - state.included[lead] * width
-    block.with_variance = block.with_variance and width * width > 2 * df
+    cdef double df = others_df(state, lead)
+    block.with_variance = block.with_variance and is_dominant(state, lead)
     if not block.with_variance:
         return
-    cdef double squares = state.priors.slab_squares
+    cdef double squares = state.priors.slab_squares + block.more_squares
     for i in state.members[:state.size]:
         if state.blocks.lead_of[i] != lead:
             squares += state.beta[i] * state.beta[i]

@@ -9,15 +9,15 @@ respects it.
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from dsss.kernels.core.block_choice cimport Proposal, choose, new_proposal
+from dsss.kernels.core.block_choice cimport Proposal, choose, is_dominant, new_proposal
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
 from dsss.kernels.core.move cimport Move
 from dsss.kernels.core.state cimport (
-    State, clears_bounds, hold_slabs, may_toggle, prior_odds, prior_of, toggle,
+    State, clears_bounds, hold_slabs, may_toggle, prior_odds, prior_of, set_slab_variance, toggle,
 )
 from dsss.kernels.core.vector cimport axpy, dot, weighted_products
-from dsss.kernels.draws.rng cimport uniform
+from dsss.kernels.draws.rng cimport exponential, uniform
 from dsss.kernels.moves.compensated_block cimport diagonalise
 
 import numpy as np
@@ -26,6 +26,7 @@ cdef enum:
     FEWEST_COLUMNS = 100  # among fewer, moving single columns gains only what it costs
     MOST_COLUMNS = 1000  # it holds two square matrices
     LONGEST_SPIKE_PERIOD = 4  # spikes that are redrawn more seldom absorb too little
+    SHORTEST_PERIOD = 3  # in sweeps, between visits to the blocks that are not in doubt
 
 
 cdef bint respects_bounds(State* state, const double* direction, double change) noexcept nogil:
@@ -53,11 +54,24 @@ cdef bint respects_bounds(State* state, const double* direction, double change) 
     return True
 
 
+cdef double members_squares(
+    const State* state, const double* direction, double change, Py_ssize_t lead
+) noexcept nogil:
+    """Return those of β + change × direction, over the members outside this block."""
+    cdef Py_ssize_t j
+    cdef double value, squares = 0
+    for j in state.members[:state.size]:
+        value = state.beta[j] + change * direction[j]
+        squares += value * value * (state.blocks.lead_of[j] != lead)
+    return squares
+
+
 cdef class DirectionalGibbs(Move):
     """For wide blocks, and columns that the warm-up left in doubt. It improves their estimates."""
 
     name = "directional Gibbs"
     cdef Py_ssize_t count
+    cdef public Py_ssize_t seldom  # so many of the last blocks are visited only now and then
     cdef const Py_ssize_t* leads
     # A row for each coordinate of those blocks:
     cdef const double* directions  # how far those of other blocks move when it moves by one
@@ -77,16 +91,20 @@ cdef class DirectionalGibbs(Move):
         )
 
     def end_warm_up(self):
-        if self.state.spike_period > LONGEST_SPIKE_PERIOD:
-            return
         share = self.owner.warm_up_inclusion()
+        absorbs = self.state.spike_period <= LONGEST_SPIKE_PERIOD
         # The directions are those of the sure members, and miss a model that is mostly in doubt.
         is_typical = share[share <= 0.8].sum() < max(4, share.sum() / 2)
-        in_doubt = (share > 0.01) & (share < 0.995)
-        in_doubt &= is_typical and self.state.width >= FEWEST_COLUMNS
-        leads = sorted(self.owner.likeliest(self.state.width))
-        leads = [j for j in leads if in_doubt[j] or prior_of(self.state, j).width > 1]
-        self.fix_directions(leads, share > 0.8)
+        moves_columns = absorbs and is_typical and self.state.width >= FEWEST_COLUMNS
+        often, seldom = [], []
+        for j in sorted(self.owner.likeliest(self.state.width)):
+            is_wide = 1 < prior_of(self.state, j).width <= self.inverse.capacity
+            if 0.01 < share[j] < 0.995 and (is_wide or moves_columns):
+                often.append(j)
+            elif is_wide and absorbs:
+                seldom.append(j)
+        self.fix_directions(often + seldom, share > 0.8)
+        self.seldom = len(seldom)
 
     def fix_directions(self, leads, is_slab):
         """Fix these blocks' subspaces, in which the others would follow under this model."""
@@ -123,24 +141,31 @@ cdef class DirectionalGibbs(Move):
         cdef const double* curvatures = self.curvatures
         cdef Py_ssize_t j, lead, width, at = 0
         cdef double estimate
-        # It costs about as much as a compensated sweep, so it is rare where they are.
-        if not self.count or state.sweeps % ((state.gibbs_run + 1) // 2):
+        cdef bint is_whole = state.sweeps % max(state.gibbs_run, <Py_ssize_t> SHORTEST_PERIOD) == 0
+        cdef Py_ssize_t count = self.count if is_whole else self.count - self.seldom
+        if not count:
             return
         hold_slabs(state, True)
-        self.note_pieces(0, state.width)
-        for lead in self.leads[:self.count]:
+        self.note_pieces(0, state.width, state.prior.slab_precision)
+        for lead in self.leads[:count]:
             width = prior_of(state, lead).width
             if width == 1:
                 estimate = self.move_column(lead, at, max(curvatures[0], 0.0))
+            elif is_dominant(state, lead) and uniform(state.rng) < 0.75:
+                self.note_pieces(0, state.width, 0)
+                estimate = self.move_block(lead, at, curvatures, True)
+                self.note_pieces(0, state.width, state.prior.slab_precision)
             else:
-                estimate = self.move_block(lead, at, curvatures)
+                estimate = self.move_block(lead, at, curvatures, False)
             for j in range(lead, lead + width):
                 state.inclusion_estimate[j] = (state.inclusion_estimate[j] + estimate) / 2
             at += width * state.width
             curvatures += width * width
-        self.tried += self.count
+        self.tried += count
 
-    cdef void note_pieces(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef void note_pieces(
+        self, Py_ssize_t first, Py_ssize_t last, double slab_precision
+    ) noexcept nogil:
         """Follow these coordinates' pieces, and every coefficient's value."""
         cdef State* state = self.state
         cdef Py_ssize_t j
@@ -151,8 +176,7 @@ cdef class DirectionalGibbs(Move):
         cdef const double* beta = state.beta
         for j in range(first, last):
             precisions[j] = (
-                state.prior.slab_precision if state.included[j]
-                else prior_of(state, j).spike_precision
+                slab_precision if state.included[j] else prior_of(state, j).spike_precision
             )
         for j in range(state.width):
             gradient[j] = precision * residual[j] - precisions[j] * beta[j]
@@ -182,9 +206,13 @@ cdef class DirectionalGibbs(Move):
         return estimate
 
     cdef double move_block(
-        self, Py_ssize_t lead, Py_ssize_t at, const double* curvatures
+        self, Py_ssize_t lead, Py_ssize_t at, const double* curvatures, bint with_variance
     ) noexcept nogil:
-        """Do the same for a wide block, on the axes that make its conditional diagonal."""
+        """Do the same for a wide block, on the axes that make its conditional diagonal.
+
+        If σ₁² moves too, the other members' prior must be left out of `precisions`. The choice
+        then holds their squares at those where the block is 0, and Metropolis corrects for that.
+        """
         cdef State* state = self.state
         cdef Py_ssize_t a, b, j, total = state.width, width = prior_of(state, lead).width
         cdef const double* directions = self.directions + at
@@ -207,6 +235,14 @@ cdef class DirectionalGibbs(Move):
             block.q[a] = max(block.q[a], 0.0)
             block.x[a] = dot(axes + a * width, state.beta + lead, width)
             block.h[a] = dot(axes + a * width, new, width) + block.q[a] * block.x[a]
+        cdef double held = 0, log_ratio = 0
+        if with_variance:
+            memset(self.work, 0, total * sizeof(double))
+            for a in range(width):
+                axpy(state.beta[lead + a], directions + a * total, self.work, total)
+            held = members_squares(state, self.work, -1, lead)
+            block.more_squares = held - members_squares(state, self.work, 0, lead)
+            block.with_variance, log_ratio = True, -block.more_squares / state.slab_variance
         cdef double estimate = choose(state, &block, may_toggle(state, lead))
         memset(new, 0, width * sizeof(double))
         memset(self.work, 0, total * sizeof(double))
@@ -214,8 +250,12 @@ cdef class DirectionalGibbs(Move):
             axpy(block.x[a], axes + a * width, new, width)
         for a in range(width):
             axpy(new[a] - state.beta[lead + a], directions + a * total, self.work, total)
-        if not respects_bounds(state, self.work, 1):
+        if with_variance:
+            log_ratio += (held - members_squares(state, self.work, 1, lead)) / block.slab_variance
+        if not (respects_bounds(state, self.work, 1) and 2 * exponential(state.rng) > -log_ratio):
             return estimate - (<double> block.included - <double> is_in)
+        if block.slab_variance != state.slab_variance:
+            set_slab_variance(state, block.slab_variance)
         self.accept(lead, width, at, new, block.included != is_in)
         return estimate
 
@@ -232,5 +272,5 @@ cdef class DirectionalGibbs(Move):
             state.beta[lead + a] = new[a]
             if flips:
                 toggle(state, lead + a)
-        self.note_pieces(lead, lead + width)
+        self.note_pieces(lead, lead + width, state.prior.slab_precision)
         self.accepted += 1

@@ -26,6 +26,7 @@ cdef enum:
     MOST_FOLLOWERS = 8  # among those, the coordinates of blocks that do not flip
     CHEAP = 12  # larger sets are tried more seldom
     MOST_TRIES = 32
+    FEW = 20  # single columns, among which cluster Gibbs does this work
 
 # The chances that the first block is a member, and that the second is one.
 cdef double FIRST_MEMBER = 0.3, SECOND_MEMBER = 0.2
@@ -193,13 +194,13 @@ cdef class JointFlip(Move):
     @staticmethod
     def applies(ChainState owner):
         cdef State* state = &owner.state
-        is_needed = state.prior.slab_bound or state.blocks.widest > 1
+        is_needed = (state.prior.slab_bound and state.width > FEW) or state.blocks.widest > 1
         return owner.capacity and state.selecting and is_needed and owner.target.block_count > 1
 
     def end_warm_up(self):
         # Among few columns a try costs as much as a sweep, and on rows it reads several columns.
         cdef State* state = self.state
-        self.rate = min(self.rate, state.width * state.width / 4000.0)
+        self.rate = min(self.rate, max(state.width * state.width / 4000.0, 0.25))
         self.rate /= 3 if state.residual.has_rows else 1
         leads = [self.leads[block] for block in range(self.count)]
         share = self.owner.warm_up_inclusion()[leads].clip(0, 1)
