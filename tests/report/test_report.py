@@ -164,7 +164,7 @@ def test_diffuse_evidence_is_called_so_and_ranges_are_ranges():
 def test_only_the_delta_that_failed_is_marked():
     record = record_of(fitted(deltas=(0.5, 0.05), draws=2000))
     samples = record.path.samples | {0.5: replace(record.path.samples[0.5], converged=False)}
-    results = dsss.Results(replace(record, path=replace(record.path, samples=samples)))
+    results = dsss.Results(record._replace(path=replace(record.path, samples=samples)))
     headers = [line.split() for line in lines_of(results) if " 0.05 " in line and "delta" in line]
     assert len(headers) >= 2 and all(each[-3:] == ["0.5?", "0.05", "0"] for each in headers)
     assert "A ? marks each delta that failed." in text_of(results)
@@ -240,7 +240,7 @@ def test_many_deltas_are_all_shown_and_told_apart():
     deltas = [*np.geomspace(3, 1e-3, 30), 1.00000002e-4, 1.00000001e-4, 0.0]
     results = fitted(deltas=deltas)
     headers = [line.split()[3:] for line in lines_of(results) if line.startswith("P(effect")]
-    shown = [float(text) for header in headers for text in header]
+    shown = [float(text.rstrip("?")) for header in headers for text in header]
     np.testing.assert_allclose(shown, deltas, rtol=1e-8)
     assert len(set(shown)) == len(deltas)
     assert widest(results.summary()) <= 80
