@@ -147,6 +147,7 @@ class BlockMarginal:
         return log_mean(
             log_weights
             + log_variance_prior(np.log(noise), shared.noise_df, shared.noise_scale)
+            + shared.log_noise_factor(math.log(noise))
             + log_variance_prior(np.log(slab), shared.slab_df, shared.slab_scale)
             - (data.df * math.log(2 * math.pi * noise) + data.total / noise) / 2
         )

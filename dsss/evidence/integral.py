@@ -110,6 +110,7 @@ class Region:
         log_scale = float(
             log_variance_prior(np.array(log_noise), densities.noise_df, densities.noise_scale)
         )
+        log_scale += densities.log_noise_factor(log_noise)
         log_scale -= (
             integrand.df * math.log(2 * math.pi * noise_variance) + integrand.total / noise_variance
         ) / 2

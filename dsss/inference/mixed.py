@@ -15,6 +15,7 @@ from dsss.sampling import diagnostics
 from dsss.sampling.random_effects.sampler import MixedSampler
 from dsss.sampling.run import Effort
 from dsss.sampling.sample import Sample
+from dsss.sampling.surrogates.kept import KeptRows
 
 
 class MixedInference(Inference):
@@ -23,6 +24,7 @@ class MixedInference(Inference):
     def __init__(self, problem: Problem, options: Options, observed: Observed) -> None:
         self._sampler = MixedSampler(problem, observed, options.prior)
         super().__init__(self._sampler.problem, options)
+        self.rows = KeptRows(self._sampler.source)
         data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)
         self.guide = replace(data, df=data.df + lost, total=data.total + lost)
 

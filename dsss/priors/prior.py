@@ -53,6 +53,10 @@ class Densities:
         """Return the prior given f."""
         return replace(self, spike_variance=factor**2 * self.spike_variance, learns_spike=False)
 
+    def log_noise_factor(self, log_variance: float) -> float:
+        """Return the log of a further factor in the prior on σ², for marginal likelihoods."""
+        return 0.0
+
 
 @dataclass(frozen=True)
 class Prior:

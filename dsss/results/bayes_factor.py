@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,9 +24,10 @@ from dsss.model.problem import Problem
 from dsss.model.terms import blocks_by_name, refuse_part_of_term
 from dsss.results.record import FitRecord
 from dsss.results.residuals import usable_rows
+from dsss.sampling.random_effects.rows import MixedRows
 from dsss.sampling.surrogates.source import Source
 
-_TOL, _FAMILY_TOL = 0.005, 0.01
+_TOL, _FAMILY_TOL, _MIXED_TOL = 0.005, 0.01, 0.02
 _UNRELIABLE = 0.2  # an error this large means that a few draws carry all the weight
 
 
@@ -41,10 +43,11 @@ def log_bayes_factor(
 ) -> BayesFactor:
     """Return the log marginal likelihood of `a` less that of `b`, with no model prior."""
     problem, options, _ = record
-    if problem.random:
+    if problem.random and not problem.family.moments_suffice:
         raise DSSSError(
-            "Bayes factors are not available for a model with random terms. Compare the models' "
-            f"probabilities, in results[{delta:g}].models()."
+            f"With random terms, Bayes factors are only for family='gaussian', and not for "
+            f"{problem.family.name!r}. Compare the models' probabilities, in "
+            f"results[{delta:g}].models()."
         )
     if problem.has_filled_cells:
         raise DSSSError(
@@ -54,7 +57,10 @@ def log_bayes_factor(
     models = _positions(problem, a), _positions(problem, b)
     if models[0] == models[1]:
         return BayesFactor(0.0, 0.0)
-    if problem.family.moments_suffice:
+    if problem.random:
+        source = _source(record, data, weights)
+        first, second = (_mixed_evidence(record, source, delta, model) for model in models)
+    elif problem.family.moments_suffice:
         first, second = (_evidence(problem, options, delta, model) for model in models)
     else:
         _check_size(problem, delta, models)
@@ -85,6 +91,29 @@ def _evidence(problem: Problem, options: Options, delta: float, model: tuple[int
     return average_over_factor(given, _TOL) if densities.learns_spike else given(1.0, _TOL)
 
 
+def _mixed_evidence(
+    record: FitRecord, source: Source, delta: float, model: tuple[int, ...]
+) -> Estimate:
+    from dsss.evidence.mixed import MixedMarginal, Relative  # SciPy's stats is slow to import
+
+    problem, options, _ = record
+    densities = options.prior.densities(delta * problem.delta_scale)
+    blocks = block_priors(problem, options.prior, delta) if delta else None
+    coordinates = problem.blocks.coordinates(model).tolist()
+
+    def given(relative: Relative, factor: float, seed: np.random.SeedSequence) -> float:
+        data = relative.likelihood
+        if blocks:
+            own = BlockPriors(tuple(map(relative.densities, blocks.narrowed(factor).densities)))
+            return BlockMarginal(data, own, model, seed).estimate.value
+        shared = relative.densities(densities.narrowed(factor))
+        return Marginal(data, shared, coordinates, seed).estimate.value
+
+    marginal = MixedMarginal(MixedRows.of(problem, source))
+    seed = options.stream("evidence", delta, model)
+    return marginal.estimate(given, densities.learns_spike, seed, _MIXED_TOL)
+
+
 def _check_size(problem: Problem, delta: float, models: Iterable[tuple[int, ...]]) -> None:
     blocks = problem.blocks
     width = sum(blocks.widths) if delta else max(len(blocks.coordinates(each)) for each in models)
@@ -100,8 +129,9 @@ def _source(record: FitRecord, data: Any, weights: Any) -> Source:
     problem = record.problem
     if data is None:
         if record.path.rows.source is None:
+            what = "random terms" if problem.random else f"family={problem.family.name!r}"
             raise DSSSError(
-                f"A Bayes factor for family={problem.family.name!r} needs the rows, and a saved "
+                f"A Bayes factor for {what} needs the rows, and a saved "
                 "fit holds none. Pass them again: log_bayes_factor(a, b, data=...), with "
                 "weights=... if the fit had any."
             )
@@ -114,6 +144,7 @@ def _source(record: FitRecord, data: Any, weights: Any) -> Source:
         )
     rows = problem.weighting.scaled(rows) if problem.weighting else rows
     runs = partial(map, rows.take, list(chunks(*rows.X.shape)))
+    problem = replace(problem, family=problem.family.as_rows(problem.response_sd))
     return Source(problem, record.options.prior, partial(scan_runs, runs), is_streamed=False)
 
 

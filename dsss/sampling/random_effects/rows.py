@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dsss.data.observed import Scan
 from dsss.data.rows import GroupRows, Rows
 from dsss.kernels.random.terms import Shift
 from dsss.model.problem import Problem
@@ -28,11 +27,9 @@ class MixedRows:
     levels: tuple[int, ...]
 
     @classmethod
-    def of(
-        cls, problem: Problem, source: Source, scan: Scan, may_merge: bool = True
-    ) -> "MixedRows":
+    def of(cls, problem: Problem, source: Source, may_merge: bool = True) -> "MixedRows":
         """Read the random terms. Under normal noise, merge the rows that share all their levels."""
-        runs: list[tuple[GroupRows, ...]] = scan(_random_terms, list.__add__)
+        runs: list[tuple[GroupRows, ...]] = source.survey(_random_terms, list.__add__)
         unit, terms = problem.random_unit / source.coordinates.unit, []
         for scaled, parts in zip(problem.random, zip(*runs, strict=True), strict=True):
             codes, values = map(np.concatenate, zip(*parts, strict=True))
@@ -72,7 +69,7 @@ class MixedRows:
         return held
 
 
-def _random_terms(rows: Rows) -> list[tuple[GroupRows, ...]]:
+def _random_terms(rows: Rows, batch: Batch) -> list[tuple[GroupRows, ...]]:
     return [rows.random]
 
 

@@ -50,7 +50,7 @@ class MixedSampler:
         source.is_held, self._ridge = True, 1 / prior.slab_scale
         typical = source.family.typical(mean_response(observed) / source.coordinates.unit)
         self._initial = initial = fit_initial_models(by_rows, source, typical, self._ridge)
-        self._rows = rows = MixedRows.of(problem, source, observed.scan, not observed.has_gaps)
+        self._rows = rows = MixedRows.of(problem, source, not observed.has_gaps)
         self.observations, widest = initial.observations, initial.widest
         start = first_expansion(rows, widest.parameters, typical)
         self._at = near_mode(rows, widest.columns, start, self._ridge)
