@@ -24,8 +24,8 @@ from dsss.sampling.surrogates.queries import Answer
 
 MAX_CROSSED_EFFECTS = 1000
 
-_TAIL_DF, _REPLICATES = 4, 4
-_FIRST_POINTS, _MOST_POINTS = 8, 128  # in each replicate
+_TAIL_DF, _REPLICATES = 4, 8
+_FIRST_POINTS, _MOST_POINTS = 4, 64  # in each replicate
 _FARTHEST = 15.0  # in the log of a ratio, or a logit
 
 
@@ -106,7 +106,7 @@ class MixedMarginal:
             found = log_mean(special.logsumexp(weights, axis=1) - math.log(size))
             # So few replicates can agree by chance, so the first round only fits the proposal.
             if size >= _MOST_POINTS or (size > _FIRST_POINTS and found.se <= tol):
-                return found
+                return Estimate(float(found.value), float(found.se))
             shares = special.softmax(weights).ravel()
             trust = 1 / (1 + 3 * len(centre) * shares @ shares)
             mean = shares @ flat

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import hypot
+from math import hypot, inf
 
 import numpy as np
 
@@ -59,7 +59,15 @@ class MixedInference(Inference):
         """Add the share of the deviance explained, and a loss with the empty model's increase."""
         problem, share = self._sampler.finish(self.problem.blocks.coordinates(model), refit)
         average = self._average.loss
-        empty = self.increase(self.loss(()), self._average).value
+        if (bare := self._untruncated.get(())) is None:  # only a note needs it
+            seed, effort = (
+                self.options.stream("refit", 0.0, ()),
+                replace(self._refit_effort, draws=64),
+            )
+            (bare,) = self.sample(
+                [self.all_models(0.0).alone((), inf)], [seed], effort, "Refitting"
+            )
+        empty = self.increase(bare, self._average).value
         loss = problem.family.loss_of(empty, average)
         return replace(problem, goodness=Goodness(share, loss))
 

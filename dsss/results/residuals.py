@@ -81,8 +81,11 @@ def usable_rows(design: Design, data: Any, weights: Any) -> Rows:
     usable = np.isfinite(X).all(axis=1) & np.isfinite(y + offset)
     if row_weights is not None:
         usable &= row_weights > 0
+    complete, groups = rows.groups(slice(None)) if design.random else (True, [])
+    for term, (codes, _) in zip(design.random, groups, strict=True):
+        usable &= complete & (codes >= 0) & (codes < len(term.group.levels))
     if design.family.link.is_identity:
-        return Rows(X, y - offset, row_weights).take(usable)
+        return Rows(X, y - offset, row_weights, random=tuple(groups)).take(usable)
     return Rows(X, y, row_weights, offset=offset, times=times).take(usable)
 
 

@@ -57,9 +57,10 @@ class Sizes(NamedTuple):
         return 0 if self.draws == _MOST_DRAWS else _MOST_DRAWS
 
     def for_recording(self, numbers: int) -> "Sizes":
-        """Keep fewer draws if each has this many other numbers, as with many random effects."""
+        """Keep fewer draws and look sooner if each has this many numbers, as of random effects."""
         most = 2 ** int(math.log2(np.clip(2**19 / numbers, 64, _MOST_DRAWS)))
-        return self._replace(draws=min(self.draws, most))
+        first_round = min(self.first_round, max(most, 256))
+        return self._replace(draws=min(self.draws, most), first_round=first_round)
 
     @classmethod
     def of(cls, width: int, chains: int) -> "Sizes":

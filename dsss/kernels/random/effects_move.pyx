@@ -12,6 +12,10 @@ from dsss.kernels.random.covariance cimport multiply, parameter_count
 
 import numpy as np
 
+cdef enum:
+    MANY_ROWS = 1000
+    LONG_PERIOD = 3  # sweeps; these moves cost more than the coefficients', and mix sooner
+
 
 cdef class EffectsMove(Move):
     """A move on `correction.kept.eta` and the covariances. It must be a part of `RandomEffects`."""
@@ -30,6 +34,7 @@ cdef class RandomEffects(EffectsMove):
     """Takes its `moves`, then brings the offset up to date. It records all that they draw."""
 
     cdef Sequence moves
+    cdef Py_ssize_t period
     cdef double* offset
     cdef double* surrogate_y
     cdef double* before
@@ -45,6 +50,7 @@ cdef class RandomEffects(EffectsMove):
             rows.surrogate_y.copy(), float, count
         )
         self.before = self.arena.floats(count)
+        self.period = LONG_PERIOD if self.rows >= MANY_ROWS else 1
 
     @property
     def parameters(self):
@@ -66,7 +72,7 @@ cdef class RandomEffects(EffectsMove):
         cdef double* before = self.before
         cdef double* offset = self.offset
         cdef double* surrogate_y = self.surrogate_y
-        if self.correction.is_off():
+        if self.correction.is_off() or self.state.sweeps % self.period:
             return
         memcpy(before, self.correction.kept.eta, count * sizeof(double))
         take(self.moves)
@@ -96,4 +102,4 @@ cdef class RandomEffects(EffectsMove):
                 out += term.width
 
     def extra_work(self):
-        return 40.0 * self.state.sweeps * self.mixed.term_count * self.mixed.count
+        return 40.0 * self.state.sweeps * self.mixed.term_count * self.mixed.count / self.period

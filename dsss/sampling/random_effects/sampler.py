@@ -54,6 +54,7 @@ class MixedSampler:
         self.observations, widest = initial.observations, initial.widest
         start = first_expansion(rows, widest.parameters, typical)
         self._at = near_mode(rows, widest.columns, start, self._ridge)
+        self._starts: dict[bytes, Expansion] = {}
         self._reference: np.ndarray | None = None
         whole = MixedSurrogate(rows, source.columns(None), self._at)
         warnings = tuple(self._fit_warnings(problem.design.response, whole))
@@ -113,16 +114,21 @@ class MixedSampler:
     def _surrogate(self, target: Target, at: Expansion) -> MixedSurrogate:
         return MixedSurrogate(self._rows, self.source.columns(target.kept), at)
 
+    def _start(self, target: Target) -> Expansion:
+        if target.kept is None:
+            return self._at
+        if (key := target.kept.tobytes()) not in self._starts:
+            columns = self.source.columns(target.kept)
+            self._starts[key] = near_mode(self._rows, columns, self._at, self._ridge)
+        return self._starts[key]
+
     def _adapt(
         self, targets: Sequence[Target], seeds: Sequence[np.random.SeedSequence], effort: Effort
     ) -> list[tuple[Expansion, Sample]]:
         """Fit an expansion to each posterior. Also return the last trial run."""
         effort = replace(effort, sampler="compensated", draws=_TRIAL_SWEEPS, chains=_TRIAL_CHAINS)
         rows, columns = self._rows, [self.source.columns(each.kept) for each in targets]
-        current = [
-            self._at if target.kept is None else near_mode(rows, own, self._at, self._ridge)
-            for target, own in zip(targets, columns, strict=True)
-        ]
+        current = [self._start(target) for target in targets]
         waiting, trials = list(range(len(targets))), {}
         first = 0 if self._reference is None else _MOST_TRIALS
         for number in range(first, first + _MOST_TRIALS):

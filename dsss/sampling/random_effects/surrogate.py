@@ -132,10 +132,14 @@ class MixedSurrogate:
 
 def _block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
     """Join stacks of square blocks."""
-    parts = [
-        sparse.bsr_array((each, np.arange(len(each)), np.arange(len(each) + 1))) for each in blocks
-    ]
-    return sparse.csr_array(sparse.block_diag(parts))
+    widths = np.concatenate([np.full(each[:, 0].size, each.shape[1]) for each in blocks])
+    places, start = [], 0
+    for each in blocks:
+        own = start + np.arange(each[:, 0].size).reshape(len(each), 1, -1)
+        places.append(np.broadcast_to(own, each.shape).ravel())
+        start += own.size
+    values = np.concatenate([each.ravel() for each in blocks])
+    return sparse.csr_array((values, np.concatenate(places), np.r_[0, widths.cumsum()]))
 
 
 def _solve(matrix: sparse.csr_array, right: np.ndarray, guess: sparse.csr_array) -> np.ndarray:
