@@ -44,6 +44,7 @@ class Case(NamedTuple):
 
 ADAPTIVE, BINOMIAL = {"preset": "adaptive"}, {"family": "binomial"}
 COUNTS, PRICE = {"family": "negative_binomial"}, "log(SalePrice) ~ ."
+FEW_EFFECTS = BINOMIAL | {"prior": dsss.Prior(inclusion=(1, 4088), slab_df=30, slab_scale=30)}
 PACKAGES = {"Caravan": "ISLR", "mtcars": "datasets"}
 PANEL = {
     "crime": Case("crime", (0.5,), 4000),
@@ -68,6 +69,7 @@ PANEL = {
     "breast cancer, separated": Case("cancer", (0.5,), 800, BINOMIAL),
     "mtcars, separated": Case("mtcars", (0.5,), 6000, BINOMIAL, "am ~ ."),
     "mtcars, separated, δ = 0": Case("mtcars", (0,), 3000, BINOMIAL, "am ~ ."),
+    "riboflavin, binomial": Case("riboflavin", (0,), 200, FEW_EFFECTS, "I(y > median(y)) ~ ."),
     # Shapes that are rare in real tables, and that stop every other move when they occur.
     "simulated reference level": Case("reference", (0,), 2000, {}, "y ~ C(g)"),
     "simulated rare level": Case("rare", (0,), 6000, {"family": "poisson"}, "y ~ g"),

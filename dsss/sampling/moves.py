@@ -10,6 +10,7 @@ from dsss.kernels.moves.clusters import ClusterGibbs
 from dsss.kernels.moves.collapsed import CollapsedSweep
 from dsss.kernels.moves.compensated import CompensatedSweep
 from dsss.kernels.moves.delayed import Delayed, DelayedSweep
+from dsss.kernels.moves.delayed_informed import DelayedInformedSteps
 from dsss.kernels.moves.directional import DirectionalGibbs
 from dsss.kernels.moves.family_parameters import FamilyParameters
 from dsss.kernels.moves.gibbs import GibbsSweep
@@ -92,6 +93,7 @@ def _delayed(state: ChainState) -> list[Move | None]:
         move = if_applies(kind, state)
         return move and Delayed(move, correction, rounds)
 
+    informed = None if cells else if_applies(DelayedInformedSteps, state, correction)
     sweep: Move
     sweep = gibbs = DelayedSweep(GibbsSweep(state), correction)
     if compensated := if_applies(CompensatedSweep, state):
@@ -114,4 +116,5 @@ def _delayed(state: ChainState) -> list[Move | None]:
         if_applies(FamilyParameters, state, correction),
         cells and DelayedCells(state, cells, correction),
         correction,
+        informed,
     ]

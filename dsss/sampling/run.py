@@ -20,6 +20,7 @@ from dsss.sampling.starts import Start, dispersed_start, start_without_cancellin
 RHAT_LIMIT = 1.05
 APART = 1.35  # an R-hat that, this far into a run, a few times more sweeps would not cure
 _MOST_DRAWS = 1024
+_FAR_WIDER = 10  # columns for each row
 _BRIEF_WARM_UP, _BRIEF_ROUND = 32, 32
 _MOST_SHARED_BYTES = 256_000_000
 
@@ -190,6 +191,8 @@ class Run:
         """Judge the round that has just ended."""
         found = estimate(self.tallies)
         cap = sweep_cap(self._target.likelihood, max(each.extra_work() for each in self.chains))
+        if found.rhat > RHAT_LIMIT and self._is_interpolating():
+            cap = 0
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,
@@ -206,6 +209,17 @@ class Run:
         # Among many columns, another look costs far less than a round that runs on too long.
         growth = min(growth, self._sizes.most_growth)
         return Review(found, False, min(int(self._goal * growth), cap))
+
+    def _is_interpolating(self) -> bool:
+        """Tell whether a chain holds more columns than there are rows, in a family that separates.
+
+        The data then hardly tell sizes apart, and a walk over thousands of them would never end.
+        """
+        data, rows = self._target.likelihood, self._target.rows
+        if not (rows and rows.log_likelihood.can_separate and self._target.model_prior):
+            return False
+        sizes = (np.count_nonzero(chain.state.position()[1]) for chain in self.chains)
+        return data.width > _FAR_WIDER * data.df and max(sizes) > data.df
 
     def extend(self, goal: int, disagreed: bool) -> None:
         """Set the next round to end at this many kept sweeps."""

@@ -38,8 +38,10 @@ from dsss.families.registry import FAMILIES
 from dsss.families.student_kernel import StudentLikelihood
 from dsss.kernels.chain import Chain, Flag, with_parts
 from dsss.kernels.core.chain_state import ChainState
+from dsss.kernels.core.correction import Correction
 from dsss.kernels.core.tally import Tally
 from dsss.kernels.moves.delayed import DelayedSweep
+from dsss.kernels.moves.delayed_informed import DelayedInformedSteps
 from dsss.kernels.moves.family_parameters import FamilyParameters
 from dsss.kernels.moves.schedule import SweepSchedule
 from dsss.kernels.moves.swaps import Swap
@@ -77,6 +79,7 @@ class Case:
     normal: int = 0  # rows with normal noise, as beside the held rows of long data
     slab_limit: float = np.inf
     sweeps: int = 8
+    is_informed: bool = False  # whether informed steps alone move the coefficients
 
 
 CASES = {
@@ -89,6 +92,9 @@ CASES = {
         "binomial", LEARNED_TERMS, slab_limit=1.5, gibbs_period=2, is_exact=True
     ),
     "binomial, held rows": Case("binomial", normal=3, is_weighted=False, is_exact=True),
+    "binomial, informed": Case("binomial", (POINT_MASS,) * WIDTH, rows=5, is_informed=True),
+    "binomial, informed, spikes": Case("binomial", rows=5, is_informed=True),
+    "student, informed": Case("student", (LEARNED,) * WIDTH, rows=5, is_informed=True),
     "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, is_exact=True),
     "poisson, terms": Case(
@@ -252,6 +258,11 @@ def tuned_moves(case, state):
             move.rate = 2
     if isinstance(moves[-2], FamilyParameters):
         moves[-2] = FamilyParameters(state, correction, 0.7)
+    if case.is_informed:
+        informed = DelayedInformedSteps(state, correction)
+        informed.full_steps, informed.share = 4, 0.9
+        informed.shortlist([0, 2, 3, 5], 3)
+        return [*(move for move in moves if move.parameters), informed]
     return moves
 
 
@@ -268,7 +279,8 @@ def corrected_scores(case, plant=lambda rows, *_: rows):
         state.spike_factor = world.factor[number]
         chain = Chain(state, moves := tuned_moves(case, state))
         errors = world.intercept[number] - surrogate.complete(beta)[:1]
-        moves[-1].move_to(errors, world.shape[number : number + 1])
+        (correction,) = (move for move in moves if isinstance(move, Correction))
+        correction.move_to(errors, world.shape[number : number + 1])
         estimates.append(run_once(chain, case.sweeps - 1)[:2])
         tally = Tally(np.arange(WIDTH), chain.parameters, 2, 2, 2, 1)
         chain.run(1, tally, Flag())
@@ -316,6 +328,7 @@ def steeper_prior_on_the_scale(rows, *data):
     cases(
         {"weights": ("binomial, whole sweeps", heavier_surrogate)},
         {
+            "informed": ("binomial, informed, spikes", heavier_surrogate),
             "response": ("poisson", shifted_surrogate),
             "r": ("negative binomial", steeper_prior_on_r),
             "gap": ("ordinal", flat_in_the_log_gap),

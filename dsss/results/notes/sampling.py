@@ -24,8 +24,9 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
             advice = "Use sampler='compensated', which copes far better with correlated columns."
         elif _is_free_to_separate(problem, options):
             advice = (
-                "With more columns than rows, many models separate the classes, and chains stick "
-                f"in them. Prior(inclusion=(1, {len(problem.candidates)}), slab_df=30, "
+                "With more columns than rows, many models separate the classes, and the data "
+                "hardly tell small ones from huge ones. "
+                f"Prior(inclusion=(1, {len(problem.candidates)}), slab_df=30, "
                 "slab_scale=30) expects a few effects of moderate size, and mixes far better."
             )
         elif options.draws is None and max(each.rhat for each in failed.values()) > APART:
@@ -57,7 +58,7 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
 
 def _is_free_to_separate(problem: Problem, options: Options) -> bool:
     is_wide = problem.family.can_separate and problem.likelihood.holds_rows
-    return is_wide and options.prior.slab_df < 30
+    return is_wide and (options.prior.slab_df < 30 or options.prior.inclusion == (1, 1))
 
 
 def _symptoms(failed: list[Sample], tol: float) -> str:
