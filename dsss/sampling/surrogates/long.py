@@ -46,6 +46,7 @@ class _Job:
     conditional: Conditional | None
     count: float
     misfit: float = 0.0
+    is_stuck: bool = False  # delayed acceptance on the held rows did not converge
     full_passes: int = 0  # that weighted every draw
     sample: Sample | None = None
 
@@ -72,10 +73,12 @@ class LongRoute:
         effort: Effort,
         label: str,
         starts: Sequence[Newton],
+        must_converge: bool,
     ) -> list[Sample | None]:
         """Sample and weight; again, with better surrogates or more draws, if that falls short.
 
-        Each target's first surrogate is the expansion at its one of `starts`.
+        Each target's first surrogate is the expansion at its one of `starts`. If it
+        `must_converge`, a sample that has not is None, unless reading every row would not help.
         """
         jobs = list(map(self._start, targets, seeds, starts))
         self._recentre(jobs, effort)
@@ -86,7 +89,12 @@ class LongRoute:
         for number in range(1, _MOST_PASSES + 1):
             if not (waiting := self._weight(waiting, effort, label, number)):
                 break
-        return [job.sample for job in jobs]
+        return [
+            job.sample
+            if not must_converge or job.is_stuck or (job.sample and job.sample.converged)
+            else None
+            for job in jobs
+        ]
 
     def screen(
         self,
@@ -172,6 +180,7 @@ class LongRoute:
         """Reweight the sample if the weights are even enough, and tell whether that is final."""
         if not effective_share(proposal.weights(answer)) >= LEAST_SHARE:
             return False
+        job.is_stuck = job.surrogate.held is not None and not proposal.sample.converged
         job.sample = found = reweight(proposal, answer, job.target, effort.tol)
         if effort.draws:  # the user's length stands, if the draws represent the posterior
             return proposal.has_fair_draws(answer)

@@ -188,12 +188,12 @@ class FamilySampler:
         source = self.source
         widest = self._initial.widest
         starts = self._starts(targets) if route.needs_modes else [widest] * len(targets)
-        found = route.sample(targets, seeds, effort, label, starts)
+        can_read_all = source.count * source.width < _MOST_EXACT and self._may_hold
+        found = route.sample(
+            targets, seeds, effort, label, starts, can_read_all and not effort.draws
+        )
         self._reference = route.reference
-        is_small = source.count * source.width < _MOST_EXACT
-        if effort.draws or not (is_small and self._may_hold):
-            return found
-        return [each if each and each.converged else None for each in found]
+        return found
 
     @property
     def _may_hold(self) -> bool:
