@@ -10,13 +10,14 @@ from dsss.inference.base import Inference, Loss, Model
 from dsss.kernels.target import Target
 from dsss.model.options import Options
 from dsss.model.problem import Problem
-from dsss.sampling.run import Effort
+from dsss.sampling.run import RHAT_LIMIT, Effort
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
 from dsss.sampling.surrogates.sampler import FamilySampler
 
-_BRIEF_SWEEPS, _BRIEF_CHAINS = 64, 2
+_BRIEF_SWEEPS, _BRIEF_CHAINS, _SHORT_REFIT = 64, 2, 1024
 _ROUGH = 0.003  # the largest Monte Carlo error of a screened loss, as a share of it
+_ROUGH_IF_WIDE = 0.25  # where most models are many times worse than the average, and slow
 
 
 class SurrogateInference(Inference):
@@ -41,18 +42,26 @@ class SurrogateInference(Inference):
         """Sample each target by delayed acceptance, or with importance weights."""
         return self._sampler(targets, seeds, effort, label)
 
+    def posteriors(self) -> dict[float, Sample]:
+        """Also cut the refits of wide data short, if the average that they are held to failed."""
+        found = super().posteriors()
+        if self.problem.likelihood.holds_rows and found[0.0].rhat > RHAT_LIMIT:
+            self._refit_effort = replace(self._refit_effort, draws=_SHORT_REFIT)
+        return found
+
     def screen(self, models: Sequence[Model]) -> None:
         """Try brief runs first: among many rows, a few draws pin a mean loss down."""
         known = self._screened.keys() | self._untruncated.keys()
         new = [model for model in dict.fromkeys(models) if model not in known]
         if new and self._sampler.can_screen:
-            targets = [self._one_model((0.0, model), _ROUGH) for model in new]
+            most = _ROUGH_IF_WIDE if self.problem.likelihood.holds_rows else _ROUGH
+            targets = [self._one_model((0.0, model), most) for model in new]
             seeds = [self.options.stream("closer refit", 0.0, model) for model in new]
             effort = replace(
                 self._refit_effort, draws=_BRIEF_SWEEPS, chains=_BRIEF_CHAINS, is_brief=True
             )
             for model, found in zip(new, self._sampler.screen(targets, seeds, effort), strict=True):
-                if found is not None and found.loss_se <= _ROUGH * found.loss:
+                if found is not None and found.loss_se <= most * found.loss:
                     self._screened[model] = Loss(found.loss, found.loss_se)
         self.untruncated([model for model in new if model not in self._screened])
 

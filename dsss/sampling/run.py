@@ -192,7 +192,7 @@ class Run:
         found = estimate(self.tallies)
         cap = sweep_cap(self._target.likelihood, max(each.extra_work() for each in self.chains))
         if found.rhat > RHAT_LIMIT and self._is_interpolating():
-            cap = 0
+            cap = self._goal
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
             found.loss_se / found.loss / self._target.loss_tol,

@@ -1,5 +1,7 @@
 """Responses that a family must refuse by name, and hard ones that it must fit."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,3 +111,13 @@ def test_wide_binary_data_that_do_not_converge_are_told_of_a_prior_that_helps():
     prior = dsss.Prior(inclusion=(1, 60), slab_df=30, slab_scale=30)
     with pytest.warns(DSSSWarning, match="converge.*Raise draws"):
         dsss.fit_arrays(X, X[:, 0] > 0, prior=prior, **options)
+
+
+@pytest.mark.long
+def test_chains_that_hold_more_columns_than_rows_stop_early_with_advice():
+    generator = np.random.default_rng(0)
+    X, y = generator.standard_normal((12, 1500)), np.arange(12) % 2
+    with pytest.warns(dsss.DSSSWarning) as caught:
+        results = dsss.fit_arrays(X, y, family="binomial", deltas=[0], candidates="search", seed=1)
+    advice = r"after 256 sweeps.*small ones from huge ones.*inclusion=\(1, 1500\)"
+    assert not results.converged and any(re.search(advice, str(each.message)) for each in caught)

@@ -86,12 +86,12 @@ class FamilySampler:
 
     @property
     def can_screen(self) -> bool:
-        """Whether brief runs save work. They add passes, and serve only where the loss is large."""
-        count = self.source.count
-        return (
-            not self.source.is_streamed
-            and _FEWEST_SCREENED <= count
-            and (self._long is None or count <= _MOST_SCREENED)
+        """Whether brief runs save work. They add passes, and a small table's refits are quick."""
+        source = self.source
+        if source.is_streamed or (self._long is not None and source.count > _MOST_SCREENED):
+            return False
+        return source.count >= _FEWEST_SCREENED or (
+            source.family.can_separate and source.count < source.width
         )
 
     def screen(
