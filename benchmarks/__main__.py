@@ -41,6 +41,7 @@ PARTS = {
     "tall": scaling.tall,
     "wide": scaling.wide,
     "streaming": streaming.main,
+    "grouped-files": streaming.grouped,
     "coverage": coverage.main,
     "logistic": families.efficiency,
     "families": families.fits,

@@ -90,6 +90,7 @@ class Results(ResultsView):
         """Write the fit to a file that `dsss.load` reads. The file holds no pickle and no code.
 
         It holds no rows either, but it does hold the labels of factors' levels and of groups.
+        With one random intercept for over 2,000 groups, it may hold each group's means too.
 
         Parameters
         ----------

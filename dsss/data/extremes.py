@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsss.data.rows import Rows
+from dsss.data.rows import GroupRows, Rows
 
 _AT_EACH_END = 25
 
@@ -31,4 +31,9 @@ class Extremes:
         a, b = self.rows, later.rows
         weights = None if a.weights is None else np.r_[a.weights, b.weights]
         labels = None if a.labels is None else a.labels.append(b.labels)
-        return self.of(Rows(np.vstack([a.X, b.X]), np.r_[a.y, b.y], weights, labels=labels))
+        random = tuple(
+            GroupRows(*map(np.concatenate, zip(*both, strict=True)))
+            for both in zip(a.random, b.random, strict=True)
+        )
+        X, y = np.vstack([a.X, b.X]), np.r_[a.y, b.y]
+        return self.of(Rows(X, y, weights, labels=labels, random=random))

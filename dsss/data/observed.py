@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from dsss.data.group_sums import GroupSums
 from dsss.data.groupings import Groupings
 from dsss.data.imputation.gaps import Gaps
 from dsss.data.moments import Moments, chunks
@@ -52,6 +53,10 @@ class Observed:
         numbers and the scan are those of these rows.
     weighting : Weighting or None
         Where weights were given that are not precisions.
+    group_sums : GroupSums or None
+        Where a model with random terms came in chunks: those of its one grouping factor.
+    notes : tuple of str
+        Sentences for the summary on how the data were read.
     """
 
     design: Design
@@ -66,6 +71,8 @@ class Observed:
     gaps: Gaps | None = None
     filled: Rows | None = None
     weighting: Weighting | None = None
+    group_sums: GroupSums | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def has_gaps(self) -> bool:

@@ -16,6 +16,7 @@ from dsss.data.imputation.observe import observe_with_gaps
 from dsss.data.observed import Observed, T
 from dsss.data.response_kind import ResponseKind
 from dsss.data.sizes import gram_bytes
+from dsss.data.streaming.groups import can_be_summed
 from dsss.data.streaming.partitions import Partitions
 from dsss.data.streaming.passes import ChunkSource, detached, stream_design, table_columns
 from dsss.data.streaming.revisit import Revisit
@@ -29,6 +30,10 @@ from dsss.tables.table import Table, Values
 
 STREAM_ABOVE = 100e6  # bytes that the formula's columns would take in memory
 _COPIES = 4  # of those columns, in a fit that holds them all
+_CHUNKED_MIXED = (
+    "With random terms, only a linear model (family='gaussian') with one grouping factor can be "
+    "read in chunks."
+)
 
 
 def observe_data(
@@ -84,35 +89,43 @@ def _from_file(plan: Plan, file: TableFile, weights: Any, missing: str) -> Obser
         return _streamed(plan, _Chunks(file), weights, missing)
     columns = table_columns(plan, weights)
     size = file.size * len(columns) / len(file.columns)
+    notes: tuple[str, ...] = ()
     # With few rows and many columns, the moments are larger than the table.
     if (
         file.streamable
-        and plan.family.can_stream
+        and (plan.family.can_stream or plan.random)
         and size > max(STREAM_ABOVE, gram_bytes(len(columns)))
     ):
         try:
             return _streamed(plan, _Chunks(file), weights, missing)
-        except NotStreamable:
+        except NotStreamable as cause:
             if _COPIES * size > memory_limit():
                 raise
+            if plan.random:
+                why = str(cause) if can_be_summed(plan) else _CHUNKED_MIXED
+                notes = (f"All rows of the file were held in memory. {why}",)
     advice = "Use fewer columns." if file.streamable else "Save it as CSV or Parquet."
     refuse_if_too_big(size, f"Reading {file.name}", advice)
     table = Table(file.read(columns))
     observed = _whole(plan, table, weights, missing)
     whole = file if file.size <= STREAM_ABOVE else None
     groupings = partial(file_groupings, observed.design, weights, table, whole)
-    return replace(observed, groupings=groupings)
+    return replace(observed, groupings=groupings, notes=notes)
 
 
 def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Observed:
-    if plan.random or not plan.family.can_stream or missing == "impute":
-        what = "A model with random terms" if plan.random else plan.family.model_name()
-        what = "missing='impute'" if missing == "impute" else what
+    if plan.random and not can_be_summed(plan):
+        raise NotStreamable(
+            "This model needs all the rows at once, so it cannot read them in chunks or from Dask. "
+            f"{_CHUNKED_MIXED} Load the data into memory, or use fewer rows if they do not fit."
+        )
+    if not plan.family.can_stream or missing == "impute":
+        what = "missing='impute'" if missing == "impute" else plan.family.model_name()
         raise NotStreamable(
             f"{what} needs all the rows at once, so it cannot read them in chunks or from Dask. "
             "Load the data into memory."
         )
-    design, moments, incomplete, weightless, extremes, mean_weight, gaps = stream_design(
+    design, moments, incomplete, weightless, extremes, mean_weight, gaps, sums = stream_design(
         plan, source, weights, missing
     )
     scan = Revisit.of(plan, design, source, weights, missing)
@@ -125,6 +138,7 @@ def _streamed(plan: Plan, source: ChunkSource, weights: Any, missing: str) -> Ob
         extremes,
         mean_weight=mean_weight,
         gap_counts=gaps,
+        group_sums=sums,
     )
 
 

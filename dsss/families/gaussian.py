@@ -98,7 +98,7 @@ class GaussianRows(Gaussian, OneParameter):
 
     def merged(self, fewer: int) -> Self:
         """Count the rows that are gone."""
-        return replace(self, compressed=fewer)
+        return replace(self, compressed=self.compressed + fewer)
 
     def in_data_units(self, parameters: np.ndarray, unit: float) -> np.ndarray:
         """Rescale the variance."""

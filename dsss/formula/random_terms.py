@@ -147,11 +147,16 @@ def lay_out_term(
     return RandomTerm(group, names, factors, coding.recipes)
 
 
-def _factorize(name: str, values: Values) -> tuple[np.ndarray, tuple[Any, ...]]:
-    """Return each row's position among the sorted values that occur, and those values."""
+def key_values(name: str, values: Values) -> Values:
+    """Return a grouping factor's values as one column, or refuse them."""
     if values.ndim > 1 and values.shape[1] != 1:
         raise DSSSError(
             f"The grouping factor {name!r} has {values.shape[1]} columns, but must have one."
         )
-    codes, seen = pd.factorize(values.ravel() if values.ndim > 1 else values, sort=True)
+    return values.ravel() if values.ndim > 1 else values
+
+
+def _factorize(name: str, values: Values) -> tuple[np.ndarray, tuple[Any, ...]]:
+    """Return each row's position among the sorted values that occur, and those values."""
+    codes, seen = pd.factorize(key_values(name, values), sort=True)
     return codes, tuple(map(plain, seen))

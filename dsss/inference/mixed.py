@@ -12,6 +12,7 @@ from dsss.kernels.target import Target
 from dsss.model.options import Options
 from dsss.model.problem import Goodness, Problem
 from dsss.sampling import diagnostics
+from dsss.sampling.random_effects.collapsed import CollapsedSampler
 from dsss.sampling.random_effects.sampler import MixedSampler
 from dsss.sampling.run import Effort
 from dsss.sampling.sample import Sample
@@ -22,7 +23,8 @@ class MixedInference(Inference):
     """A model must predict both within known groups and for a new group."""
 
     def __init__(self, problem: Problem, options: Options, observed: Observed) -> None:
-        self._sampler = MixedSampler(problem, observed, options.prior)
+        kind = CollapsedSampler if CollapsedSampler.applies(problem, observed) else MixedSampler
+        self._sampler = kind(problem, observed, options.prior)
         super().__init__(self._sampler.problem, options)
         self.rows = KeptRows(self._sampler.source)
         data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)

@@ -94,6 +94,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         notes=(
             *row_notes(observed.missing, observed.weightless),
             *loss_note(observed, count),
+            *observed.notes,
             *advice,
         ),
         blocks=blocks,

@@ -10,6 +10,7 @@ import pandas as pd
 from dsss._util.checks import is_number
 from dsss._util.errors import DSSSError
 from dsss.model.problem import Problem
+from dsss.results.group_effects import ConditionalEffects
 from dsss.results.random_effects import RandomDraws
 from dsss.sampling.sample import Sample
 
@@ -34,7 +35,8 @@ class Coefficients:
     model : sequence of int
         Ascending numbers of blocks.
     seed : SeedSequence
-        For the draws of the unpenalised coefficients, where the chains have integrated them out.
+        For the draws of the unpenalised coefficients and the random effects, where the chains have
+        integrated them out.
     """
 
     def __init__(
@@ -77,7 +79,11 @@ class Coefficients:
     @cached_property
     def random(self) -> RandomDraws:
         """The same draws of the random terms."""
-        return RandomDraws(self._problem, self._sample)
+        problem, sample, effects = self._problem, self._sample, None
+        if any(term.groups for term in problem.random):
+            drawn = sample.draws.parameters
+            effects = ConditionalEffects(problem, self.draws, self.positions, drawn, self._seed)
+        return RandomDraws(problem, sample, effects)
 
     def means(self) -> pd.Series:
         """Return the posterior means, which use every sweep and not only the draws kept."""

@@ -10,6 +10,7 @@ import pandas as pd
 from dsss.formula.random_terms import RandomTerm
 from dsss.model.problem import Problem
 from dsss.model.random_terms import ScaledTerm
+from dsss.results.group_effects import ConditionalEffects
 from dsss.results.record import FitRecord
 from dsss.sampling.sample import Sample
 
@@ -37,7 +38,8 @@ class TermDraws:
     unit : float
         `Problem.random_unit`.
     sd, correlations, effects : ndarray
-        Its own parts of a sample's draws, on the standard scale.
+        Its own parts of a sample's draws, on the standard scale. Effects that the chains did not
+        draw are `ConditionalEffects`, or None where they will not be asked for.
     """
 
     def __init__(
@@ -47,12 +49,12 @@ class TermDraws:
         unit: float,
         sd: np.ndarray,
         correlations: np.ndarray,
-        effects: np.ndarray,
+        effects: np.ndarray | ConditionalEffects | None,
     ) -> None:
         self.term, self.scaled, self.standard_sd = term, scaled, sd
         self.to_data = unit * scaled.transform
         self.pairs = np.tril_indices(scaled.width, -1)
-        self._effects = effects.reshape(*sd.shape[:2], scaled.levels, scaled.width)
+        self._effects = effects
         matrix = np.tile(np.eye(scaled.width), (*sd.shape[:2], 1, 1))
         matrix[..., *self.pairs] = matrix[..., *self.pairs[::-1]] = correlations
         self.standard_covariance = matrix * sd[..., :, None] * sd[..., None, :]
@@ -79,12 +81,24 @@ class TermDraws:
     @property
     def effects(self) -> np.ndarray:
         """The effects, by level and then by name."""
-        return self._effects @ self.to_data.T
+        own = self._effects
+        assert own is not None
+        drawn = own if isinstance(own, np.ndarray) else own.draws
+        return drawn.reshape(*drawn.shape[:2], -1, self.scaled.width) @ self.to_data.T
 
     @property
     def mean_effects(self) -> np.ndarray:
         """Levels × effects: the posterior means."""
-        return self._effects.mean(axis=(0, 1)) @ self.to_data.T
+        own = self._effects
+        assert own is not None
+        means = own.mean(axis=(0, 1)) if isinstance(own, np.ndarray) else own.means
+        return means.reshape(-1, self.scaled.width) @ self.to_data.T
+
+    def effect_estimates(self) -> np.ndarray:
+        """Return levels × effects × `estimates`, with the means that predictions use."""
+        found = estimates(self.effects)
+        found[..., 0] = self.mean_effects
+        return found
 
     @property
     def pair_names(self) -> list[tuple[str, str]]:
@@ -95,8 +109,10 @@ class TermDraws:
 class RandomDraws:
     """The draws of all a sample's random terms, of which there may be none."""
 
-    def __init__(self, problem: Problem, sample: Sample) -> None:
-        self._problem, self._drawn = problem, sample.draws.parameters
+    def __init__(
+        self, problem: Problem, sample: Sample, effects: ConditionalEffects | None = None
+    ) -> None:
+        self._problem, self._drawn, self._effects = problem, sample.draws.parameters, effects
         self.terms = list(self._split()) if problem.random else []
 
     def components(self, delta: float) -> pd.DataFrame:
@@ -116,7 +132,7 @@ class RandomDraws:
         """Return each level's effects with their 95% intervals, a grouping factor at a time."""
         rows = []
         for group, terms in self.by_group().items():
-            found = np.concatenate([estimates(each.effects) for each in terms], axis=1).tolist()
+            found = np.concatenate([each.effect_estimates() for each in terms], axis=1).tolist()
             names = [name for each in terms for name in each.term.names]
             rows += [
                 (group, level, name, *numbers)
@@ -193,8 +209,11 @@ class RandomDraws:
             for key in sizes[0]
         }
         for j, (term, scaled) in enumerate(zip(problem.design.random, problem.random, strict=True)):
-            parts = (self._drawn[key][..., slice(*own[j])] for key, own in spans.items())
-            yield TermDraws(term, scaled, problem.random_unit, *parts)
+            sd, correlations, *drawn = (
+                self._drawn[key][..., slice(*own[j])] for key, own in spans.items()
+            )
+            effects = drawn[0] if drawn else self._effects
+            yield TermDraws(term, scaled, problem.random_unit, sd, correlations, effects)
 
 
 def estimates(draws: np.ndarray) -> np.ndarray:

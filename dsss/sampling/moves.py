@@ -26,6 +26,7 @@ from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.tempered import TemperedGibbs
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
 from dsss.kernels.random.effects_move import RandomEffects
+from dsss.kernels.random.group_means import GroupSd
 from dsss.kernels.random.levels import LevelSteps
 from dsss.kernels.random.shifts import ShiftSteps
 from dsss.kernels.random.variance_components import CentredSteps, NonCentredSteps
@@ -114,6 +115,7 @@ def _delayed(state: ChainState) -> list[Move | None]:
         delayed(RescaleSpikes),
         if_applies(RandomEffects, state, correction, effects),
         if_applies(FamilyParameters, state, correction),
+        if_applies(GroupSd, state, correction),
         cells and DelayedCells(state, cells, correction),
         correction,
         informed,

@@ -177,6 +177,12 @@ def _check_random(problem: Problem) -> None:
         _require(are_parts and is_complete, f"a random term of {group.name!r} has a bad recipe")
         _array(scaled.transform, (width, width), "a random term's transform")
         _array(scaled.products, (width, width), "a random term's products")
+        if groups := scaled.groups:
+            is_alone = len(terms) == 1 and not term.slopes and problem.family.moments_suffice
+            _require(is_alone, f"{group.name!r} has means in a model that keeps none")
+            _array(groups.weights, (scaled.levels,), "the groups' weights", np.finfo(float).tiny)
+            columns = len(problem.design.columns) + 1
+            _array(groups.means, (scaled.levels, columns), "the groups' means")
 
 
 def _is_part(part: Part, factors: Sequence[Factor]) -> bool:

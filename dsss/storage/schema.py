@@ -26,7 +26,7 @@ from dsss.model.likelihood import GramLikelihood, Likelihood, RowLikelihood
 from dsss.model.options import DECLARED, Options
 from dsss.model.problem import Goodness, Problem
 from dsss.model.projection import UnpenalisedConditional
-from dsss.model.random_terms import ScaledTerm
+from dsss.model.random_terms import GroupMeans, ScaledTerm
 from dsss.priors.prior import Prior
 from dsss.sampling.sample import Draws, Sample
 from dsss.selection.path import DeltaPath
@@ -270,7 +270,17 @@ PROBLEM = record(
     survival=added(_SURVIVAL, None, 3),
     imputation=added(IMPUTATION, None, 3),
     random=added(
-        sequence(record(ScaledTerm, levels=WHOLE, transform=_FLOATS, products=_FLOATS)), (), 3
+        sequence(
+            record(
+                ScaledTerm,
+                levels=WHOLE,
+                transform=_FLOATS,
+                products=_FLOATS,
+                groups=added(record(GroupMeans, weights=_FLOATS, means=_FLOATS), None, 3),
+            )
+        ),
+        (),
+        3,
     ),
     response_mean=added(NUMBER, 0.0, 3),
     weighting=added(optional(_WEIGHTING), None, 3),

@@ -39,7 +39,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dsss.DSSSWarning")
 def test_chunks_give_the_moments_of_the_whole(formula, passes, weights):
     data, namespace = messy(), {"twice": lambda x: 2 * x**5}
     source = Slices(data)
-    design, moments, *dropped, _, _, _ = stream(formula, source, None, weights, namespace=namespace)
+    design, moments, *dropped = stream(formula, source, None, weights, namespace=namespace)[:4]
     whole, rows = build_design(formula, data, weights=weights, namespace=namespace)
     assert source.passes == passes
     assert (design.columns, design.recipes) == (whole.columns, whole.recipes)
@@ -55,7 +55,7 @@ def test_chunks_give_the_moments_of_the_whole(formula, passes, weights):
 @pytest.mark.parametrize("step", [1, 7])
 def test_tiny_chunks(step):
     data, formula = messy().iloc[-40:], "y ~ poly(a, 2) + g + np.hypot(a, b)"
-    design, moments, *dropped, _, _, _ = stream(formula, Slices(data, step), always="g")
+    design, moments, *dropped = stream(formula, Slices(data, step), always="g")[:4]
     ours = problem_from_moments(design, moments, "standard", *dropped)
     assert_same_problem(ours, problem_from_data(formula, data, always="g"))
 

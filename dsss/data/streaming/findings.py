@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dsss.data.extremes import Extremes
+from dsss.data.group_sums import Subtotals
 from dsss.data.moments import Moments
 from dsss.data.streaming.levels import Shape
 from dsss.data.streaming.sketch import Sketch
@@ -43,6 +44,8 @@ class Findings:
         A few of the rows behind `moments`.
     types : mapping
         The types that the expressions rely on, by column.
+    groups : Subtotals or None
+        Beside `moments`, the sums within the levels of a grouping factor.
     """
 
     used: int = 0
@@ -56,6 +59,7 @@ class Findings:
     categories: Mapping[int, pd.Index] = field(default_factory=dict)
     extremes: Extremes | None = None
     types: Mapping[str, ColumnType] = field(default_factory=dict)
+    groups: Subtotals | None = None
 
     def merge(self, later: "Findings") -> "Findings":
         """Return the findings of both sets of rows together."""
@@ -63,6 +67,7 @@ class Findings:
         unit = max(self.unit, later.unit)
         first, second = self._moments_in(unit), later._moments_in(unit)
         ours, theirs = self.extremes, later.extremes
+        sums, more = self.groups, later.groups
         return Findings(
             self.used + later.used,
             self.missing + later.missing,
@@ -75,6 +80,7 @@ class Findings:
             _joined(self.categories, later.categories),
             ours.merge(theirs) if ours and theirs else ours or theirs,
             _common_types(self.types, later.types),
+            sums.merge(more) if sums and more else sums or more,
         )
 
     def _moments_in(self, unit: float) -> Moments | None:

@@ -15,11 +15,19 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError
 from dsss.data.extremes import Extremes
+from dsss.data.group_sums import GroupSums, Subtotals
 from dsss.data.moments import Moments
 from dsss.data.observed import T
 from dsss.data.rows import Rows, no_rows_left, read_weights, usable_rows
 from dsss.data.sizes import check_gram_size
 from dsss.data.streaming.findings import Findings
+from dsss.data.streaming.groups import (
+    further_slopes,
+    group_keys,
+    labelled_rows,
+    unlabelled_terms,
+    with_levels,
+)
 from dsss.data.streaming.levels import Shape, undeclared, with_inside
 from dsss.data.streaming.sketch import Sketch
 from dsss.data.streaming.states import Call, NotStreamable, refusal, require_rowwise, settle
@@ -61,6 +69,7 @@ class Streamed(NamedTuple):
     extremes: Rows
     mean_weight: float
     gap_counts: Mapping[str, int]
+    group_sums: GroupSums | None
 
 
 def table_columns(plan: Plan, weights: Any) -> list[str]:
@@ -80,7 +89,7 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
             "data, or load the data into memory."
         )
     columns, functions = table_columns(plan, weights), plan.reader.functions
-    expressions = plan.expressions()
+    expressions = plan.expressions() + further_slopes(plan)
     plan = detached(plan)
     factors: dict[int, Factor] = {}
     learned: dict[Node, Node] = {}
@@ -115,6 +124,13 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                     mean_weight = findings.unit * (moments.weight / moments.rows)
                     extremes = replace(extremes, weights=extremes.weights / mean_weight)
                 weightless = findings.weightless + rows - moments.rows  # rows of no trials too
+                sums = None
+                if findings.groups:
+                    declared = [findings.categories.get(~j) for j in range(len(group_keys(plan)))]
+                    random, sums, extremes = with_levels(
+                        design.random, findings.groups.total(), extremes, declared
+                    )
+                    design = replace(design, random=random)
                 return Streamed(
                     design,
                     moments,
@@ -123,6 +139,7 @@ def stream_design(plan: Plan, source: ChunkSource, weights: Any, missing: str) -
                     extremes,
                     mean_weight,
                     findings.gaps,
+                    sums,
                 )
             if findings.moments:
                 raise no_rows_left(rows, {}, rows)
@@ -139,11 +156,11 @@ def _design(plan: Plan, factors: Mapping[int, Factor], types: Mapping[str, Colum
     outcome = factors[0]
     if outcome.levels is not None:
         outcome = with_ordered_levels(outcome, plan.family)
-    design = assemble_design(
-        plan, [outcome, *map(factors.__getitem__, range(1, len(factors)))], types
-    )
+    others = [factors[j] for j in range(1, len(factors))]
+    own = others[: len(others) - len(further_slopes(plan))]
+    design = assemble_design(plan, [outcome, *own], types)
     check_gram_size(len(design.columns))
-    return design
+    return replace(design, random=unlabelled_terms(plan, others[len(plan.offsets) :]))
 
 
 def _next_steps(
@@ -203,12 +220,13 @@ class _Survey:
         own = {j: each.factor(len(frame), self.plan.reader.functions) for j, each in shapes.items()}
         design = _design(self.plan, {**self.factors, **own}, types)
         unit = 1.0 if weights is None else float(weights.max())
-        moments, extremes = _condensed(design, frame, weights, unit)
-        return replace(findings, moments=moments, unit=unit, extremes=extremes)
+        moments, extremes, groups = _condensed(design, frame, weights, unit)
+        return replace(findings, moments=moments, unit=unit, extremes=extremes, groups=groups)
 
     def _categories(self, table: Table) -> dict[int, pd.Index]:
         found = {}
-        for position, expression in self.ready.items():
+        keys = {~j: key for j, key in enumerate(group_keys(self.plan))}  # counted from the end
+        for position, expression in {**self.ready, **keys}.items():
             if (node := undeclared(expression.node)).kind == "column":
                 dtype = table.data[table.labels[node.value]].dtype
                 if isinstance(dtype, pd.CategoricalDtype) and not is_boolean(
@@ -257,10 +275,16 @@ def design_rows(design: Design, frame: Frame, weights: np.ndarray | None) -> Ite
 
 def _condensed(
     design: Design, frame: Frame, weights: np.ndarray | None, unit: float
-) -> tuple[Moments, Extremes | None]:
-    total, extremes = Moments.empty(len(design.columns)), None
-    for rows in design_rows(design, frame, weights):
+) -> tuple[Moments, Extremes | None, Subtotals | None]:
+    total, extremes, groups = Moments.empty(len(design.columns)), None, None
+    random = labelled_rows(design.random, frame, design.functions) if design.random else ()
+    for rows in design_rows(replace(design, random=()), frame, weights):
+        if random:  # a linear model drops no rows here
+            span = slice(total.rows, total.rows + len(rows.y))
+            rows = replace(rows, random=tuple(term.take(span) for term in random))
+            own = Subtotals.of_rows(design.random, rows)
+            groups = groups.merge(own) if groups else own
         shares = None if rows.weights is None else rows.weights / unit
         total = total.merge(Moments.from_rows(rows.X, rows.y, shares))
         extremes = extremes.merge(Extremes.of(rows)) if extremes else Extremes.of(rows)
-    return total, extremes
+    return total, extremes, groups

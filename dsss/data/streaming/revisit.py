@@ -44,7 +44,8 @@ class Revisit:
 
 
 def _rows(design: Design, weights: Any, missing: str, chunk: pd.DataFrame) -> Any:
-    frame = design.inputs(chunk, (design.outcome, *design.offsets, *design.factors))
+    factors = design.outcome, *design.offsets, *design.factors, *design.random_expressions
+    frame = design.inputs(chunk, factors)
     used = usable_rows(frame, read_weights(weights, Table(chunk)), missing)
     return design_rows(design, used.frame, used.weights)
 

@@ -7,7 +7,6 @@ import numpy as np
 from dsss._util.errors import DSSSError, listing, suggestion
 from dsss._util.extras import require
 from dsss.report.plots import canvas
-from dsss.results.random_effects import estimates
 from dsss.results.view import record_of
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def draw(
     change = f"Change in {family.linear_name(canvas.short_names([results.response])[0])}"
     for own, title, label in zip(axes, shown, canvas.short_names(shown), strict=True):
         each, j = panels[title]
-        _caterpillar(own, estimates(each.effects[..., j]), each.term.group.levels, top)
+        _caterpillar(own, each.effect_estimates()[:, j], each.term.group.levels, top)
         own.set_title(label, **canvas.LITERAL)
         own.set_xlabel(change + ", per unit" * (j >= each.term.intercept), **canvas.LITERAL)
     if ax is None:

@@ -19,6 +19,7 @@ from dsss.sampling.random_effects.expansions import (
     over_draws,
 )
 from dsss.sampling.random_effects.rows import MixedRows
+from dsss.sampling.random_effects.summed import SummedSource
 from dsss.sampling.random_effects.surrogate import Expansion, MixedSurrogate
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.delayed_acceptance import draws_as_rows, trial_seed
@@ -46,7 +47,11 @@ class MixedSampler:
     def __init__(self, problem: Problem, observed: Observed, prior: Prior) -> None:
         assert observed.scan is not None
         by_rows = replace(problem, family=problem.family.as_rows(problem.response_sd))
-        self.source = source = Source(by_rows, prior, observed.scan, observed.is_streamed)
+        self.source = source = (
+            SummedSource(problem, prior, observed)
+            if observed.is_streamed
+            else Source(by_rows, prior, observed.scan, is_streamed=False)
+        )
         source.is_held, self._ridge = True, 1 / prior.slab_scale
         typical = source.family.typical(mean_response(observed) / source.coordinates.unit)
         self._initial = initial = fit_initial_models(by_rows, source, typical, self._ridge)
