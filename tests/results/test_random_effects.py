@@ -129,8 +129,8 @@ def coverage(family, seeds):
     return pd.DataFrame(found)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.long_cases("^(?!gaussian)")
 def test_intervals_cover_known_and_new_groups(family):
     shares = coverage(family, range(8))
     gap, error = shares.mean() - 0.8, 3.5 * shares.sem()
@@ -167,6 +167,7 @@ def test_the_share_is_the_intraclass_correlation(family, noise):
     assert float(row[-5]) == pytest.approx(np.sqrt(variance).mean())
 
 
+@pytest.mark.long
 def test_the_order_of_rows_and_the_labels_type_change_nothing(sleep, fit):
     order = sorted(set(sleep.Subject), reverse=True)
     shuffled = sleep.sample(frac=1, random_state=1)
@@ -287,6 +288,7 @@ def test_the_command_s_page_has_the_plot(sleep, tmp_path, monkeypatch):
     assert "The random_effects plot" in page and "The residuals plot" in page
 
 
+@pytest.mark.long
 def test_compare_runs_only_what_knows_of_groups(sleep):
     with pytest.warns(dsss.DSSSWarning, match="not run with random terms: 'bic'"):
         table = dsss.compare("Reaction ~ . + (1 | Subject)", sleep, ["dsss", "bic"], cv=3, **QUICK)

@@ -72,8 +72,8 @@ def fits_of_version_3():
     yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
     graded = data.assign(grade=pd.cut(data.y, [-99, 3, 5, 7, 99], labels=[*"DCBA"]))
     yield "ordinal", dsss.fit("grade ~ a + b + c", graded, preset="auto", **BRIEF), graded
-    data["site"], data["ward"] = np.resize([*"pqrstuvw"], 200), np.resize([1, 2, 3], 200)
-    data["y"] += generator.normal(0, 2, 8)[np.arange(200) % 8]
+    data["site"], data["ward"] = np.resize([*"pqr"], 200), np.resize([1, 2], 200)
+    data["y"] += generator.normal(0, 2, 6)[np.arange(200) % 6]
     formula = "y ~ a + b + c + (a | site) + (1 | site:ward)"
     yield "random_terms", dsss.fit(formula, data, **BRIEF), data
 
