@@ -23,6 +23,7 @@ from dsss.results.row_checks import row_notes
 from dsss.results.survival.review import review_cohort
 from dsss.sampling.imputation.chains import CellSampler
 from dsss.sampling.imputation.record import cell_notes, summarise
+from dsss.sampling.imputation.regressions import first_values
 from dsss.selection.path import trace_path
 
 
@@ -51,7 +52,8 @@ def solve_observed(observed: Observed, options: Options) -> Results:
     Any gaps first get values from a pilot run, since surrogates, searches and checks of the fit
     read one filled table.
     """
-    if observed.has_gaps:
+    if observed.gaps is not None and observed.has_gaps:
+        observed = refilled(observed, first_values(observed.gaps))
         with warnings.catch_warnings(action="ignore", category=DSSSWarning):
             problem = prepare(observed, options)
             named = replace(options, family=problem.family.name)

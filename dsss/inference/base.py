@@ -26,7 +26,7 @@ Pick = tuple[float, Model]  # a δ and a model
 # Monte Carlo errors of a mean loss, as shares of it.
 _REFIT_TOL = 0.003
 _CLOSER_TOL = 0.0005
-_PILOT_SWEEPS = 256
+_PILOT_SWEEPS = 512
 _MOST_NARROWING = 6  # a second look costs at most about the square of this times the first
 
 

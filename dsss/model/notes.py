@@ -13,6 +13,7 @@ from dsss.model.projection import Projection
 from dsss.model.scaling import Scaling
 
 _MOST_GROUPS = 3
+_NO_REMEDY = " missing='impute' fills only predictors."
 _MUCH_LOST, _MOST_AT_FAULT = 0.05, 4
 
 
@@ -35,7 +36,7 @@ def loss_note(observed: Observed, used: int) -> Iterator[str]:
     shown = ", ".join(f"{name!r} ({counts[name]:,})" for name in ranked[:_MOST_AT_FAULT])
     if len(ranked) > _MOST_AT_FAULT:
         shown += f" and {len(ranked) - _MOST_AT_FAULT:,} more"
-    advice = " Only gaps in predictors can be filled, by missing='impute'."
+    advice = _NO_REMEDY
     if observed.design.only_predictors().intersection(ranked):
         advice = " To keep the rows that lack only predictors, pass missing='impute'."
         advice = advice[:-1] + ", on data in memory." if observed.is_streamed else advice
@@ -70,7 +71,8 @@ def weight_notes(weighting: Weighting | None, is_sampling: bool) -> Iterator[str
 
 def counts_rows(note: str) -> bool:
     """Tell whether a note only counts rows or cells. Saved fits keep only the notes' text."""
-    return (note[:1].isdigit() and note.endswith(" dropped.")) or note.startswith("Filled ")
+    is_count = note[:1].isdigit() and note.endswith(" dropped.")
+    return is_count or note.startswith("Filled ") or note.endswith(_NO_REMEDY)
 
 
 def column_notes(

@@ -300,3 +300,61 @@ def test_an_error_in_the_users_function_ends_the_fit(table):
 
     with pytest.raises(DSSSError, match=r"Cannot compute fragile\(x, z\)"):
         dsss.fit("y ~ fragile(x, z)", table, **QUICK)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("groups", ["", " + (1 | k)"])
+@pytest.mark.parametrize(
+    "family", ["gaussian", "student", "binomial", "poisson", "negative_binomial", "ordinal", "cox"]
+)
+def test_every_family_recovers_what_dropping_rows_biases(family, groups, tmp_path):
+    generator, count = np.random.default_rng(2), 600
+    z, own, noise = generator.standard_normal((3, count))
+    x, k = 0.6 * z + 0.8 * own, np.arange(count) % 30
+    eta = 0.8 * x + 0.4 * z + bool(groups) * 0.6 * generator.standard_normal(30)[k]
+    latent = eta + generator.logistic(size=count)
+    y = {
+        "gaussian": eta + noise,
+        "student": eta + generator.standard_t(4, count),
+        "binomial": 1 * (latent > 0),
+        "poisson": generator.poisson(np.exp(eta)),
+        "negative_binomial": generator.poisson(np.exp(eta) * generator.gamma(3, 1 / 3, count)),
+        "ordinal": np.digitize(latent, [-1, 0, 1.5]),
+        "cox": generator.exponential(np.exp(-eta)),
+    }[family]
+    is_hidden = generator.random(count) < np.where(
+        (y > np.median(y) - 1e-9 * y.std()) == (z > 0), 0.6, 0.05
+    )
+    data = pd.DataFrame({"y": y, "x": np.where(is_hidden, np.nan, x), "z": z, "k": k, "event": 1})
+    formula = ("Surv(y, event)" if family == "cox" else "y") + " ~ x + z" + groups
+    options = QUICK | {"deltas": [0], "draws": 1024}
+    dsss.fit(formula, data, family=family, **options).save(tmp_path / "fit.dsss")
+    found = dsss.load(tmp_path / "fit.dsss")
+    assert found.nobs == count
+    draws = found[0].draws[["x", "z"]]
+    assert (abs(draws.mean() - [0.8, 0.4]) < 3.5 * draws.std()).all()
+
+    new = pd.DataFrame({"x": [0.6, np.nan], "z": 1.0, "k": 0})
+    known, filled = found[0].predict(new, "mean", type="link").to_numpy()
+    assert filled[0] == pytest.approx(known[0], abs=0.15)
+    assert filled[2] - filled[1] > 2 * 1.96 * 0.5 > known[2] - known[1]
+    if family == "cox":
+        bands = found[0].predict_survival(new, [0.3], interval="mean")
+        known, filled = (bands["upper"] - bands["lower"]).to_numpy()[:, 0]
+        assert filled > 1.5 * known
+
+
+def test_a_run_shorter_than_the_cells_period_still_reports_them(table):
+    with pytest.warns(DSSSWarning, match="did not converge"):
+        found = dsss.fit("y ~ x + z", table, **QUICK | {"draws": 4, "chains": 1})
+    assert np.isfinite(found.imputed.filled_mean).all()
+
+
+@pytest.mark.long
+def test_a_value_without_a_finite_term_is_never_filled_in(whole):
+    data = with_gaps(whole.assign(w=whole["size"] ** 0.5), 0.3, ["w"])
+    found = dsss.fit("y ~ x + g + sqrt(w - 0.1)", data, **QUICK)
+    model = record_of(found).problem.imputation
+    (filled,) = model.filled
+    assert filled.edges[0] >= 0.1 - 1e-3
+    assert np.isfinite(found[0].predict(data.head(20))).all()

@@ -132,6 +132,8 @@ def score(is_binomial, last=TABLED, replicates=1500, prior=PRIOR, gain=1.0):
         shared.terms, shared.known = terms, known
         shared.parts, shared.columns = terms.start()
         assert np.allclose(shared.columns, X[:8])
+        owners = np.array([v for v in (3, 4) if terms.routes[v].is_linear] * 2, np.intp)
+        shared.directions = owners, np.cos(np.outer(1 + np.arange(len(owners)), range(FEATURES)))
         shared._loadings = sparse.csc_array(gain * np.eye(known + 6, 6, -known))
         shared._linear = shared._outcome(Z, y, np.ones(ROWS), shared._loadings)
         shared.model = SimpleNamespace(

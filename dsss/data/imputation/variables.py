@@ -13,6 +13,7 @@ from dsss.formula.trial_values import level_positions
 from dsss.tables.table import Frame, Values, plain
 
 KINDS = ("number", "logged", "time", "coded", "labelled")
+_BANDS = 4
 _LOGS = ("log", "log2", "log10", "np.log", "np.log2", "np.log10")
 
 
@@ -77,7 +78,9 @@ def predictor_names(design: Design) -> list[str]:
 def learn_variables(design: Design, frame: Frame) -> tuple[Variable, ...]:
     """Describe the columns that vary, in the order in which each is regressed on those before.
 
-    The complete ones come first. Among both kinds, levels precede numbers, and fewer gaps more.
+    The complete ones come first, then those with up to a quarter of their cells missing, and so
+    on, since chains mix better when a gap has few observed cells after it. Within each band,
+    levels precede numbers, which can then be drawn from a normal distribution.
     """
     trees = [factor.tree for factor in design.factors]
     declared = {f.tree.value for f in design.factors if f.levels and f.tree.kind == "column"}
@@ -91,7 +94,9 @@ def learn_variables(design: Design, frame: Frame) -> tuple[Variable, ...]:
         values = frame.columns[name]
         gaps = pd.isna(values)
         if variable := _describe(name, values[~gaps], name in declared, name in logged):
-            found.append(((bool(gaps.any()), not variable.levels, gaps.sum()), variable))
+            found.append(
+                ((np.ceil(_BANDS * gaps.mean()), not variable.levels, gaps.sum()), variable)
+            )
     return tuple(variable for _, variable in sorted(found, key=lambda each: each[0]))
 
 

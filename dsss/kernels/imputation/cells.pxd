@@ -1,3 +1,5 @@
+cimport cython
+
 from dsss.kernels.imputation.changing_rows cimport ChangingRows
 from dsss.kernels.imputation.covariates cimport Covariates
 
@@ -15,6 +17,7 @@ ctypedef struct Route:  # how one variable reaches the design
     bint is_linear  # whether η is linear in it; the table is then the parts' intercepts and slopes
 
 
+@cython.final
 cdef class Cells:
     cdef readonly Covariates covariates
     cdef readonly Py_ssize_t tried, accepted
@@ -40,6 +43,7 @@ cdef class Cells:
     cdef void aim(self, const double* theta, double precision) noexcept nogil
     cdef void sweep(self, unsigned char backwards) noexcept nogil
     cdef void draw_linear(self, Py_ssize_t v, unsigned char which) noexcept nogil
+    cdef double slope(self, Py_ssize_t v, Py_ssize_t cell) noexcept nogil
     cdef void propose(self, Py_ssize_t v, unsigned char which) noexcept nogil
     cdef bint evaluate_joint(self, Py_ssize_t v) noexcept nogil
     cdef void decide(self, Py_ssize_t v, Py_ssize_t cell) noexcept nogil

@@ -4,6 +4,7 @@ A design column is a product of parts. A part that depends on one variable alone
 is read from a table. Python evaluates one that depends on several, for many cells at a time.
 """
 
+cimport cython
 from libc.math cimport exp, sqrt
 from libc.string cimport memcpy
 
@@ -36,6 +37,7 @@ cdef inline double product(const Lists* recipes, Py_ssize_t j, const double* par
     return value
 
 
+@cython.final
 cdef class Cells:
     """It writes into `parts`, `columns` and the rows of `outcome`, which must fit the cells.
 
@@ -121,27 +123,33 @@ cdef class Cells:
     cdef void draw_linear(self, Py_ssize_t v, unsigned char which) noexcept nogil:
         """Draw from the normal conditional."""
         cdef const Variable* variable = self.covariates.variables + v
-        cdef Py_ssize_t cell, i, j, width = self.covariates.features.width
+        cdef Py_ssize_t cell, i, width = self.covariates.features.width
         cdef const double* prior = self.covariates.precision + variable.first * width
-        cdef double* parts
         cdef double value, slope, weighted, precision, pull
         for cell in range(variable.start, variable.stop):
-            i, value, slope = self.covariates.row_of[cell], self.covariates.values[cell], 0
+            i, value = self.covariates.row_of[cell], self.covariates.values[cell]
             if self.passes[i] != which:
                 continue
-            parts = self.parts + i * self.part_count
-            self.look_up(v, value + 1, parts)
-            for j in self.columns_of.items[self.columns_of.starts[v]:self.columns_of.starts[v + 1]]:
-                slope += self.coefficients[j] * (
-                    product(&self.recipes, j, parts) - self.columns[i * self.column_count + j]
-                )
+            slope = self.slope(v, cell)
             weighted = self.precision * self.design.weights[i] * slope
             precision = prior[variable.first] + weighted * slope
             pull = weighted * self.errors[i]
             pull -= dot(prior, self.covariates.features.rows + i * width, width)
             value += (pull + sqrt(precision) * normal(self.covariates.rng)) / precision
-            self.look_up(v, value, parts)
+            self.look_up(v, value, self.parts + i * self.part_count)
             self.settle(v, cell, value)
+
+    cdef double slope(self, Py_ssize_t v, Py_ssize_t cell) noexcept nogil:
+        """Return that of η in a linear variable. Its parts must be looked up again after."""
+        cdef Py_ssize_t j, i = self.covariates.row_of[cell]
+        cdef double* parts = self.parts + i * self.part_count
+        cdef double total = 0
+        self.look_up(v, self.covariates.values[cell] + 1, parts)
+        for j in self.columns_of.items[self.columns_of.starts[v]:self.columns_of.starts[v + 1]]:
+            total += self.coefficients[j] * (
+                product(&self.recipes, j, parts) - self.columns[i * self.column_count + j]
+            )
+        return total
 
     cdef void propose(self, Py_ssize_t v, unsigned char which) noexcept nogil:
         """Propose reversibly under the regressions, but for those of later factors."""

@@ -19,6 +19,7 @@ from dsss.kernels.imputation.changing_rows cimport (
     cholesky, cross_products, solve_lower, solve_upper,
 )
 from dsss.kernels.imputation.regressions cimport Regressions
+from dsss.kernels.imputation.translations cimport Translations
 
 import numpy as np
 
@@ -38,6 +39,7 @@ cdef class MissingCells(Move):
     name = "missing cells"
     cdef Cells cells
     cdef Regressions regressions
+    cdef Translations translations
     cdef Py_ssize_t period, known, wait
     cdef object observe
     cdef double cost
@@ -54,6 +56,7 @@ cdef class MissingCells(Move):
         Move.__init__(self, owner)
         self.cells, self.regressions, self.observe = own.cells, own.regressions, own.observe
         self.period, self.cost, self.wait = own.period, own.cost, 1
+        self.translations = own.translations
         cdef Py_ssize_t width = self.state.width, total = self.cells.design.width
         cdef Py_ssize_t known = total - 1 - width
         cdef Arena arena = self.arena
@@ -71,13 +74,17 @@ cdef class MissingCells(Move):
         return {"unpenalised": (self.known,)}
 
     def extra_work(self):
-        return self.cost * self.state.sweeps / self.period
+        # The cap on sweeps counts vectorised operations, and these are far from that.
+        return 20 * self.cost * self.state.sweeps / self.period
 
     cdef void step(self) noexcept nogil:
+        cdef Py_ssize_t k
         if self.state.sweeps % self.period:
             return
         self.draw_unpenalised(self.theta)
         self.aim(1)
+        for k in range(self.translations.count):
+            self.translations.draw(k)
         self.cells.sweep(False)
         self.project()
         self.count(self.cells.design.count, self.cells.design.count)
@@ -213,9 +220,15 @@ cdef class DelayedCells(MissingCells):
         self.correction.unpenalised_coordinates(self.theta)
         # A flatter surrogate now and then reaches the tails that a parabola misses.
         self.aim(1 if uniform(self.state.rng) < 0.75 else uniform(self.state.rng) ** 3)
+        self.correction.exact.decouple(
+            self.correction.kept.eta, self.correction.family, self.state.rng
+        )
         for i in range(count):
             at = self.places[i]
             self.cells.errors[i] = self.responses[at] - self.correction.kept.eta[at]
+        self.take_fits(self.fits)
+        for i in range(self.translations.count):
+            self.translate(i)
         memcpy(
             self.old_values, self.cells.covariates.values,
             self.cells.covariates.cell_count * sizeof(double),
@@ -232,31 +245,45 @@ cdef class DelayedCells(MissingCells):
         self.follow_cells()
         self.count(count, accepted)
 
+    cdef void take_fits(self, double* out) noexcept nogil:
+        """Write each row's log likelihood, at the η that the cells' errors stand for."""
+        cdef Py_ssize_t i, count = self.correction.count
+        cdef double* eta = self.correction.trial.eta
+        cdef double* spare = self.fits + 2 * count
+        memcpy(eta, self.correction.kept.eta, count * sizeof(double))
+        for i in range(self.cells.design.count):
+            eta[self.places[i]] = self.responses[self.places[i]] - self.cells.errors[i]
+        self.correction.exact.row_terms(eta, self.correction.family, out, spare, spare + count)
+
+    cdef double log_ratio(self, Py_ssize_t i) noexcept nogil:
+        """Return what a row's log likelihood has gained over that of its surrogate."""
+        cdef Py_ssize_t at = self.places[i]
+        cdef double new = self.cells.errors[i], old = self.old_errors[i]
+        return (
+            self.fits[self.correction.count + at] - self.fits[at]
+            + self.cells.precision * self.cells.design.weights[i] * (new * new - old * old) / 2
+        )
+
+    cdef void translate(self, Py_ssize_t k) noexcept nogil:
+        """Take a non-centred step, with one second stage for all rows."""
+        cdef Py_ssize_t i, rows = self.cells.design.count, count = self.correction.count
+        memcpy(self.old_errors, self.cells.errors, rows * sizeof(double))
+        cdef double log_ratio = 0, amount = self.translations.draw(k)
+        self.take_fits(self.fits + count)
+        for i in range(rows):
+            log_ratio += self.log_ratio(i)
+        if exponential(self.state.rng) > -log_ratio:
+            memcpy(self.fits, self.fits + count, count * sizeof(double))
+        else:
+            self.translations.apply(k, -amount)
+
     cdef Py_ssize_t second_stage(self) noexcept nogil:
         """Keep or undo each row's new cells. Return how many rows keep them."""
-        cdef Py_ssize_t i, at, v, cell, accepted = 0, count = self.correction.count
-        cdef Py_ssize_t parts = self.cells.part_count
-        cdef double* eta = self.correction.trial.eta
-        cdef double* errors = self.cells.errors
-        cdef double* spare = self.fits + 2 * count
+        cdef Py_ssize_t i, v, cell, accepted = 0, parts = self.cells.part_count
         cdef unsigned char* rejected = self.cells.passes
-        cdef double log_ratio
-        memcpy(eta, self.correction.kept.eta, count * sizeof(double))
-        self.correction.exact.decouple(eta, self.correction.family, self.state.rng)
-        self.correction.exact.row_terms(
-            eta, self.correction.family, self.fits, spare, spare + count
-        )
+        self.take_fits(self.fits + self.correction.count)
         for i in range(self.cells.design.count):
-            eta[self.places[i]] += self.old_errors[i] - errors[i]
-        self.correction.exact.row_terms(
-            eta, self.correction.family, self.fits + count, spare, spare + count
-        )
-        for i in range(self.cells.design.count):
-            at = self.places[i]
-            log_ratio = self.cells.precision * self.cells.design.weights[i] / 2
-            log_ratio *= errors[i] * errors[i] - self.old_errors[i] * self.old_errors[i]
-            log_ratio += self.fits[count + at] - self.fits[at]
-            rejected[i] = not exponential(self.state.rng) > -log_ratio
+            rejected[i] = not exponential(self.state.rng) > -self.log_ratio(i)
             accepted += not rejected[i]
             if rejected[i]:
                 memcpy(

@@ -11,6 +11,7 @@ from dsss.data.new_rows import NewRows
 from dsss.model.baseline import MAX_STRATA, Baseline, Survival
 from dsss.model.problem import Problem
 from dsss.results.coefficients import Coefficients, check_alpha
+from dsss.results.filled_rows import WithDepartures, fill_rows
 from dsss.results.mixed_prediction import MixedCoefficients, MixedRows
 from dsss.results.record import FitRecord
 from dsss.results.survival.baselines import picked_draws
@@ -100,9 +101,10 @@ class SurvivalCurves:
         found = np.full((len(wanted), 1 if alpha is None else 3, len(times)), np.nan)
         step = max(_CELLS // (len(times) * len(self._draws)), 1)
         for span, matrix, offset in rows.blocks():
+            is_left_out = ~np.isin(span.start + np.arange(len(matrix)), wanted) | np.isnan(offset)
+            matrix, departures = self._filled(rows.data.iloc[span], matrix, is_left_out)
             matrix = self._problem.centred(matrix, self._coefficients.positions)
-            is_left_out = np.isnan(matrix).any(axis=1) | np.isnan(offset)
-            is_left_out |= ~np.isin(span.start + np.arange(len(matrix)), wanted)
+            is_left_out |= np.isnan(matrix).any(axis=1)
             both: np.ndarray | MixedRows = matrix
             if self._mixed:
                 is_grouped, groups = rows.groups(span)
@@ -114,12 +116,28 @@ class SurvivalCurves:
                 for part in np.split(members, range(step, len(members), step)):
                     with np.errstate(over="ignore", invalid="ignore"):
                         linear = both[part] @ self._draws.T + offset[part, None]
+                    for k, row in enumerate(part.tolist() if departures else ()):
+                        linear[k] += departures.get(row, 0)
                     if (wrong := ~np.isfinite(linear).all(axis=1)).any():
                         label = plain(rows.index[span][part[wrong.argmax()]])
                         raise DSSSError(f"The hazard of row {label!r} overflows. Check its values.")
                     places = np.searchsorted(wanted, span.start + part)
                     found[places] = _summarise(linear, hazards, errors, alpha)
         return found
+
+    def _filled(
+        self, data: pd.DataFrame, matrix: np.ndarray, is_left_out: np.ndarray
+    ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """Fill the gaps, if the fit can. Also return by row what they add to each draw."""
+        gaps, departures = np.flatnonzero(np.isnan(matrix).any(axis=1) & ~is_left_out), {}
+        if self._problem.imputation and len(gaps):
+            matrix = matrix.copy()
+            for filled in fill_rows(self._problem, self._coefficients, data.iloc[gaps]):
+                matrix[at := gaps[filled.rows]] = filled.means
+                wider = WithDepartures(self._coefficients, filled.departures)
+                drawn = picked_draws(wider, len(self._draws)).T[-len(at) :]
+                departures |= dict(zip(at.tolist(), drawn, strict=True))
+        return matrix, departures
 
 
 def _summarise(

@@ -12,6 +12,7 @@ from dsss.data.observed import Observed
 from dsss.kernels.imputation.cells import Cells
 from dsss.kernels.imputation.covariates import Covariates
 from dsss.kernels.imputation.regressions import Regressions
+from dsss.kernels.imputation.translations import Translations
 from dsss.kernels.target import ExactRows, Target
 from dsss.model.likelihood import Likelihood
 from dsss.model.problem import Problem
@@ -22,7 +23,7 @@ from dsss.sampling.sample import CellDraw
 from dsss.sampling.surrogates.columns import Coordinates
 
 _MOST_DRAWS = 32  # of the cells, that a chain keeps; it has at least half as many
-_LONGEST_PERIOD = 7
+_LONGEST_PERIOD = 15  # sweeps between draws of the cells, which cost far more than a sweep
 _PYTHON_COST = 1e6  # operations that a call back costs, roughly
 
 
@@ -48,6 +49,9 @@ class CellSampler:
         self.model = Model(gaps, gaps.incomplete.values())
         self.terms = Terms(gaps, range(len(problem.design.columns)))
         self.parts, self.columns = self.terms.start()
+        last_factor = max((v for v, each in enumerate(gaps.variables) if each.levels), default=-1)
+        linear = (v for v in gaps.incomplete.values() if self.terms.routes[v].is_linear)
+        self.directions = self.model.slow_directions(v for v in linear if v > last_factor)
         self._loadings = coordinates.by_column()[:, self.terms.columns]
         self._linear: Outcome | None = None
         if problem.family.moments_suffice and not problem.random:
@@ -133,6 +137,7 @@ class OwnCells:
         factors = len(model.roots) * count * (150.0 + 4 * features)
         factor_period = int(min(1 + factors / self.cost, 8 * count / len(gaps.places)))
         self.regressions = Regressions(covariates, model, self.position, factor_period)
+        self.translations = Translations(self.cells, self.regressions, *shared.directions)
         self.cost += factors / factor_period
         sweep = width * (400.0 + width) + reads_rows * count * (100.0 + 2 * width)
         self.period = int(min(self.cost / sweep / 2, _LONGEST_PERIOD)) | 1
@@ -145,6 +150,8 @@ class OwnCells:
         """Return those kept, or raise what the formula raised during the run."""
         if self.cells.failure is not None:
             raise self.cells.failure
+        if self._record and not self._record.draws:  # the run was shorter than a period
+            self._record.observe()
         return self._record.draws if self._record else []
 
 

@@ -10,8 +10,9 @@ from dsss.data.imputation.gaps import Gaps
 from dsss.data.imputation.variables import features_of, first_features
 
 _LOGIT_VARIANCE, _LOGITS_VARIANCE = 4.0, 25.0  # the most for one slope, and for all together
-_PASSES, _SETTLED = 12, 0.05
+_PASSES, _SETTLED = 20, 0.05
 _ROUGH_ROWS, _ROUGH_WORK = 5000, 5e7
+_MOSTLY_MISSING, _MOST_DIRECTIONS = 0.75, 6
 
 
 class RegressionPrior(NamedTuple):
@@ -94,32 +95,80 @@ class Model:
                 self._fit_levels(some, firsts[v], firsts[v + 1], _PASSES * is_cheap)
 
     def _fit_levels(self, features: np.ndarray, first: int, stop: int, passes: int) -> None:
-        """Take Newton steps for one level at a time."""
-        X, marks = features[:, :first], features[:, first:stop]
-        variance = min(_LOGIT_VARIANCE, _LOGITS_VARIANCE / max(first - 1, 1))
-        ridge = np.r_[1 / self.prior.intercept_variance, np.full(first - 1, 1 / variance)]
-        self.start.slope_variances[first:stop] = variance
-        slopes, shares = (
-            self.start.coefficients[first:stop],
-            (marks.sum(axis=0) + 0.5) / (len(X) + 1),
+        slopes, roots = _fit_logits(features[:, :first], features[:, first:stop], passes)
+        self.start.coefficients[first:stop] = np.pad(
+            slopes, ((0, 0), (0, features.shape[1] - first))
         )
-        slopes[:] = 0
-        slopes[:, 0] = special.logit(shares) if len(shares) == 1 else np.log(shares)
-        odds = np.ones((max(len(shares), 2), len(X)))
-        odds[: len(shares)] = np.exp(slopes[:, :1])
-        for _ in range(passes):
-            farthest = 0.0
-            for k, own in enumerate(slopes[:, :first]):
-                chances = odds[k] / odds.sum(axis=0)
-                curvature = (X.T * (chances * (1 - chances))) @ X + np.diag(ridge)
-                root = _inverse_root(curvature)
-                whitened = (X.T @ (marks[:, k] - chances) - ridge * own) @ root
-                step = root @ whitened
-                own += step / max(np.abs(X @ step).max() / 4, 1)
-                odds[k] = np.exp(np.clip(X @ own, -300, 300))
-                self.roots[first + k], farthest = root, max(farthest, whitened @ whitened)
-            if farthest < _SETTLED:
-                break
+        self.start.slope_variances[first:stop] = _logit_variance(first)
+        self.roots |= {first + k: root for k, root in roots.items()}
+
+    def slow_directions(self, variables: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return directions of these numbers' regressions, with the variable of each.
+
+        They are those in which the rows with gaps hold most of the information.
+        """
+        products = self.table.others + self.incomplete.T @ self.incomplete
+        owners, found = [], []
+        for v in variables:
+            own, _, _, start, stop = self.table.variables[v]
+            rows = self.incomplete[self.table.row_of[start:stop], :own]
+            shares, axes = linalg.eigh(rows.T @ rows, products[:own, :own] + np.eye(own))
+            for axis in axes.T[shares > _MOSTLY_MISSING][-_MOST_DIRECTIONS:]:
+                owners.append(v)
+                found.append(np.pad(axis, (0, len(products) - own)))
+        return np.array(owners, np.intp), np.reshape(found, (len(found), len(products)))
+
+
+def first_values(gaps: Gaps) -> np.ndarray:
+    """Draw each variable's cells in turn, from a regression on the rows in which it is observed."""
+    generator, values = np.random.default_rng(0), gaps.values.copy()
+    features, firsts = (
+        features_of(gaps.variables, gaps.filled_codes()),
+        first_features(gaps.variables),
+    )
+    for v in gaps.incomplete.values():
+        first, stop, cells = firsts[v], firsts[v + 1], gaps.cells(v)
+        rows, levels = gaps.rows[cells], len(gaps.variables[v].levels)
+        seen, X = np.delete(features[:, :stop], rows, axis=0), features[rows, :first]
+        if levels:
+            logits = X @ _fit_logits(seen[:, :first], seen[:, first:], _PASSES)[0].T
+            logits = np.pad(logits, ((0, 0), (levels - logits.shape[1], 0)))
+            values[cells] = (logits + generator.gumbel(size=logits.shape)).argmax(axis=1)
+        else:
+            slopes, variances = _ridge_fits(seen)
+            values[cells] = generator.normal(X @ slopes[-1, :first], variances[-1] ** 0.5)
+        features[rows, first:stop] = features_of([gaps.variables[v]], values[cells, None])[:, 1:]
+    return values
+
+
+def _logit_variance(predictors: int) -> float:
+    return min(_LOGIT_VARIANCE, _LOGITS_VARIANCE / max(predictors - 1, 1))
+
+
+def _fit_logits(
+    X: np.ndarray, marks: np.ndarray, passes: int
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Take Newton steps for one level at a time. Return the levels' coefficients and roots."""
+    ridge = np.full(X.shape[1], 1 / _logit_variance(X.shape[1]))
+    ridge[0] = 1 / Model.prior.intercept_variance
+    shares = (marks.sum(axis=0) + 0.5) / (len(X) + 1)
+    slopes, roots = np.zeros((len(shares), X.shape[1])), {}
+    slopes[:, 0] = special.logit(shares) if len(shares) == 1 else np.log(shares)
+    odds = np.ones((max(len(shares), 2), len(X)))
+    odds[: len(shares)] = np.exp(slopes[:, :1])
+    for _ in range(passes):
+        farthest = 0.0
+        for k, own in enumerate(slopes):
+            chances = odds[k] / odds.sum(axis=0)
+            roots[k] = _inverse_root((X.T * (chances * (1 - chances))) @ X + np.diag(ridge))
+            whitened = (X.T @ (marks[:, k] - chances) - ridge * own) @ roots[k]
+            step = roots[k] @ whitened
+            own += step / max(np.abs(X @ step).max() / 4, 1)
+            odds[k] = np.exp(np.clip(X @ own, -300, 300))
+            farthest = max(farthest, whitened @ whitened)
+        if farthest < _SETTLED:
+            break
+    return slopes, roots
 
 
 def _inverse_root(curvature: np.ndarray) -> np.ndarray:
