@@ -62,6 +62,14 @@ def _interval_labels(ends: np.ndarray, closed: bool, right: bool, least: int) ->
     return tuple(labels)
 
 
+class OutsideBreaks(ValueError):
+    """The `rows` marked are in no interval."""
+
+    def __init__(self, message: str, rows: np.ndarray | None = None) -> None:
+        super().__init__(message)
+        self.rows = rows
+
+
 def apply_cut(
     x: np.ndarray, ends: Sequence[float], labels: Sequence[str], closed: bool, right: bool
 ) -> Any:
@@ -72,7 +80,9 @@ def apply_cut(
     if (outside := (codes < 0) | (codes >= len(ends) - 1)).any():
         value = x[outside.argmax()]
         remedy = "Add include.lowest=TRUE" if value in ends else "End the breaks with -Inf and Inf"
-        raise ValueError(f"{value:g} is in no interval from {ends[0]:g} to {ends[-1]:g}. {remedy}")
+        raise OutsideBreaks(
+            f"{value:g} is in no interval from {ends[0]:g} to {ends[-1]:g}. {remedy}", outside
+        )
     if not labels:
         return codes + 1.0
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels), ordered=True))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dsss._util.errors import DSSSError
+from dsss.formula.categorical import OutsideBreaks
 from dsss.formula.evaluation import Evaluator
 from dsss.formula.factors import Factor
 from dsss.formula.tree import Node
@@ -30,14 +31,18 @@ class _Marking(Evaluator):
 def values_or_nan(factor: Factor, frame: Frame, functions: Mapping[str, Any]) -> np.ndarray:
     """Return rows × width of a numeric factor, or one column with the positions of levels.
 
-    A row is NaN where a step is not finite, or gives a level that the fit never saw.
+    A row is NaN where a step is not finite, is outside the breaks of a cut, or gives
+    a level that the fit never saw.
     """
     found = np.full((len(frame), factor.width if factor.levels is None else 1), np.nan)
     left = np.ones(len(frame), bool)
     while left.any():
         try:
             values = _Marking(factor.name, frame.take(left), functions).values(factor.tree)
-        except _NotFinite as fault:
+        except DSSSError as error:
+            fault = error.__cause__ or error
+            if not isinstance(fault, _NotFinite | OutsideBreaks):
+                raise
             left[np.flatnonzero(left)[fault.rows]] = False
             continue
         if factor.levels is not None:

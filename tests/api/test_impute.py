@@ -358,3 +358,15 @@ def test_a_value_without_a_finite_term_is_never_filled_in(whole):
     (filled,) = model.filled
     assert filled.edges[0] >= 0.1 - 1e-3
     assert np.isfinite(found[0].predict(data.head(20))).all()
+
+
+def test_filled_numbers_respect_breaks_and_exact_matches(whole):
+    dose = np.round(whole.z).clip(-1, 1)
+    data = whole.assign(dose=dose, y=whole.x + 3 * (dose == 1))
+    found = dsss.fit(
+        "y ~ x + I(dose == 1) + cut(size, 2)",
+        with_gaps(data, 0.2, ["dose", "size"]).assign(y=data.y + 0.2 * whole.y),
+        **QUICK,
+    )
+    assert found.imputed.filled_shares["dose"][1] == pytest.approx(np.mean(dose == 1), abs=0.15)
+    assert record_of(found).problem.imputation.filled[1].edges[0] > -0.05

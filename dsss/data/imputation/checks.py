@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsss._util.errors import DSSSError, listing
 from dsss.data.imputation.gaps import Gaps
-from dsss.data.imputation.variables import Variable, first_features
+from dsss.data.imputation.variables import MAX_LEVELS, Variable, first_features
 from dsss.formula.dates import is_time
 from dsss.formula.design import Design
 from dsss.formula.plan import Plan
@@ -17,7 +17,6 @@ from dsss.tables.table import Frame
 
 FEWEST_OBSERVED = 5
 MAX_INCOMPLETE = 200
-MAX_LEVELS = 50
 MAX_FEATURES = 1000
 MAX_COLUMNS = 2000
 _MOST_PAIRS = 3

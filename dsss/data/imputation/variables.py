@@ -1,6 +1,6 @@
 """The table's columns as the model for missing cells sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +8,17 @@ import pandas as pd
 
 from dsss.formula.dates import as_number, is_time
 from dsss.formula.design import Design
-from dsss.formula.tree import builtin_called, columns_in, steps_in
+from dsss.formula.tree import Node, builtin_called, columns_in, steps_in
 from dsss.formula.trial_values import level_positions
 from dsss.tables.table import Frame, Values, plain
 
 KINDS = ("number", "logged", "time", "coded", "labelled")
+MAX_LEVELS = 50  # of a variable with gaps
 _BANDS = 4
+_MATCHING = {
+    *("Same", "NotSame", "Among", "NotAmong", "Eq", "NotEq", "In", "NotIn"),
+    *("isin", "eq", "ne", "map", "C", "relevel", "ordered", "interaction", "as.character"),
+}
 _LOGS = ("log", "log2", "log10", "np.log", "np.log2", "np.log10")
 
 
@@ -82,22 +87,32 @@ def learn_variables(design: Design, frame: Frame) -> tuple[Variable, ...]:
     on, since chains mix better when a gap has few observed cells after it. Within each band,
     levels precede numbers, which can then be drawn from a normal distribution.
     """
-    trees = [factor.tree for factor in design.factors]
+    steps = [step for f in design.factors if f.tree.args for step in steps_in(f.tree)]
     declared = {f.tree.value for f in design.factors if f.levels and f.tree.kind == "column"}
     logged = {
         step.args[1].value
-        for step in (step for tree in trees if tree.args for step in steps_in(tree))
+        for step in steps
         if builtin_called(step) in _LOGS and step.args[1:] and step.args[1].kind == "column"
     }
+    matched = {name for step in steps for name in _matched(step)}
     found = []
     for name in predictor_names(design):
         values = frame.columns[name]
         gaps = pd.isna(values)
-        if variable := _describe(name, values[~gaps], name in declared, name in logged):
+        seen = values[~gaps]
+        is_coded = name in declared or (name in matched and len(pd.unique(seen)) <= MAX_LEVELS)
+        if variable := _describe(name, seen, is_coded, name in logged):
             found.append(
                 ((np.ceil(_BANDS * gaps.mean()), not variable.levels, gaps.sum()), variable)
             )
     return tuple(variable for _, variable in sorted(found, key=lambda each: each[0]))
+
+
+def _matched(step: Node) -> Iterator[str]:
+    """Yield the columns whose exact values a step looks for, which no normal draw would hit."""
+    if step.kind in ("operator", "attribute") or (step.kind == "call" and builtin_called(step)):
+        name = builtin_called(step) or step.value
+        yield from (each.value for each in step.args if name in _MATCHING and each.kind == "column")
 
 
 def _describe(name: str, values: Values, is_declared: bool, is_logged: bool) -> Variable | None:

@@ -1,7 +1,7 @@
 """Non-centred Gibbs steps: a number's regression moves along a line, and its missing cells with it.
 
 Where the rows with gaps lie beyond those observed, the filled cells hold their own regression in
-place, and it them. These steps keep the cells' residuals, and so leave the observed cells to decide.
+place, and it them. These steps keep the cells' residuals, so that the observed cells decide.
 """
 
 from libc.math cimport sqrt
@@ -18,7 +18,9 @@ import numpy as np
 cdef class Translations:
     """Each direction is for a variable that η is linear in, and that no factor follows."""
 
-    def __init__(self, Cells cells not None, Regressions regressions not None, variables, directions):
+    def __init__(
+        self, Cells cells not None, Regressions regressions not None, variables, directions
+    ):
         cdef Arena arena = cells.covariates.arena
         cdef Py_ssize_t v, width = cells.covariates.features.width
         self.cells, self.regressions, self.count = cells, regressions, len(variables)
