@@ -37,7 +37,7 @@ def table(whole):
 
 @pytest.fixture(scope="module")
 def results(table):
-    return dsss.fit("y ~ x + z + g + flag + log(size)", table, **QUICK, by="term")
+    return dsss.fit("y ~ x + z + g + flag + log(size)", table, **QUICK | {"draws": 2048}, by="term")
 
 
 def integrate(data, family, prior):

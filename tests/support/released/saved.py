@@ -72,6 +72,8 @@ def fits_of_version_3():
     yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
     graded = data.assign(grade=pd.cut(data.y, [-99, 3, 5, 7, 99], labels=[*"DCBA"]))
     yield "ordinal", dsss.fit("grade ~ a + b + c", graded, preset="auto", **BRIEF), graded
+    holed = data.assign(a=data.a.mask(data.index % 7 == 6), event=data.event.mask(data.c > 3.5))
+    yield "imputed", dsss.fit("y ~ a + b + event", holed, missing="impute", **BRIEF), holed
     data["site"], data["ward"] = np.resize([*"pqr"], 200), np.resize([1, 2], 200)
     data["y"] += generator.normal(0, 2, 6)[np.arange(200) % 6]
     formula = "y ~ a + b + c + (a | site) + (1 | site:ward)"
@@ -121,7 +123,7 @@ def measure(results, rows):
         posterior = results[delta]
         family = results.family
         # Other families need their rows for this, and a learned spike takes seconds.
-        is_quick = family == "gaussian" and not is_mixed
+        is_quick = family == "gaussian" and not is_mixed and results.options.missing != "impute"
         if is_quick and getattr(posterior, "spike_factor", None) is None:
             value, se = posterior.log_bayes_factor([first, second], [first])
             found[f"{delta} log_bayes_factor"] = {"": (value, math.sqrt(2) * max(se, 0.001))}
