@@ -15,6 +15,7 @@ from benchmarks import (
     hard_tables,
     mixed,
     missing,
+    model_checks,
     moves,
     ordinal,
     release,
@@ -62,6 +63,7 @@ PARTS = {
     "zscores": credible.zscores,
     "search": selection.search,
     "alarms": selection.false_alarms,
+    "model-checks": model_checks.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

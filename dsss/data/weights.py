@@ -15,7 +15,7 @@ from dsss.data.rows import Rows, Weighting
 _PATTERNS, _HASHED_COLUMNS = 2_000, 50
 _OVERSTATED = 1.25  # weights that are not whole, over their effective size
 _LARGE = 5.0  # the mean of whole weights
-_FEWEST_ROWS, _ROWS_PER_CELL = 30, 10
+_FEWEST_ROWS, _ROWS_PER_CELL, _SMALL = 30, 10, 20
 _MISSED = 3.0  # people with another response, whose absence is no chance
 _SHARED = 1.1  # rows for each value of the response, as with exact times
 
@@ -81,8 +81,14 @@ class _Census(NamedTuple):
         others = weights * (1 - responses.transform("sum") / weight)  # to expect beside each cell
         is_alone = ~self.cells["pattern"].duplicated(keep=False)
         unvaried = weights[is_alone & (others > _MISSED)].sum()
-        repeats = count / len(self.cells), count / responses.ngroups
-        return bool(unvaried > weight / 2 or repeats[0] > _ROWS_PER_CELL or repeats[1] < _SHARED)
+        # A crossed table has repeats too, if the formula omits factors: equally many of each.
+        is_crossed = self.cells.groupby("pattern")["rows"].sum().nunique() == 1
+        # Chance empties some of its cells only if others are small.
+        has_small = (weights / self.cells["rows"]).min() < _SMALL
+        has_repeats = (
+            count > len(self.cells) * (_ROWS_PER_CELL if has_small else 1) and not is_crossed
+        )
+        return bool(unvaried > weight / 2 or has_repeats or count < _SHARED * responses.ngroups)
 
 
 def _pooled(cells: pd.DataFrame) -> pd.DataFrame:

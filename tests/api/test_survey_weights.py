@@ -57,6 +57,7 @@ def test_survey_weights_are_warned_of_and_the_remedy_works():
     assert "look like" not in str(mended.notes)
 
 
+@pytest.mark.long_cases("poisson|negative|ordinal")
 @pytest.mark.parametrize("family", RESPONSES)
 def test_sampling_weights_give_the_fit_of_weights_scaled_by_hand(family):
     data, formula = people(80), f"{RESPONSES[family]} ~ a + b"
@@ -71,7 +72,7 @@ def test_sampling_weights_give_the_fit_of_weights_scaled_by_hand(family):
 @pytest.mark.parametrize("terms", ["a + b", "g + h"])
 def test_people_are_told_from_the_cells_of_a_table(family, terms):
     formula = f"{RESPONSES[family]} ~ {terms}"
-    assert weighting(formula, people(1000), family).look_sampled
+    assert all(weighting(formula, people(n), family).look_sampled for n in (60, 1000))
     assert weighting(formula, people().eval("w = w / 70"), family).look_sampled
     assert not weighting(formula, people(), family, "frequency").look_sampled
     for seed in range(3):
@@ -83,6 +84,11 @@ def test_people_are_told_from_the_cells_of_a_table(family, terms):
         ]
         table = rounded.groupby(used).size().reset_index(name="w")
         assert not weighting(formula, table, family).look_sampled
+
+
+def test_a_crossed_table_may_have_factors_that_the_formula_omits():
+    cells = people(20_000).groupby(["y", "g", "h", "grade"]).size().reset_index(name="w")
+    assert not weighting("y ~ g", cells, "binomial").look_sampled
 
 
 def test_trials_count_singly():
@@ -123,6 +129,7 @@ def test_a_file_in_chunks_the_command_and_the_saved_fit_agree(tmp_path, monkeypa
     assert spread == pytest.approx(2 / kish(data["w"]) ** 0.5, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_loaded_fit_scales_the_weights_of_a_bayes_factor(tmp_path):
     data = people(80)
     results = dsss.fit("y ~ a + b", data, family="binomial", **SAMPLING)

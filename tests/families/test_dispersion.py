@@ -35,6 +35,7 @@ def test_overdispersed_trials_are_told_a_remedy_that_works(beta_binomial):
     assert "overdispersed" not in str(mended.notes)
 
 
+@pytest.mark.long
 def test_shares_and_groups_are_checked_too(beta_binomial):
     data = beta_binomial.assign(share=lambda d: d["won"] / 200, n=200, g=lambda d: d["row"] % 6)
     with pytest.warns(DSSSWarning, match="overdispersed"):

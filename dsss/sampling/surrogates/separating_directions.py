@@ -42,7 +42,7 @@ class Separation(NamedTuple):
     """
 
     columns: list[int]
-    count: int
+    moved: int
     examples: np.ndarray
 
 

@@ -96,7 +96,7 @@ def separation_notes(
         named = _cells(design, found)
         cells += named
         combined.update(() if named else found.columns)
-        counts[not named] += found.count
+        counts[not named] += found.moved
     if cells:
         more = f", or {len(cells) - 5:,} more" if len(cells) > 5 else ""
         yield (
@@ -106,9 +106,10 @@ def separation_notes(
         )
     if combined:
         names = [design.columns[j] for j in sorted(combined)]
+        further = " in the rows that those leave tied" if alone or cells else ""
         yield (
-            f"Perfect separation: a combination of {listing(names)} separates {what}, and fits "
-            f"{counts[1]:,} of {problem.nobs:,} rows exactly. In a model that has them all, the "
+            f"Perfect separation: a combination of {listing(names)} separates {what}{further}, and "
+            f"fits {counts[1]:,} of {problem.nobs:,} rows exactly. With every column in, the "
             f"data bound their effects on one side only, {_ADVICE}"
         )
 

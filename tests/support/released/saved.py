@@ -70,6 +70,8 @@ def fits_of_version_3():
 
     yield "keep", dsss.fit("y ~ a + b + c", data, keep=0.1, **BRIEF), data
     yield "auto", dsss.fit("event ~ a + b + c", data, preset="auto", **BRIEF), data
+    survey = {"family": "binomial", "weights": 500.0 + np.arange(200), "weight_type": "sampling"}
+    yield "survey", dsss.fit("event ~ a + b + c", data, **survey, **BRIEF), data
     graded = data.assign(grade=pd.cut(data.y, [-99, 3, 5, 7, 99], labels=[*"DCBA"]))
     yield "ordinal", dsss.fit("grade ~ a + b + c", graded, preset="auto", **BRIEF), graded
     holed = data.assign(a=data.a.mask(data.index % 7 == 6), event=data.event.mask(data.c > 3.5))
