@@ -1,4 +1,4 @@
-"""Flipping one block or two, with their coefficients and those of a few others drawn together.
+"""Flipping up to three blocks, with their coefficients and those of a few others drawn together.
 
 Correlated blocks can be large and cancel, and then neither can enter or leave alone. This move
 draws from the joint normal conditional, a coordinate at a time. A single column's draw is truncated
@@ -27,9 +27,12 @@ cdef enum:
     CHEAP = 12  # larger sets are tried more seldom
     MOST_TRIES = 32
     FEW = 20  # single columns, among which cluster Gibbs does this work
+    MANY = 100
 
 # The chances that the first block is a member, and that the second is one.
 cdef double FIRST_MEMBER = 0.3, SECOND_MEMBER = 0.2
+# The share of tries that flip three blocks, and the chance that each of those is a member.
+cdef double TRIPLES = 0.25, TRIPLE_MEMBER = 0.8
 
 ctypedef struct Local:  # the likelihood of some coordinates, exp(h @ x - x @ q @ x / 2)
     Py_ssize_t size
@@ -202,17 +205,36 @@ cdef class JointFlip(Move):
         cdef State* state = self.state
         self.rate = min(self.rate, max(state.width * state.width / 4000.0, 0.25))
         self.rate /= 3 if state.residual.has_rows else 1
+        # Single columns enter and leave freely where δ is within two standard errors of 0. Among
+        # few, cluster Gibbs is cheaper once the warm-up has left the modes of no weight.
+        precision = self.owner.target.likelihood.squares.mean() / state.warm_up.noise_variance
+        is_free = state.prior.slab_bound ** 2 * precision < 4
+        if state.blocks.widest < 2 and (is_free or FEW < state.width < MANY):
+            self.rate = 0
         leads = [self.leads[block] for block in range(self.count)]
         share = self.owner.warm_up_inclusion()[leads].clip(0, 1)
         doubt = share * (1 - share) / np.diff(leads, append=state.width)
         self.favour(doubt + 1e-9, min(doubt.sum(), 0.7))
 
     cdef void step(self) noexcept nogil:
-        cdef Py_ssize_t _, first
+        cdef Py_ssize_t _, a
+        cdef Py_ssize_t[3] blocks
         for _ in range(<Py_ssize_t> (self.rate + uniform(self.state.rng))):
-            first = self.draw_first()
-            if first >= 0:
-                self.try_pair(first, self.draw_second(first))
+            if uniform(self.state.rng) < TRIPLES:
+                for a in range(3):
+                    blocks[a] = self.draw_for_triple()
+                if blocks[0] != blocks[1] != blocks[2] != blocks[0]:
+                    self.try_blocks(blocks, 3)
+                continue
+            blocks[0] = self.draw_first()
+            if blocks[0] >= 0:
+                blocks[1] = self.draw_second(blocks[0])
+                self.try_blocks(blocks, 1 + (blocks[0] != blocks[1]))
+
+    cdef Py_ssize_t draw_for_triple(self) noexcept nogil:
+        if uniform(self.state.rng) < TRIPLE_MEMBER:
+            return self.draw_member()
+        return <Py_ssize_t> (uniform(self.state.rng) * self.count)
 
     cdef Py_ssize_t draw_member(self) noexcept nogil:
         cdef State* state = self.state
@@ -252,59 +274,69 @@ cdef class JointFlip(Move):
         one += FIRST_MEMBER * (self.member_chance(first) - one)
         return one * (two + SECOND_MEMBER * (self.member_chance(second) - two))
 
-    cdef bint gather(self, Py_ssize_t one, Py_ssize_t two) noexcept nogil:
+    cdef double log_chance(self, const Py_ssize_t* blocks, Py_ssize_t count) noexcept nogil:
+        """Return that of drawing these blocks in any order, but for a constant."""
+        if count < 3:
+            return log(self.chance(blocks[0], blocks[1]) + self.chance(blocks[1], blocks[0]))
+        cdef Py_ssize_t block
+        cdef double product = 1
+        for block in blocks[:count]:
+            product *= TRIPLE_MEMBER * self.member_chance(block) + (1 - TRIPLE_MEMBER) / self.count
+        return log(product)
+
+    cdef bint gather(self, const Py_ssize_t* blocks, Py_ssize_t count) noexcept nogil:
         """List the coordinates that move, alike before and after a flip. False if too many."""
         cdef State* state = self.state
-        cdef Py_ssize_t j, block, followers = state.size
+        cdef Py_ssize_t a, j, lead, followers = state.size
         self.local.size = 0
-        for block in range(1 + (one != two)):
-            j = self.leads[two if block else one]
-            if self.local.size + prior_of(state, j).width > WIDEST - MOST_FOLLOWERS:
+        for a in range(count):
+            lead = self.leads[blocks[a]]
+            if self.local.size + prior_of(state, lead).width > WIDEST - MOST_FOLLOWERS:
                 return False
-            for j in range(j, j + prior_of(state, j).width):
+            for j in range(lead, lead + prior_of(state, lead).width):
                 enlist(self.local, j)
                 followers -= state.included[j]
         if uniform(state.rng) * self.local.size * self.local.size > CHEAP * CHEAP:
             return False
-        # The followers are the other members if they are few, or else some of the pair's partners.
+        # The followers are the other members if they are few, or else some of the blocks' partners.
         if followers <= MOST_FOLLOWERS and uniform(state.rng) < 0.5:
             for j in state.members[:state.size]:
                 enlist(self.local, j)
         elif not state.residual.has_rows:
-            for block in range(MOST_FOLLOWERS):
-                j = self.leads[self.draw_partner(two if block % 2 else one)]
+            for a in range(MOST_FOLLOWERS // count * count):
+                j = self.leads[self.draw_partner(blocks[a % count])]
                 if prior_of(state, j).width == 1:
                     enlist(self.local, j)
         return True
 
-    cdef void try_pair(self, Py_ssize_t one, Py_ssize_t two) noexcept nogil:
-        """Try to flip both blocks; they may be the same one."""
+    cdef bint may_flip(self, const Py_ssize_t* blocks, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t block
+        for block in blocks[:count]:
+            if block < 0 or not may_toggle(self.state, self.leads[block]):
+                return False
+        return True
+
+    cdef void try_blocks(self, const Py_ssize_t* blocks, Py_ssize_t count) noexcept nogil:
+        """Try to flip these distinct blocks. A single one is listed twice."""
         cdef State* state = self.state
         cdef Local* local = self.local
-        if two < 0:
-            return
-        cdef Py_ssize_t a, j = self.leads[one], k = self.leads[two]
-        if not (may_toggle(state, j) and may_toggle(state, k) and self.gather(one, two)):
+        cdef Py_ssize_t a
+        if not (self.may_flip(blocks, count) and self.gather(blocks, count)):
             return
         self.tried += 1
         hold_slabs(state, True)
         fill_likelihood(local, state)
         cdef double margin = exponential(state.rng) - factor(local, state)
-        margin -= log_masses(local, state, False)
-        margin -= log(self.chance(one, two) + self.chance(two, one))
-        margin += flip(state, j)
-        margin += flip(state, k) if k != j else 0
-        margin += factor(local, state) + log(self.chance(one, two) + self.chance(two, one))
+        margin -= log_masses(local, state, False) + self.log_chance(blocks, count)
+        for a in range(count):
+            margin += flip(state, self.leads[blocks[a]])
+        margin += factor(local, state) + self.log_chance(blocks, count)
         # The new masses can only lower the ratio, so most tries end before any draw.
-        if (
-            margin > 0 and may_toggle(state, j) and may_toggle(state, k)
-            and margin + log_masses(local, state, True) > 0
-        ):
+        if margin > 0 and self.may_flip(blocks, count) and log_masses(local, state, True) > -margin:
             for a in range(local.size):
                 shift(&state.residual, local.at[a], local.x[a] - state.beta[local.at[a]])
                 state.beta[local.at[a]] = local.x[a]
             self.accepted += 1
             return
-        flip(state, j)
-        if k != j:
-            flip(state, k)
+        for a in range(count):
+            flip(state, self.leads[blocks[a]])

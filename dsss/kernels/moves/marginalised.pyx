@@ -50,10 +50,10 @@ cdef void run_marginal(State* state, Marginal* model) noexcept nogil:
     The rounds after the last are taken too, and taken back: the mean over all the places where
     the run could have ended is a far better estimate than the one where it did.
     """
-    cdef Py_ssize_t done, j, ends = model.rounds + 1
+    cdef Py_ssize_t _, done, j, ends = model.rounds + 1
     cdef Py_ssize_t last = <Py_ssize_t> (uniform(state.rng) * ends)
     set_precisions(state, model)
-    for done in range(<Py_ssize_t> (uniform(state.rng) * ends)):
+    for _ in range(<Py_ssize_t> (uniform(state.rng) * ends)):
         take_round(state, model)
     pass_over_all(state, model)
     for done in range(ends * (model.rounds > 0)):
