@@ -87,7 +87,7 @@ def main() -> None:
         report("effects found less susieR's", lead.sum(), "≥", round(-2 * error, 1), "two s.e.")
 
 
-def zscores(count: int = RESPONSES // 2) -> None:
+def zscores(count: int = 60) -> None:
     """Judge the sets from z-scores, with the sample's own LD and with that of other people."""
     if not (path := data_file("genotypes")):
         return
