@@ -1,8 +1,9 @@
 """The linear model with Student noise, which a few wild responses do not move."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -69,7 +70,7 @@ class Student(WithNoise, OneParameter):
     @classmethod
     def learn(cls, response: ResponseSummary, prior: Prior) -> Self:
         """Measure a response by its MAD, or where that is 0, by its s.d."""
-        scan = response.scan
+        scan: Callable[..., Any] = response.scan
         median = medians.median(scan)
         spread = _SD_PER_MAD * medians.median(scan, median)
         largest = float(scan(partial(_farthest, median), np.maximum))

@@ -219,7 +219,7 @@ class Run:
         if not (rows and rows.log_likelihood.can_separate and self._target.model_prior):
             return False
         sizes = (np.count_nonzero(chain.state.position()[1]) for chain in self.chains)
-        return data.width > _FAR_WIDER * data.df and max(sizes) > data.df
+        return bool(data.width > _FAR_WIDER * data.df and max(sizes) > data.df)
 
     def extend(self, goal: int, disagreed: bool) -> None:
         """Set the next round to end at this many kept sweeps."""
