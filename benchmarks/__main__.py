@@ -22,6 +22,7 @@ from benchmarks import (
     scaling,
     selection,
     streaming,
+    survival,
 )
 from benchmarks.common import MISSED
 
@@ -52,6 +53,9 @@ PARTS = {
     "wide-binomial": hard_families.riboflavin,
     "family-files": families.long_files,
     "family-coverage": families.coverage,
+    "cox": survival.speed,
+    "cox-long": survival.long,
+    "cox-alarms": survival.alarms,
     "ordinal": ordinal.speed,
     "ordinal-alarms": ordinal.alarms,
     "mixed": mixed.fits,
