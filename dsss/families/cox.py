@@ -51,7 +51,7 @@ class Cox(RowFamily):
     variation_name = "the variation in the log hazard"
     sd_name = "the extreme-value distribution's s.d."
     residual_check = "the strength of its effects over time, which should lie"
-    separated = "some rows with no events in {response!r} from all the other rows"
+    separated = "the events of {response!r} from rows with no events by then"
 
     event_count: float = 1.0
     times: np.ndarray | None = field(default=None, repr=False, compare=False)

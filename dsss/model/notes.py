@@ -88,7 +88,7 @@ def column_notes(
     is_always = np.isin(positions, design.always)
     causes = {
         "constant": scaling.useless & ~empty & ~absorbed,
-        "constant within every stratum": absorbed,
+        "constant among the rows at risk together, like a stratum or a period": absorbed,
         "an empty interaction cell, zero in every row": empty,
         "collinear with earlier always columns": redundant & is_always,
         "explained entirely by the always columns": redundant & ~is_always,

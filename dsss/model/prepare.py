@@ -13,6 +13,7 @@ from dsss.data.rows import Rows
 from dsss.data.sizes import require_rows
 from dsss.families.base import Family
 from dsss.formula.design import Design
+from dsss.model.absorbed import absorbed_by_baseline
 from dsss.model.blocks import Blocks
 from dsss.model.bounds import with_thresholds
 from dsss.model.notes import column_notes, loss_note, row_notes, survey_warning
@@ -24,7 +25,6 @@ from dsss.model.projection import project, tempered
 from dsss.model.random_terms import scale_random_terms
 from dsss.model.response import learn_family
 from dsss.model.scaling import Scaling, learn_scaling
-from dsss.model.strata import absorbed_by_strata
 from dsss.model.term_bases import as_terms, term_bases, term_notes
 
 
@@ -47,7 +47,7 @@ def prepare(observed: Observed, options: Options) -> Problem:
         if family.has_noise:
             require_rows(count, design.intercept, dropped)
         scaling, form = _scale_moments(design, numbers, options.scale, family, cells)
-    absorbed = absorbed_by_strata(observed) & ~scaling.useless
+    absorbed = absorbed_by_baseline(observed, family) & ~scaling.useless
     scaling = replace(scaling, useless=scaling.useless | absorbed)
     gram = partial(cells.gram, scaling.units) if cells else form.gram
     bases = term_bases(design, scaling, gram, count) if options.by == "term" else None

@@ -103,6 +103,6 @@ def _no_candidates(design: Design) -> DSSSError:
         cause = "every column is in always"
     else:
         fault = "constant, or explained by the always columns," if always else "constant"
-        fault += " within the strata" * bool(design.strata)
+        fault += " within the risk sets" * design.family.has_times
         cause = f"{listing(free)} {'is' if len(free) == 1 else 'are'} {fault} in the rows used"
     return DSSSError(f"No columns are left to choose from: {cause}. Add other predictors.")

@@ -109,7 +109,7 @@ def test_no_origin_or_unit_of_a_column_changes_the_fit():
         ("Surv(time, status, type='left') ~ age", {}, "takes right-censored"),
         ("time ~ age + strata(trt)", {}, "needs a time to an event"),
         ("Surv(time, status) ~ strata(trt)", {}, "no predictors"),
-        ("Surv(time, status) ~ trt + strata(trt)", {}, "constant within the strata"),
+        ("Surv(time, status) ~ trt + strata(trt)", {}, "constant within the risk sets"),
     ],
 )
 def test_bad_input_is_refused_by_its_cause(formula, changes, message):
@@ -141,9 +141,27 @@ def test_a_level_with_no_events_fits_with_a_note(level):
 
 def test_a_column_that_is_constant_within_strata_is_left_out():
     data = VETERAN.assign(dose=np.where(VETERAN["trt"] == "test", 0.3, 0.1))
-    with pytest.warns(DSSSWarning, match="constant within every stratum: 'dose'"):
+    with pytest.warns(DSSSWarning, match="like a stratum or a period: 'dose'"):
         results = dsss.fit("Surv(time, status) ~ karno + dose + strata(trt)", data, **QUICK)
     assert list(results.inclusion.index) == ["karno"]
+
+
+def test_a_period_is_left_out_and_its_interaction_is_fitted():
+    early = VETERAN.assign(start=0, stop=VETERAN["time"].clip(upper=90), late=0)
+    early["status"] *= early["time"] <= 90
+    later = VETERAN.assign(start=90, stop=VETERAN["time"], late=1).query("stop > 90")
+    with pytest.warns(DSSSWarning, match="a period: 'late'"):
+        results = dsss.fit(
+            "Surv(start, stop, status) ~ karno * late", pd.concat([early, later]), **QUICK
+        )
+    assert results.selected == list(results.inclusion.index) == ["karno", "karno:late"]
+
+
+def test_a_column_that_orders_the_events_gets_a_note():
+    results = dsss.fit(
+        "Surv(time, status) ~ log(time) + age", cohort(60).assign(age=range(60)), **QUICK
+    )
+    assert any("perfect order" in note for note in results.notes)
 
 
 def test_more_columns_than_rows():
@@ -187,6 +205,15 @@ def test_curves_start_at_one_fall_and_lie_within_their_bands(stratified):
         assert (np.diff(mean) < 0).all()
         assert ((lower < mean) & (mean < upper)).iloc[:, 1:].all(axis=None)
         assert found.iloc[2].isna().all()
+
+
+def test_with_imputation_a_gap_widens_a_rows_band():
+    data = VETERAN.assign(karno=VETERAN["karno"].where(VETERAN.index % 10 > 0))
+    results = dsss.fit("Surv(time, status) ~ karno + age", data, missing="impute", **QUICK)
+    rows = pd.DataFrame({"karno": [58, np.nan], "age": 58})
+    found = results.predict_survival(rows, 90, "mean").droplevel("time", axis=1)
+    assert found["mean"][1] == pytest.approx(found["mean"][0], abs=0.05)
+    assert (found["upper"] - found["lower"])[1] > 2 * (found["upper"] - found["lower"])[0]
 
 
 def test_prediction_says_what_it_cannot_do(stratified, monkeypatch):
@@ -260,6 +287,7 @@ def test_the_command_fits_reports_and_predicts(tmp_path, capsys):
     np.testing.assert_allclose(curves, results.predict_survival(VETERAN, [30, 90.5], "mean"))
 
 
+@pytest.mark.long
 def test_compare_cross_validates_within_the_held_out_rows():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DSSSWarning)

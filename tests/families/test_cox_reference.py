@@ -17,7 +17,8 @@ from dsss.results.survival.cohort import Cohort
 from dsss.results.survival.proportionality import trend_tests
 from dsss.sampling.surrogates import leverage, source
 
-VETERAN, HEART = CASES = json.loads((REFERENCE / "cox" / "posteriors.json").read_text())
+STRUCTURED = json.loads((REFERENCE / "structured.json").read_text())
+VETERAN, HEART = CASES = [case for case in STRUCTURED if case["family"] == "cox"]
 R = json.loads((REFERENCE / "cox" / "answers.json").read_text())
 NEW = pd.DataFrame({"x": [40, 65], "z": [1, 0], "g": [*"ab"], "site": [*"vu"], "o": [0, 0.1]})
 TIMES = [1, 2.5, 6, 12]
@@ -83,12 +84,13 @@ def test_the_reference_finds_planted_errors(case, plant, monkeypatch):
 
 
 @pytest.mark.parametrize("is_long", [False, True], ids=["each draw", "linear in the draws"])
-@pytest.mark.parametrize("case", ["plain", "tied"])
+@pytest.mark.parametrize("case", [pytest.param("plain", marks=pytest.mark.long), "tied"])
 def test_with_every_column_in_the_fit_matches_coxph_and_survfit(case, is_long, monkeypatch):
     if is_long:
         monkeypatch.setattr(baselines, "_LONG", 0)
     formula, weights = (TIED, "w") if case == "tied" else ("Surv(time, status) ~ x + z + g", None)
-    results = dsss.fit(formula, cohort(), always="z + g", weights=weights, deltas=0, seed=1)
+    counted = {"weights": weights, "weight_type": "frequency"} if weights else {}
+    results = dsss.fit(formula, cohort(), always="z + g", deltas=0, seed=1, **counted)
     theirs, names = R[case], ["x", "z", "g[T.b]", "g[T.c]"]
     assert np.abs((results.params[names] - theirs["coef"]) / theirs["se"]).max() < 0.15
     np.testing.assert_allclose(results.bse[names], theirs["se"], rtol=0.08)
@@ -124,3 +126,17 @@ def test_the_trend_tests_are_a_little_more_cautious_than_cox_zph():
     tests = trend_tests(found, np.array(R["exact"]["linear"]), Z, design.terms)
     for term, theirs in R["exact"]["trends"].items():
         assert 0.5 < np.log(tests[term][0]) / np.log(theirs) < 1.15, (tests, R["exact"]["trends"])
+
+
+@pytest.mark.long
+def test_a_level_with_no_events_in_a_long_cohort_has_the_exact_routes_posterior(monkeypatch):
+    data = cohort(3000)
+    data["rare"] = (data["status"] == 0) & (data["time"] < 3) & (data.index % 30 == 0)
+    fits = []
+    for long_from in 0, np.inf:
+        monkeypatch.setattr(source, "LONG_FROM", long_from)
+        fits.append(dsss.fit("Surv(time, status) ~ x + rare", data, deltas=0, seed=1, tol=0.01))
+    assert [each._path.rows.source.is_held for each in fits] == [False, True]
+    (ours, theirs), errors = (each.inclusion[0] for each in fits), [x.inclusion_se[0] for x in fits]
+    assert 0.2 < theirs["rare[T.True]"] < 0.98
+    assert (abs(ours - theirs) < 4 * np.hypot(*errors) + 1e-3).all()

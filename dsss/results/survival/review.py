@@ -22,6 +22,8 @@ from dsss.results.survival.cohort import Cohort, some
 from dsss.results.survival.proportionality import nonproportional_terms
 from dsss.results.view import ResultsView
 
+_PERFECT, _FEWEST_ORDERED = 0.999, 5  # a concordance, and events
+
 
 def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[Note]]:
     """Return the problem with its `survival`, and notes on the rows."""
@@ -60,6 +62,13 @@ def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[
     events = float(cohort.weights @ cohort.status)
     survival = Survival(events, concordance, times, strata, knots, ends, tuple(baselines))
     notes = list(nonproportional_terms(cohort, averaged, Z, _terms_by_evidence(record)))
+    if concordance > _PERFECT and events >= _FEWEST_ORDERED:
+        notes.append(
+            Note(
+                "The selected model puts the events in perfect order, or nearly, so the size of its "
+                "hazard ratios comes from the prior. Check that no column is computed from the time."
+            )
+        )
     return replace(problem, survival=survival), notes
 
 

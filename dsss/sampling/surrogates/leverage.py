@@ -90,7 +90,21 @@ def high_leverage_rows(source: Source, initial: InitialFits) -> HeldRows | None:
             raise TooManyToHold
         found = _highest(most, found)
         factors = np.ones(most)
-    return HeldRows(found.batch, factors) if len(factors) else None
+    if not len(factors):
+        return None
+    if source.family.has_independent_rows:
+        return HeldRows(found.batch, factors)
+    return HeldRows(_against_the_others(found.batch, source.batch, widest.theta), factors)
+
+
+def _against_the_others(held: Batch, every: Batch, theta: np.ndarray) -> Batch:
+    """Measure decoupled rows from the other rows' events, which set their baseline hazard.
+
+    A rare level's coefficient then moves its own rows alone, however far it goes.
+    """
+    ours, theirs = held.y * held.weights, every.y * every.weights
+    centre = (every.Z @ theirs - held.Z @ ours) / max(theirs.sum() - ours.sum(), theirs.sum() / 4)
+    return replace(held, Z=held.Z - centre[:, None], offset=held.offset + theta @ centre)
 
 
 def _inverse_root(mode: Newton, family: RowFamily) -> np.ndarray:

@@ -80,6 +80,8 @@ def fits_of_version_3():
     data["y"] += generator.normal(0, 2, 6)[np.arange(200) % 6]
     formula = "y ~ a + b + c + (a | site) + (1 | site:ward)"
     yield "random_terms", dsss.fit(formula, data, **BRIEF), data
+    timed = data.assign(days=np.ceil(generator.exponential(20 / np.exp(data.a))), died=data.c > 1)
+    yield "cox", dsss.fit("Surv(days, died) ~ a + b + strata(ward)", timed, **BRIEF), timed
 
 
 def measure(results, rows):
@@ -107,6 +109,10 @@ def measure(results, rows):
         tables = {"conf_int": view.conf_int()}
         if results.family == "ordinal":
             found[f"{name} cutpoints"] = cells(view.cutpoints, 0)
+        elif results.family == "cox":
+            curves = view.predict_survival(rows, [2, 5], "mean")
+            found[f"{name} survival"] = cells(curves.set_axis(map(repr, curves), axis=1), 0)
+            found["concordance"] = {"": (results.concordance, 0)}
         else:
             tables["interval"] = view.predict(rows, "prediction")[["lower", "upper"]]
         for what, table in tables.items():
