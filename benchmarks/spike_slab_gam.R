@@ -13,5 +13,6 @@ for (seed in as.integer(args[-(1:3)])) {
   capture.output(time <- system.time(
     fit <- suppressMessages(spikeSlabGAM(formula, data, family = args[2], mcmc = mcmc))
   ))
-  cat(time[["user.self"]] + time[["sys.self"]], time[["elapsed"]], fit$postMeans$pV1[paste0("p1.", terms)], "\n")
+  inclusion <- colMeans(fit$samples$pV1[[1]])
+  cat(time[["user.self"]] + time[["sys.self"]], time[["elapsed"]], inclusion[grep("lin", names(inclusion))], "\n")
 }
