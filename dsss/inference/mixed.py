@@ -41,8 +41,12 @@ class MixedInference(Inference):
         return self._sampler(targets, seeds, effort, label)
 
     def posteriors(self) -> dict[float, Sample]:
-        """Also keep the average at δ = 0, for `finish`."""
+        """Also allow for rare visits, and keep the average at δ = 0 for `finish`."""
         found = super().posteriors()
+        for delta, each in found.items():
+            # An event that n draws never saw may still have a chance of 3/n, which is two errors.
+            unseen = 1.5 / (self.options.chains * each.sweeps)
+            found[delta] = replace(each, inclusion_se=np.maximum(each.inclusion_se, unseen))
         self._average = found[0.0]
         return found
 

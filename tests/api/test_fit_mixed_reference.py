@@ -120,12 +120,11 @@ def test_such_noise_passes_only_without_the_random_term():
 def test_the_errors_of_such_columns_cover_a_long_run(name):
     table = with_noise(name, 0)
     long = noise_fit(name, table, seed=0, tol=0.002)
-    truth = long.inclusion.filter(like="noise", axis=0)
     covered = []
     for seed in range(1, 6):
         short = noise_fit(name, table, seed=seed)
-        error = np.hypot(short.inclusion_se, long.inclusion_se).loc[truth.index]
-        is_near = (short.inclusion.loc[truth.index] - truth).abs() <= 2 * error
-        # A default run may never visit a rarer column, and then reports 0 with no error.
-        covered += list(is_near.to_numpy()[truth >= 0.001])
-    assert len(covered) >= 100 and np.mean(covered) >= 0.9
+        error = np.hypot(short.inclusion_se, long.inclusion_se)
+        covered.append(
+            ((short.inclusion - long.inclusion).abs() <= 2 * error).filter(like="noise", axis=0)
+        )
+    assert pd.concat(covered).to_numpy().mean() >= 0.9
