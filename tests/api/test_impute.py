@@ -10,7 +10,9 @@ from scipy import special, stats
 import dsss
 from dsss import DSSSError, DSSSWarning
 from dsss.cli import main
+from dsss.data.sources import observe_data
 from dsss.results.view import record_of
+from dsss.sampling.imputation.terms import Terms
 
 QUICK = {"missing": "impute", "deltas": [0.5], "draws": 512, "seed": 1, "n_jobs": 1}
 
@@ -370,3 +372,11 @@ def test_filled_numbers_respect_breaks_and_exact_matches(whole):
     )
     assert found.imputed.filled_shares["dose"][1] == pytest.approx(np.mean(dose == 1), abs=0.15)
     assert record_of(found).problem.imputation.filled[1].edges[0] > -0.05
+
+
+def test_an_expression_of_two_factors_is_tabulated_as_the_formula_computes_it(table):
+    observed = observe_data("y ~ interaction(g, flag) + I(x / size)", table, missing="impute")
+    gaps = observed.gaps
+    _, columns = Terms(gaps, range(len(gaps.design.columns))).start()
+    assert columns.shape[1] == 6
+    assert columns == pytest.approx(observed.filled.X[gaps.places])

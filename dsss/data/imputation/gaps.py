@@ -88,17 +88,22 @@ class Gaps:
         kind, *levels = self.design.types.get(self.variables[v].name, ("",))
         return in_order(values, levels) if kind == "ordered" else values
 
+    def codes_at(self, v: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return a variable's codes on some rows, with these values of all cells in the gaps."""
+        codes, cells = self.codes[rows, v], self.cells(v)
+        gaps = np.isnan(codes)
+        codes[gaps] = values[cells][np.searchsorted(self.rows[cells], rows[gaps])]
+        return codes
+
     def filled(self, names: Iterable[str], rows: np.ndarray, values: np.ndarray) -> Frame:
         """Return some columns on some rows, with these values of all cells in the gaps."""
         columns = {name: self.frame.columns[name][rows] for name in names}
         for name in columns.keys() & self.incomplete.keys():
             v = self.incomplete[name]
-            codes, cells = self.codes[rows, v], self.cells(v)
-            gaps = np.isnan(codes)
-            codes[gaps] = values[cells][np.searchsorted(self.rows[cells], rows[gaps])]
-            own, columns[name] = columns[name], self.decoded(v, codes)
+            own, columns[name] = columns[name], self.decoded(v, self.codes_at(v, rows, values))
             if not self.variables[v].levels:  # decoding would round the observed numbers
-                columns[name][~gaps] = own[~gaps]
+                seen = ~np.isnan(self.codes[rows, v])
+                columns[name][seen] = own[seen]
         return Frame(columns, self.frame.index[rows])
 
     def evaluate(self, factor: Factor, rows: np.ndarray, values: np.ndarray) -> np.ndarray:

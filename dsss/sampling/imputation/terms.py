@@ -1,5 +1,6 @@
 """The design's columns that gaps reach, as the kernel reads them."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -57,6 +58,8 @@ class Terms:
         self._parts = sorted(used, key=lambda part: (owner(part), part.factor))
         number = {part: k for k, part in enumerate(self._parts)}
         self.recipes = [[number[part] for part in design.recipes[j]] for j in self.columns]
+        factors = (design.factors[j] for j in {part.factor for part in self._parts})
+        self._crossed = {f.name: table for f in factors if (table := _by_levels(gaps, f))}
         owners = np.array([owner(part) for part in self._parts], np.intp)
         reached: list[set[int]] = [set() for _ in gaps.variables]
         for k, part in enumerate(self._parts):
@@ -83,7 +86,13 @@ class Terms:
         return self._evaluate(self.routes[v].joint_parts, self._gaps.rows[cells], trial)
 
     def _evaluate(self, parts: Sequence[int], rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self._picked(parts, len(rows), lambda f: self._gaps.evaluate(f, rows, values))
+        def evaluate(factor: Factor) -> np.ndarray:
+            if factor.name not in self._crossed:
+                return self._gaps.evaluate(factor, rows, values)
+            read, table = self._crossed[factor.name]
+            return table[tuple(self._gaps.codes_at(v, rows, values).astype(np.intp) for v in read)]
+
+        return self._picked(parts, len(rows), evaluate)
 
     def _picked(
         self, parts: Sequence[int], count: int, evaluate: Callable[[Factor], np.ndarray]
@@ -125,6 +134,21 @@ class Terms:
         if may_be_linear and (bends <= _STRAIGHT * np.abs(slopes)).all():
             return route._replace(table=line, is_linear=True)
         return route._replace(table=table, origin=grid[0], density=1 / (grid[1] - grid[0]))
+
+
+def _by_levels(gaps: Gaps, factor: Factor) -> tuple[list[int], np.ndarray] | None:
+    """Return the variables of a factor that crosses only levels, and its values for them all."""
+    names = {*columns_in(factor.tree)}
+    read = [v for v, each in enumerate(gaps.variables) if each.name in names]
+    shape = [len(gaps.variables[v].levels) for v in read]
+    if not (1 < len(read) == len(names) and gaps.reads(factor)):
+        return None
+    if not 0 < math.prod(shape) <= _POINTS:
+        return None
+    grids = zip(read, np.indices(shape).reshape(len(read), -1), strict=True)
+    columns = {gaps.variables[v].name: gaps.decoded(v, codes) for v, codes in grids}
+    frame = Frame(columns, pd.RangeIndex(math.prod(shape)))
+    return read, values_or_nan(factor, frame, gaps.design.functions).reshape(*shape, -1)
 
 
 def _pick(factor: Factor, values: np.ndarray, pick: int | tuple[float, ...]) -> np.ndarray:
