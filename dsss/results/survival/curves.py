@@ -129,7 +129,8 @@ class SurvivalCurves:
         self, data: pd.DataFrame, matrix: np.ndarray, is_left_out: np.ndarray
     ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """Fill the gaps, if the fit can. Also return by row what they add to each draw."""
-        gaps, departures = np.flatnonzero(np.isnan(matrix).any(axis=1) & ~is_left_out), {}
+        gaps = np.flatnonzero(np.isnan(matrix).any(axis=1) & ~is_left_out)
+        departures: dict[int, np.ndarray] = {}
         if self._problem.imputation and len(gaps):
             matrix = matrix.copy()
             for filled in fill_rows(self._problem, self._coefficients, data.iloc[gaps]):
