@@ -27,7 +27,7 @@ print(results.inclusion.set_axis(["beyond 1.25", "not 1"], axis=1).round(2))
 #
 # ## Curves
 #
-# A hazard ratio does not say how long anyone lives. Here are two patients who differ in their score.
+# A hazard ratio does not say how long anyone lives. These two patients differ in their score.
 
 # %%
 patients = pd.DataFrame({"celltype": "smallcell", "karno": [40, 80]})

@@ -65,8 +65,9 @@ def review_cohort(record: FitRecord, observed: Observed) -> tuple[Problem, list[
     if concordance > _PERFECT and events >= _FEWEST_ORDERED:
         notes.append(
             Note(
-                "The selected model puts the events in perfect order, or nearly, so the size of its "
-                "hazard ratios comes from the prior. Check that no column is computed from the time."
+                "The selected model puts the events in perfect order, or nearly, so the size of "
+                "its hazard ratios comes from the prior. Check that no column is computed from the "
+                "time."
             )
         )
     return replace(problem, survival=survival), notes
