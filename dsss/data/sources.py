@@ -60,9 +60,9 @@ def observe_data(
         kind = ResponseKind.of_chunks(plan, data.chunks(columns_in(plan.response)))
         return _from_file(kind.apply(plan), data, weights, missing)
     if is_dask_frame(data):
-        parts = Partitions(data)
-        header = _Header(data.columns, parts.is_numeric)
+        header = _Header(data.columns, Partitions(data).is_numeric)
         plan = make_plan(formula, header, always, weights, namespace)
+        parts = Partitions(data, in_turn=bool(plan.random))
         if family := plan.family_named(family):
             return _streamed(plan._replace(family=FAMILIES[family]), parts, weights, missing)
         columns, survey = [*{*columns_in(plan.response)}], partial(_kind_of, detached(plan))

@@ -14,10 +14,14 @@ _FAN_IN = 4
 
 
 class Partitions:
-    """The partitions of a Dask DataFrame, surveyed on whichever scheduler is active."""
+    """The partitions of a Dask DataFrame, surveyed on whichever scheduler is active.
 
-    def __init__(self, frame: Any) -> None:
-        self._frame = frame
+    Findings as large as the sums of many groups are merged `in_turn`, since a tree keeps several
+    waiting at each of its levels.
+    """
+
+    def __init__(self, frame: Any, in_turn: bool = False) -> None:
+        self._frame, self._in_turn = frame, in_turn
         self._labels = {str(label): label for label in frame.columns}
 
     def is_numeric(self, name: str) -> bool:
@@ -40,6 +44,8 @@ class Partitions:
         task = delayed(partial(_survey_partition, survey), name="dsss-survey", pure=False)
         level = [task(part, number) for number, part in enumerate(parts)]
         join = delayed(partial(_merge, merge), name="dsss-merge", pure=False)
+        if self._in_turn and level:
+            level = [reduce(join, level)]
         while len(level) > 1:
             level = [join(*level[j : j + _FAN_IN]) for j in range(0, len(level), _FAN_IN)]
         return level[0].compute() if level else empty
