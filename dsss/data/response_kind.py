@@ -38,7 +38,7 @@ class ResponseKind(NamedTuple):
     def of_table(cls, plan: Plan, table: Table) -> "ResponseKind":
         """Describe a formula's left side on some rows."""
         with within_limits():
-            plan, frame, _ = read_table(plan._replace(terms=[], offsets=[]), table)
+            plan, frame, _ = read_table(plan._replace(terms=[], offsets=[], random=()), table)
             frame = frame.take(~frame.incomplete())
             if not len(frame):
                 return cls()

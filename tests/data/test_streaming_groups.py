@@ -109,3 +109,9 @@ def test_other_mixed_models_say_that_they_need_all_rows(formula, family, tmp_pat
     monkeypatch.setattr(sources, "memory_limit", lambda: 1000)
     with pytest.raises(dsss.DSSSError, match=which):
         dsss.fit(formula, path, family=family)
+
+
+def test_the_family_is_read_from_a_file_s_response_alone(tmp_path):
+    grouped().to_csv(path := tmp_path / "long.csv", index=False)
+    for data in (path, dd.read_csv(path, dtype={"id": float})):
+        assert observe_data("y ~ a + (b | id)", data, family=None).design.family_name == "gaussian"
