@@ -117,10 +117,9 @@ class GaussianRows(Gaussian, OneParameter):
         """Return the log of the response's variance."""
         return 2 * np.log([self.spread])
 
-    @property
-    def grid_centre(self) -> float:
-        """Below the start, since the columns explain some of the response."""
-        return self.start_parameters()[0] - 6
+    def profile_points(self, centre: np.ndarray) -> np.ndarray:
+        """Return a grid around a variance below the response's, some of which is explained."""
+        return super().profile_points(centre) + self.start_parameters() - 6
 
     def deviances(self, y: np.ndarray, linear: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the weighted squared errors, in noise variances."""

@@ -57,7 +57,8 @@ def point_to_another(
         if advice := other.offer(levels, width):
             what = f"has {width} columns"
             if levels is not None:
-                what = f"holds text or categories ({listing(levels)})"
+                # Of many levels, a chunk of a file may have seen only some.
+                what = "holds text or categories" + f" ({listing(levels)})" * (len(levels) <= 2)
             raise DSSSError(
                 f"The response {name!r} {what}, but {family.model_name()} needs one column of "
                 f"numbers. {advice}"

@@ -39,7 +39,6 @@ def loss_note(observed: Observed, used: int) -> Iterator[str]:
     advice = _NO_REMEDY
     if observed.design.only_predictors().intersection(ranked):
         advice = " To keep the rows that lack only predictors, pass missing='impute'."
-        advice = advice[:-1] + ", on data in memory." if observed.is_streamed else advice
     yield f"The rows dropped are {share:.0%} of all, for gaps in {shown}.{advice}"
 
 

@@ -104,6 +104,8 @@ def _scores(record: FitRecord, observed: Observed) -> np.ndarray:
 def _split(column: PossibleGrouping, scores: np.ndarray) -> _Split | None:
     """Test the products of the scores of all pairs of rows that share a group."""
     known = column.codes >= 0
+    if known.mean() < 0.5:  # a cause of death, say; and grouping by it would drop most rows
+        return None
     codes, scores = column.codes[known], scores[known]
     squared = scores * scores
     sizes, sums, squares, fourths = (
