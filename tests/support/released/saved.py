@@ -82,6 +82,10 @@ def fits_of_version_3():
     yield "random_terms", dsss.fit(formula, data, **BRIEF), data
     timed = data.assign(days=np.ceil(generator.exponential(20 / np.exp(data.a))), died=data.c > 1)
     yield "cox", dsss.fit("Surv(days, died) ~ a + b + strata(ward)", timed, **BRIEF), timed
+    own = np.random.default_rng(4)
+    pairs = pd.DataFrame(own.normal(size=(4004, 2)), columns=[*"ab"]).assign(g=np.r_[:4004] // 2)
+    pairs["y"] = 2 * pairs.a + own.normal(size=4004) + own.normal(size=2002)[pairs.g]
+    yield "many_groups", dsss.fit("y ~ a + b + (1 | g)", pairs, **BRIEF), pairs
 
 
 def measure(results, rows):
@@ -124,7 +128,8 @@ def measure(results, rows):
             )
     is_mixed = len(getattr(results, "variance_components", ())) > 0
     for name in ("variance_components", "random_effects") if is_mixed else ():
-        table = getattr(results, name).head(12)
+        table = getattr(results, name)
+        table = (table[["mean"]] if len(table) > 2000 else table).head(12)  # bounds are drawn anew
         found[name] = cells(table.set_axis(list(map(repr, table.index))), 0)
     first, second = results.inclusion.index[:2]
     for delta in results:
