@@ -69,7 +69,7 @@ def test_a_row_depends_on_the_seed_but_not_on_the_other_methods(data, everything
 def test_a_tasks_rows_have_the_cross_products_of_its_problem(data, formula, rows):
     weights = np.linspace(1, 9, rows)
     built = build_design(formula, data[:rows] + 5, always="x3", weights=weights)
-    task = comparison._make_task(*built, Options())
+    task = comparison._make_task(*built, Options(), has_weights=True)
     likelihood = task.problem.likelihood
     np.testing.assert_allclose(task.X.T @ task.X, likelihood.gram(range(7)), atol=1e-9)
     np.testing.assert_allclose(task.X.T @ task.y, likelihood.cross, atol=1e-9)

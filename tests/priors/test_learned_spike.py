@@ -214,6 +214,7 @@ def test_the_genotypes_have_three_signals():
     ]  # fmt: skip
 
 
+@pytest.mark.long
 def test_the_chains_cross_between_the_modes_of_riboflavin():
     """With no large effect f is near 0.58, and with three near 0.24, if the cut is ignored."""
     table = real_table("riboflavin")
