@@ -186,7 +186,7 @@ SLOW = {
     "swaps, overwhelming evidence": Case(swaps, POINT_MASS, rows=3000),
     "mixed, point mass, rows, capacity 3": Case(mixed, POINT_MASS, rows=3, capacity=3),
     "mixed, full terms, heredity": by_term(mixed, FULL_TERMS, HEREDITY),
-    "mixed, terms, many rows": by_term(mixed, TERMS, rows=2000),
+    "mixed, terms, many rows": by_term(mixed, TERMS, rows=2000, sweeps=36),
     "informed, point mass, shared rows": Case(
         informed, POINT_MASS, rows=3, sweeps=2, shared=lambda: {"rows": SharedRows(WIDTH)}
     ),

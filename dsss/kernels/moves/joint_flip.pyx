@@ -209,7 +209,11 @@ cdef class JointFlip(Move):
         # few, cluster Gibbs is cheaper once the warm-up has left the modes of no weight.
         precision = self.owner.target.likelihood.squares.mean() / state.warm_up.noise_variance
         is_free = state.prior.slab_bound ** 2 * precision < 4
-        if state.blocks.widest < 2 and (is_free or FEW < state.width < MANY):
+        # So it is among many, given their cross products and a fixed spike.
+        has_clusters = FEW < state.width and (
+            state.width < MANY or not (state.residual.has_rows or self.owner.target.learns_spike)
+        )
+        if state.blocks.widest < 2 and (is_free or has_clusters):
             self.rate = 0
         leads = [self.leads[block] for block in range(self.count)]
         share = self.owner.warm_up_inclusion()[leads].clip(0, 1)

@@ -19,6 +19,8 @@ REFIT_ESS = 1000
 QUANTILE = 2.7
 # A chain that never left a state reports an error of 0.
 RARE = 0.0005
+# Runs of an example that prints two decimals may all agree. Another may be one unit away.
+ROUNDED = 0.01 / SIGMAS
 
 
 def cells(values, errors=None):
@@ -126,6 +128,8 @@ def differences(recorded, found):
             else:
                 if se and 0.99 < expected <= 1:  # a probability, moved by rare excursions
                     se = max(se, RARE)
+                elif not se and 0 < expected < 1 and expected == round(expected, 2):
+                    se = ROUNDED
                 # A run may be less precise than the release's, but cannot excuse just anything.
                 allowed = SIGMAS * min(max(se, own_se or 0), 2 * se) + 1e-8 * abs(expected)
                 agrees = abs(value - expected) <= allowed + 1e-12
