@@ -194,6 +194,11 @@ class Inference(ABC):
             data, densities, self.model_prior, self._groups, loss_tol, blocks, cells=self.cells
         )
 
+    def _ungroup_guide(self, observations: float) -> None:
+        # Grouping trials into rows takes degrees of freedom away, and about as many squares.
+        data, lost = self.guide, max(observations - self.problem.nobs, 0)
+        self.guide = replace(data, df=data.df + lost, total=data.total + lost)
+
     def _one_model(self, pick: Pick, loss_tol: float) -> Target:
         delta, model = pick
         return self.all_models(delta).alone(model, loss_tol)

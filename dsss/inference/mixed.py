@@ -27,8 +27,7 @@ class MixedInference(Inference):
         self._sampler = kind(problem, observed, options.prior)
         super().__init__(self._sampler.problem, options)
         self.rows = KeptRows(self._sampler.source)
-        data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)
-        self.guide = replace(data, df=data.df + lost, total=data.total + lost)
+        self._ungroup_guide(self._sampler.observations)
 
     def sample(
         self,

@@ -28,9 +28,7 @@ class SurrogateInference(Inference):
         super().__init__(self._sampler.problem, options)
         self.rows = KeptRows(self._sampler.source)
         self._screened: dict[Model, Loss] = {}
-        # Grouping trials into rows takes degrees of freedom away, and about as many squares.
-        data, lost = self.guide, max(self._sampler.observations - problem.nobs, 0)
-        self.guide = replace(data, df=data.df + lost, total=data.total + lost)
+        self._ungroup_guide(self._sampler.observations)
 
     def sample(
         self,
