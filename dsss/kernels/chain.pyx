@@ -85,6 +85,15 @@ cdef class Chain:
         for move in self.everything.parts:
             move.tried = move.accepted = 0
 
+    def retune(self, const double[:] inclusion, variances):
+        """Let the moves tune themselves by all the chains' first round, which must not be kept."""
+        cdef Py_ssize_t j
+        for j in range(self.state.state.width):
+            self.state.state.warm_up.inclusion[j] = inclusion[j]
+        for move in self.everything.parts:
+            move.retune(variances)
+            move.tried = move.accepted = 0
+
     def run(self, Py_ssize_t sweeps, Tally tally not None, Flag stop not None):
         """Run sweeps and record each."""
         run_together([self], [tally], sweeps, stop)

@@ -16,7 +16,7 @@ class Layout(NamedTuple):
     """See `Blocks` in state.pxd.
 
     `pairs` are the leads of highly correlated blocks, and `cost` counts the operations that
-    diagonalise every block.
+    diagonalise the blocks in a compensated sweep, if none is in doubt.
     """
 
     kinds: tuple[Densities, ...]
@@ -62,5 +62,5 @@ def lay_out(likelihood: Likelihood, blocks: BlockPriors) -> Layout:
         axes=np.concatenate(axes),
         curvatures=curvatures,
         pairs=np.array(sorted(pairs), np.intp).reshape(-1, 2),
-        cost=10 * float((widths[widths > 1].astype(float) ** 3).sum()),
+        cost=10 * float((widths**3.0 * np.minimum(1 / 16, 2 / widths))[widths > 1].sum()),
     )

@@ -19,8 +19,10 @@ from dsss.kernels.moves.hamiltonian import Hamiltonian
 from dsss.kernels.moves.informed import InformedSteps
 from dsss.kernels.moves.joint_flip import JointFlip
 from dsss.kernels.moves.missing_cells import DelayedCells, MissingCells
+from dsss.kernels.moves.partly_centred import PartlyCentred
 from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
+from dsss.kernels.moves.set_flip import SetFlip
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.tempered import TemperedGibbs
@@ -50,6 +52,7 @@ def if_applies(kind: type[_Move], state: ChainState, *arguments: Any) -> _Move |
 def _gaussian(state: ChainState) -> list[Move | None]:
     informed = if_applies(InformedSteps, state)
     with_root = [if_applies(Swap, state, informed), if_applies(ClusterGibbs, state)]
+    with_directions = if_applies(SetFlip, state), if_applies(PartlyCentred, state)
     gibbs, compensated = GibbsSweep(state), if_applies(CompensatedSweep, state, with_root)
     sweep = [
         SweepSchedule(state, gibbs, compensated) if compensated else gibbs,
@@ -57,7 +60,7 @@ def _gaussian(state: ChainState) -> list[Move | None]:
         SlabVariance(state),
         if_applies(SpikeFactor, state),
         if_applies(RescaleSpikes, state),
-        if_applies(DirectionalGibbs, state),
+        if_applies(DirectionalGibbs, state, *with_directions),
         informed,
     ]
     collapsed = if_applies(CollapsedSweep, state, sweep)

@@ -20,6 +20,7 @@ from dsss.sampling.starts import Start, dispersed_start, start_without_cancellin
 RHAT_LIMIT = 1.05
 APART = 1.35  # an R-hat that, this far into a run, a few times more sweeps would not cure
 _MOST_DRAWS = 1024
+_FAR_OFF = 1.5  # times `tol`
 _FAR_WIDER = 10  # columns for each row
 _BRIEF_WARM_UP, _BRIEF_ROUND = 32, 32
 _MOST_SHARED_BYTES = 256_000_000
@@ -142,6 +143,14 @@ class Run:
     ) -> None:
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
+        self._has_wide_terms = bool(
+            effort.sampler == "compensated"
+            and target.model_prior
+            and not target.rows
+            and target.likelihood.width > target.block_count
+        )
+        if self._has_wide_terms and target.likelihood.width > 100:
+            self._sizes = self._sizes._replace(warm_up=128, first_round=256, most_growth=2)
         if effort.is_brief:
             self._sizes = self._sizes._replace(warm_up=_BRIEF_WARM_UP, first_round=_BRIEF_ROUND)
         self.chains = [
@@ -173,7 +182,8 @@ class Run:
         chain.warm_up(self._sizes.warm_up, stop)
         if self._effort.sampler == "gibbs" or self._target.rows:
             return
-        if start := start_without_cancelling(self._target, Start(*chain.state.position())):
+        position = Start(*chain.state.position())
+        if start := start_without_cancelling(self._target, position, chain.state.spike_factor):
             chain.move_to(*start)
             chain.run(self._sizes.warm_up, self._new_tally(), stop)
 
@@ -223,11 +233,25 @@ class Run:
 
     def extend(self, goal: int, disagreed: bool) -> None:
         """Set the next round to end at this many kept sweeps."""
-        if disagreed and self._may_restart:
+        if self._may_restart and (self._retune() or disagreed):
             # The warm-up may have been too short, so the first round counts as more of it. Only
             # once: later sweeps that disagree are evidence, and must not be thrown away.
             self.tallies = [self._new_tally() for _ in self.chains]
         self._goal, self._may_restart = goal, False
+
+    def _retune(self) -> bool:
+        """Tune by the first round, if wide terms are far from done. Tell whether they are.
+
+        One chain's warm-up can miss that a term is in doubt, and would then seldom visit it.
+        """
+        if not self._has_wide_terms:
+            return False
+        found, sweeps = estimate(self.tallies), len(self.chains) * self._goal
+        if found.inclusion_se.max() < _FAR_OFF * self._effort.tol:
+            return False
+        for chain in self.chains:
+            chain.retune(found.inclusion, sweeps * found.inclusion_se**2)
+        return True
 
     def sample(self, review: Review) -> Sample:
         """Gather what is kept of the finished run."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsss.kernels.target import Target
+from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 
 _LARGEST_START = 20
+_MOST_SOLVED = 1000  # columns
 _CLEAR_FALL = 50  # of the residual sum of squares, in noise variances
 
 
@@ -51,17 +53,19 @@ def dispersed_start(target: Target, number: int, generator: np.random.Generator)
     return Start(beta, included, noise_variance * generator.uniform(0.1, 1), slab)
 
 
-def start_without_cancelling(target: Target, position: Start) -> Start | None:
+def start_without_cancelling(target: Target, position: Start, factor: float = 1) -> Start | None:
     """Return a new start for a chain that holds members that only cancel, and otherwise None.
 
     Correlated columns can cancel each other at ±δ. Neither can leave alone, however much better
-    the model is without both.
+    the model is without both. `factor` is the learned spike's f.
     """
     data, bound = target.likelihood, target.densities.slab_bound
     members = np.flatnonzero(position.included)
-    if not (bound and target.model_prior and 2 <= len(members) <= 2 * _LARGEST_START):
+    if not (bound and target.model_prior) or target.model_prior.parents is not None:
         return None
-    if target.blocks is not None or target.model_prior.parents is not None:
+    if target.blocks is not None:
+        return _without_cancelling_blocks(data, target.blocks.narrowed(factor), position)
+    if not 2 <= len(members) <= 2 * _LARGEST_START:
         return None
     products, cross = data.products(members, members), data.cross[members]
     untruncated = _ridge_solution(
@@ -75,6 +79,31 @@ def start_without_cancelling(target: Target, position: Start) -> Start | None:
     beta = np.zeros(data.width)
     beta[members] = new
     return position._replace(beta=beta, included=beta != 0)
+
+
+def _without_cancelling_blocks(
+    data: Likelihood, blocks: BlockPriors, position: Start
+) -> Start | None:
+    """Do the same for terms, which the spikes help to cancel, by the untruncated posterior."""
+    members, noise = position.included, position.noise_variance
+    if data.holds_rows or data.width > _MOST_SOLVED or members[blocks.leads].sum() < 2:
+        return None
+    spikes = np.repeat([each.spike_variance for each in blocks.densities], blocks.widths)
+    ridges = noise / np.where(members, position.slab_variance, spikes)
+    precision = data.matrix + np.diag(np.maximum(ridges, 1e-10 * data.squares.max()))
+    solved = np.linalg.solve(
+        precision, np.column_stack([data.cross, np.eye(data.width)[:, members]])
+    )
+    gap = (position.beta - solved[:, 0])[members]
+    pull = np.linalg.solve(solved[members, 1:], gap)
+    # Where the members are at their untruncated means, and the spikes have followed.
+    beta = position.beta - solved[:, 1:] @ pull
+    lengths = np.sqrt(np.add.reduceat(beta**2, blocks.leads))
+    is_large = lengths >= [each.slab_bound for each in blocks.densities]
+    leaving = members[blocks.leads] & ~is_large
+    if leaving.sum() < 2 or not gap @ pull > (_CLEAR_FALL + len(gap)) * noise:
+        return None
+    return position._replace(beta=beta, included=np.repeat(is_large, blocks.widths))
 
 
 def starting_factor(target: Target, number: int) -> float:

@@ -25,6 +25,7 @@ from support.geweke import (
     scores,
 )
 
+from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.core.shared_rows import SharedRows
 from dsss.kernels.moves.add_delete import BlockSwap, WithParents
 from dsss.kernels.moves.clusters import ClusterGibbs
@@ -36,8 +37,10 @@ from dsss.kernels.moves.group_flip import GroupFlip
 from dsss.kernels.moves.groups import find_groups
 from dsss.kernels.moves.informed import InformedSteps
 from dsss.kernels.moves.joint_flip import JointFlip
+from dsss.kernels.moves.partly_centred import PartlyCentred
 from dsss.kernels.moves.partners import find_partners
 from dsss.kernels.moves.schedule import SweepSchedule
+from dsss.kernels.moves.set_flip import SetFlip
 from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
@@ -112,10 +115,34 @@ def clusters(state, sets=((0, 1, 2), (1, 3), (0, 2, 3, 4))):
     return compensated(state, tuned(ClusterGibbs(state, sets), rate=12))
 
 
+def with_directions(state, leads, flips=None):
+    """Return directional Gibbs, in directions that follow the flips of all but the last block."""
+    move, width = tuned(DirectionalGibbs(state, flips), rounds=8), state.target.likelihood.width
+    focus = np.linspace(0.5, 1, len(leads))
+    move.fix_directions(leads, len(leads) - 1, np.arange(width) > width // 2, focus)
+    return move
+
+
 def directional(state, leads=(0, 1, 2, 4)):
-    move, width = DirectionalGibbs(state), state.target.likelihood.width
-    move.fix_directions(leads, np.arange(width) > width // 2)
-    return [*compensated(state), *[move] * 8]
+    return [*compensated(state), with_directions(state, leads)]
+
+
+def set_flips(state, leads=(0, 1, 2, 4)):
+    with_directions(state, leads, move := SetFlip(state))
+    return [tuned(move, rate=60)]
+
+
+def partly_centred(state):
+    move = PartlyCentred(state)
+    move.fix_axes(np.arange(state.target.likelihood.width) % 4 > 0)
+    return [*[tuned(move, stride=0.7)] * 8, NoiseVariance(state)]
+
+
+def seldom_visits(state):
+    """Let a warm-up from the empty model set how often the sweep visits each wide block."""
+    moves = compensated(state)
+    Chain(state, moves[1:2]).warm_up(2, Flag())
+    return moves
 
 
 def group_flip(state, gram_factor=1):
@@ -138,6 +165,7 @@ def collapsed(state, rounds=0):
 
 
 directional_terms = partial(directional, leads=(0, 1, 7, 9, 10))
+set_flip_terms = partial(set_flips, leads=(1, 0, 7, 9, 10))
 by_term = partial(Case, rows=16, gain=0.6, correlation=0.7, sweeps=8)
 learned = partial(Case, prior=SPARSE, sweeps=6)
 wide = partial(learned, rows=4, is_rotated=True)
@@ -152,6 +180,8 @@ QUICK = {
     "clusters": Case(clusters, sweeps=2),
     "directional, heredity": Case(directional, prior=HEREDITY, sweeps=1),
     "directional, terms": by_term(directional_terms, TERMS, sweeps=1),
+    "set flips": Case(set_flips, sweeps=1, samples_noise=False),
+    "partly centred": learned(partly_centred, LEARNED_TERMS, gain=2, sweeps=2),
     "group flip, point mass": Case(group_flip, POINT_MASS, sweeps=1),
     "joint flips": Case(joint_flips, sweeps=1, samples_noise=False),
     "learned spike, terms": learned(compensated, LEARNED_TERMS, gain=2),
@@ -180,6 +210,7 @@ SLOW = {
     "compensated, pinned terms, one sweep": by_term(compensated, PINNED_TERMS, sweeps=1),
     "compensated, terms, capacity 5": by_term(compensated, TERMS, capacity=5),
     "compensated, terms, refit": by_term(compensated, PINNED_TERMS, None),
+    "compensated, terms, seldom": by_term(seldom_visits, TERMS),
     "swaps": Case(swaps),
     "swaps, pinned, capacity 2": Case(swaps, PINNED, capacity=2),
     "swaps, heredity": Case(swaps, prior=HEREDITY),
@@ -203,6 +234,15 @@ SLOW = {
     "directional, pinned": Case(directional, PINNED, sweeps=1),
     "directional, full terms, heredity": by_term(directional_terms, FULL_TERMS, HEREDITY, sweeps=1),
     "directional, pinned terms": by_term(directional_terms, PINNED_TERMS, sweeps=1),
+    "directional, learned": learned(
+        partial(directional, leads=(3, 4, 5, 0)), LEARNED_TERMS, gain=2
+    ),
+    "set flips, pinned": Case(set_flips, PINNED, sweeps=1, samples_noise=False),
+    "set flips, heredity": Case(set_flips, prior=HEREDITY, sweeps=1, samples_noise=False),
+    "set flips, terms": by_term(set_flip_terms, TERMS, sweeps=2, samples_noise=False),
+    "set flips, full terms": by_term(set_flip_terms, FULL_TERMS, sweeps=2, samples_noise=False),
+    "partly centred, unnoticed": learned(partly_centred, LEARNED_TERMS, gain=0.3, sweeps=2),
+    "partly centred, full support": learned(partly_centred, FULL_SIX, gain=2, sweeps=2),
     "group flip, rows, own odds": Case(group_flip, prior=OWN_ODDS, rows=3, sweeps=1),
     "group flip, known noise": Case(group_flip, samples_noise=False, sweeps=1),
     "joint flips, pinned, rows": Case(joint_flips, PINNED, rows=3, sweeps=1, samples_noise=False),

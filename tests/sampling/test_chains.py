@@ -289,5 +289,5 @@ def test_a_chain_is_freed_from_columns_that_cancel_at_the_cut(monkeypatch):
     options = {"delta": 1.5, "prior": Prior(spike_variance=1e-4), "draws": 200}
     for seed in range(4):
         assert run(data, seed=seed, **options).inclusion.round(6).tolist() == [1, 0, 0, 0, 0]
-    monkeypatch.setattr("dsss.sampling.run.start_without_cancelling", lambda target, position: None)
+    monkeypatch.setattr("dsss.sampling.run.start_without_cancelling", lambda *_: None)
     assert any(run(data, seed=seed, **options).inclusion[1:].sum() > 0.4 for seed in range(4))

@@ -7,8 +7,8 @@ cdef class Move:
     """A Markov kernel that keeps the target's posterior, on the state of one chain.
 
     A subclass gives `step` and a `name`, and counts in `tried` and `accepted`. It sets `keeps_root`
-    if it leaves `inverse.is_fresh` true to its word. It may tune itself in `adapt` and
-    `end_warm_up`, and nowhere else. A move that runs others lists them as its `parts`.
+    if it leaves `inverse.is_fresh` true to its word. It may tune itself in `adapt`,
+    `end_warm_up` and `retune`, and nowhere else. A move that runs others lists them as its `parts`.
     """
 
     name = None  # in `Results.moves`; None for a move that only runs others
@@ -32,6 +32,13 @@ cdef class Move:
 
     def end_warm_up(self):
         """Fix the tuning for the sweeps that are kept."""
+
+    def retune(self, variances):
+        """Tune once more, if a first round is to count as warm-up.
+
+        `state.warm_up.inclusion` is then that of all chains, and `variances` are those of its
+        estimates, times the number of sweeps.
+        """
 
     def restart(self):
         """Follow the state to where it has been put."""

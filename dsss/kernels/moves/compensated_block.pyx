@@ -1,8 +1,10 @@
 """Moving one wide block while the included coefficients absorb the change.
 
-The block's likelihood within that plane is diagonalised afresh, as it depends on the model.
+The block's likelihood within that plane is diagonalised afresh, as it depends on the model. That
+is dear, so a block that the warm-up found surely in or out is visited only now and then.
 """
 
+from libc.math cimport pow
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dsyev
 
@@ -14,6 +16,18 @@ from dsss.kernels.core.block_choice cimport Proposal, choose, new_proposal
 from dsss.kernels.core.residual cimport cross, shift
 from dsss.kernels.core.state cimport State, clears_bounds, prior_of, toggle
 from dsss.kernels.core.vector cimport axpy, dot
+from dsss.kernels.draws.rng cimport uniform
+
+
+cdef double visit_chance(const State* state, Py_ssize_t lead) noexcept nogil:
+    """Return the share of sweeps that give a block a dear visit: more, the more it is in doubt."""
+    if not (state.selecting and state.warm_up.done):
+        return 1
+    cdef double share = min(max(state.warm_up.inclusion[lead], 0.0), 1.0)
+    cdef double least = min(1 / 16.0, 2.0 / prior_of(state, lead).width)
+    if state.warm_up.done < state.warm_up.length:
+        least *= 4
+    return max(least, 16 * pow(share * (1 - share), 0.75))
 
 
 cdef bint diagonalise(InverseRoot* inverse, int width, double* values) noexcept nogil:
@@ -131,6 +145,9 @@ cdef Outcome compensate_block(
     cdef double* amounts = block.spare + state.blocks.widest
     cdef const double* axis
     cdef Outcome outcome = STAYED
+    cdef double chance = visit_chance(state, lead)
+    if chance < 1 and uniform(state.rng) > chance:
+        return STAYED
     if (
         width <= inverse.capacity
         and (is_in or may_flip or not state.prior.point_mass)

@@ -1,85 +1,73 @@
 """Directional Gibbs: moving one block while all other coefficients, the spikes too, absorb it.
 
 Where the data notice the spikes, those of a block's correlates take up its effect when it leaves,
-and cannot give it back one at a time. This move runs in a subspace that is fixed in advance. It
-draws from the exact conditional with the others' truncation ignored, and keeps a draw that
-respects it.
+and cannot give it back one at a time. This move draws from the exact conditional in the block's
+subspace, with the others' truncation ignored, and keeps a draw that respects it.
 """
 
-from libc.math cimport fabs
 from libc.string cimport memset
 
 from dsss.kernels.core.block_choice cimport Proposal, choose, is_dominant, new_proposal
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.coordinate cimport Conditional, SpikeSlab, draw_piece, evidence
-from dsss.kernels.core.move cimport Move
+from dsss.kernels.core.directions cimport Directions
+from dsss.kernels.core.move cimport Move, Sequence, take
 from dsss.kernels.core.state cimport (
-    State, clears_bounds, hold_slabs, may_toggle, prior_odds, prior_of, set_slab_variance, toggle,
+    State, hold_slabs, may_toggle, prior_odds, prior_of, set_slab_variance, toggle,
 )
-from dsss.kernels.core.vector cimport axpy, dot, weighted_products
+from dsss.kernels.core.vector cimport axpy, dot
 from dsss.kernels.draws.rng cimport exponential, uniform
-from dsss.kernels.moves.compensated_block cimport diagonalise
+from dsss.kernels.moves.compensated_block cimport diagonalise, visit_chance
+from dsss.kernels.moves.set_flip cimport LARGEST_SET, NARROW
 
 import numpy as np
 
 cdef enum:
     FEWEST_COLUMNS = 100  # among fewer, moving single columns gains only what it costs
-    MOST_COLUMNS = 1000  # it holds two square matrices
+    MOST_COLUMNS = 1000  # it holds square matrices
+    MOST_EARLY_COLUMNS = 400  # among more, the directions are too dear to find twice
     LONGEST_SPIKE_PERIOD = 4  # spikes that are redrawn more seldom absorb too little
-    SHORTEST_PERIOD = 3  # in sweeps, between visits to the blocks that are not in doubt
+    MOST_TRACKED = 96  # coordinates
+    MOST_ROUNDS = 8
 
-
-cdef bint respects_bounds(State* state, const double* direction, double change) noexcept nogil:
-    """Tell whether β + change × direction leaves every block in its piece."""
-    cdef Py_ssize_t a, j, k, large = 0
-    cdef const double* beta = state.beta
-    cdef const SpikeSlab* prior = &state.prior
-    cdef double squares, bound = prior.spike_bound
-    for a in range(state.size):
-        state.saved[a] = direction[state.members[a]]
-    if not clears_bounds(state, 1, -change, state.saved, -1):
-        return False
-    if not state.blocks.kind_count:
-        for k in range(state.width):
-            large += (fabs(beta[k] + change * direction[k]) > bound) & (not state.included[k])
-        return not large
-    j = 0
-    while j < state.width:
-        prior, squares = prior_of(state, j), 0
-        for k in range(j, j + prior.width):
-            squares += (beta[k] + change * direction[k]) * (beta[k] + change * direction[k])
-        if squares > prior.spike_bound * prior.spike_bound and not state.included[j]:
-            return False
-        j += prior.width
-    return True
+cdef double TRACKED_DOUBT = 0.02  # the variance of an indicator whose flips the directions follow
 
 
 cdef double members_squares(
-    const State* state, const double* direction, double change, Py_ssize_t lead
+    const State* state, const double* change, double share, Py_ssize_t lead
 ) noexcept nogil:
-    """Return those of β + change × direction, over the members outside this block."""
+    """Return those of β + share × change, over the members outside this block."""
     cdef Py_ssize_t j
     cdef double value, squares = 0
     for j in state.members[:state.size]:
-        value = state.beta[j] + change * direction[j]
+        value = state.beta[j] + share * change[j]
         squares += value * value * (state.blocks.lead_of[j] != lead)
     return squares
 
 
 cdef class DirectionalGibbs(Move):
-    """For wide blocks, and columns that the warm-up left in doubt. It improves their estimates."""
+    """For terms, and for columns that the warm-up left in doubt. It improves their estimates.
+
+    It runs in `rounds`, of which all but the first are for the blocks whose estimates vary most.
+    Each starts with `flips` in the same directions, and with the `spike_factor` move.
+    """
 
     name = "directional Gibbs"
+    cdef public Py_ssize_t rounds
+    cdef Directions directions
+    cdef Move flips
+    cdef Sequence between
     cdef Py_ssize_t count
-    cdef public Py_ssize_t seldom  # so many of the last blocks are visited only now and then
     cdef const Py_ssize_t* leads
-    # A row for each coordinate of those blocks:
-    cdef const double* directions  # how far those of other blocks move when it moves by one
-    cdef const double* products  # X'X times the whole direction
-    cdef const double* curvatures  # each block's square of whole directions times products
-    cdef double* precisions  # of each coefficient's present piece
-    cdef double* gradient  # of the log posterior
-    cdef double* work
+    cdef const double* focus  # each block's chance of a visit in a later round
+    cdef double* visits  # in this sweep
+    cdef const Py_ssize_t* numbers  # 0, 1, 2, ...
+
+    def __init__(self, ChainState owner, Move flips=None, Move spike_factor=None):
+        self.flips, self.between = flips, Sequence(owner, [spike_factor, flips])
+        Move.__init__(self, owner, self.between)
+        numbers = np.arange(self.state.width, dtype=np.intp)
+        self.numbers = <Py_ssize_t*> self.arena.borrow(numbers, np.intp, len(numbers))
 
     @staticmethod
     def applies(ChainState owner):
@@ -90,187 +78,157 @@ cdef class DirectionalGibbs(Move):
             and not (state.residual.has_rows or state.prior.point_mass)
         )
 
-    def end_warm_up(self):
-        share = self.owner.warm_up_inclusion()
-        absorbs = self.state.spike_period <= LONGEST_SPIKE_PERIOD
-        # The directions are those of the sure members, and miss a model that is mostly in doubt.
-        is_typical = share[share <= 0.8].sum() < max(4, share.sum() / 2)
-        moves_columns = absorbs and is_typical and self.state.width >= FEWEST_COLUMNS
-        often, seldom = [], []
-        for j in sorted(self.owner.likeliest(self.state.width)):
-            is_wide = 1 < prior_of(self.state, j).width <= self.inverse.capacity
-            if 0.01 < share[j] < 0.995 and (is_wide or moves_columns):
-                often.append(j)
-            elif is_wide and absorbs:
-                seldom.append(j)
-        self.fix_directions(often + seldom, share > 0.8)
-        self.seldom = len(seldom)
-
-    def fix_directions(self, leads, is_slab):
-        """Fix these blocks' subspaces, in which the others would follow under this model."""
+    cdef void adapt(self) noexcept nogil:
+        # Only this move can tell whether a wide block is in doubt, so it starts half way.
         cdef State* state = self.state
-        cdef Py_ssize_t j
-        leads = [j for j in leads if prior_of(state, j).width <= self.inverse.capacity]
-        if not leads:
-            return
-        gram = self.owner.target.likelihood.matrix
-        spikes = [prior_of(state, j).spike_precision for j in range(state.width)]
-        ridges = state.noise_variance * np.where(is_slab, state.prior.slab_precision, spikes)
-        inverse = np.linalg.inv(gram + np.diag(np.maximum(ridges, 1e-9 * gram.diagonal().max())))
-        directions, products, curvatures = [], [], []
-        for j in leads:
-            own = slice(j, j + prior_of(state, j).width)
-            whole = np.linalg.solve(inverse[own, own], inverse[own])
-            whole[:, own] = np.eye(len(whole))
-            products.append(whole @ gram)
-            curvatures.append((products[len(products) - 1] @ whole.T).ravel())
-            whole[:, own] = 0
-            directions.append(whole)
-        self.directions, self.products = self.joined(directions), self.joined(products)
-        self.curvatures, self.count = self.joined(curvatures), len(leads)
-        self.leads = <Py_ssize_t*> self.arena.borrow(np.array(leads, np.intp), np.intp, self.count)
-        self.precisions = self.arena.floats(state.width)
-        self.gradient, self.work = self.arena.floats(state.width), self.arena.floats(state.width)
+        if state.blocks.widest > 1 and state.width <= MOST_EARLY_COLUMNS:
+            if state.warm_up.done == state.warm_up.length // 2:
+                with gil:
+                    self.end_warm_up()
 
-    cdef double* joined(self, parts) except NULL:
-        whole = np.concatenate([part.ravel() for part in parts])
-        return <double*> self.arena.borrow(whole, float, len(whole))
+    def end_warm_up(self):
+        share = self.owner.warm_up_inclusion().clip(0, 1)
+        self.choose_blocks(share * (1 - share))
+        self.rounds = 2 if self.state.blocks.widest > 1 else 1
+
+    def retune(self, variances):
+        self.choose_blocks(variances)
+        self.rounds = int(np.clip(4 * np.sqrt(variances.max()), 2, MOST_ROUNDS))
+
+    def choose_blocks(self, variances):
+        """Choose them by the warm-up, and focus on those whose estimates have these variances."""
+        cdef State* state = self.state
+        share = self.owner.warm_up_inclusion().clip(0, 1)
+        leads = np.sort(self.owner.likeliest(state.width))
+        widths, doubt = np.diff(leads, append=state.width), (share * (1 - share))[leads]
+        is_visited = widths <= self.inverse.capacity
+        if state.blocks.widest < 2:
+            absorbs = state.spike_period <= LONGEST_SPIKE_PERIOD
+            # Where the model is mostly in doubt, compensated sweeps serve better.
+            is_typical = share[share <= 0.8].sum() < max(4, share.sum() / 2)
+            is_visited = (doubt > 0.01) & (absorbs and is_typical)
+        worth = doubt * (doubt > TRACKED_DOUBT) * (widths <= NARROW) / widths
+        order = np.argsort(-worth, kind="stable")
+        order = order[is_visited[order]]
+        tracked = np.count_nonzero(worth[order][widths[order].cumsum() <= MOST_TRACKED])
+        self.count = 0
+        if len(order):
+            own = variances[leads[order]]
+            focus = np.sqrt(own / (own.max() + 0.01))
+            self.fix_directions(leads[order], tracked, share > 0.8, focus)
+
+    def fix_directions(self, leads, tracked, is_slab, focus):
+        """Visit these blocks. See `Directions` for the arguments."""
+        self.directions = Directions(self.owner, leads, tracked, is_slab, LARGEST_SET * NARROW)
+        self.count = len(leads)
+        self.leads = <Py_ssize_t*> self.arena.borrow(self.directions.leads, np.intp, self.count)
+        self.focus = <double*> self.arena.borrow(focus, float, self.count)
+        self.visits = self.arena.floats(self.count)
+        if self.flips is not None:
+            self.flips.use(self.directions, focus)
 
     cdef void step(self) noexcept nogil:
         cdef State* state = self.state
-        cdef const double* curvatures = self.curvatures
-        cdef Py_ssize_t j, lead, width, at = 0
-        cdef double estimate
-        cdef bint is_whole = state.sweeps % max(state.gibbs_run, <Py_ssize_t> SHORTEST_PERIOD) == 0
-        cdef Py_ssize_t count = self.count if is_whole else self.count - self.seldom
-        if not count:
+        cdef Py_ssize_t a, turn
+        cdef double chance
+        if not self.count:
             return
         hold_slabs(state, True)
-        self.note_pieces(0, state.width, state.prior.slab_precision)
-        for lead in self.leads[:count]:
-            width = prior_of(state, lead).width
-            if width == 1:
-                estimate = self.move_column(lead, at, max(curvatures[0], 0.0))
-            elif is_dominant(state, lead) and uniform(state.rng) < 0.75:
-                self.note_pieces(0, state.width, 0)
-                estimate = self.move_block(lead, at, curvatures, True)
-                self.note_pieces(0, state.width, state.prior.slab_precision)
-            else:
-                estimate = self.move_block(lead, at, curvatures, False)
-            for j in range(lead, lead + width):
-                state.inclusion_estimate[j] = (state.inclusion_estimate[j] + estimate) / 2
-            at += width * state.width
-            curvatures += width * width
-        self.tried += count
+        memset(self.visits, 0, self.count * sizeof(double))
+        for turn in range(self.rounds):
+            take(self.between)
+            self.directions.follow_model()
+            for a in range(self.count):
+                chance = self.focus[a] if turn else visit_chance(state, self.leads[a])
+                if uniform(state.rng) < chance:
+                    self.visit(a)
 
-    cdef void note_pieces(
-        self, Py_ssize_t first, Py_ssize_t last, double slab_precision
-    ) noexcept nogil:
-        """Follow these coordinates' pieces, and every coefficient's value."""
+    cdef void visit(self, Py_ssize_t a) noexcept nogil:
         cdef State* state = self.state
-        cdef Py_ssize_t j
-        cdef double precision = 1 / state.noise_variance
-        cdef double* gradient = self.gradient
-        cdef double* precisions = self.precisions
-        cdef const double* residual = state.residual.values
-        cdef const double* beta = state.beta
-        for j in range(first, last):
-            precisions[j] = (
-                slab_precision if state.included[j] else prior_of(state, j).spike_precision
-            )
-        for j in range(state.width):
-            gradient[j] = precision * residual[j] - precisions[j] * beta[j]
+        cdef Py_ssize_t j, lead = self.leads[a], width = prior_of(state, lead).width
+        cdef bint was_in = state.included[lead], with_variance = False
+        cdef double estimate
+        if width == 1:
+            estimate = self.move_column(lead)
+        else:
+            with_variance = is_dominant(state, lead) and uniform(state.rng) < 0.75
+            estimate = self.move_block(lead, with_variance)
+        if with_variance or state.included[lead] != was_in:
+            self.directions.follow_model()
+        self.visits[a] += 1
+        for j in range(lead, lead + width):
+            state.inclusion_estimate[j] += (estimate - state.inclusion_estimate[j]) / self.visits[a]
+        self.tried += 1
 
-    cdef double move_column(self, Py_ssize_t j, Py_ssize_t at, double curvature) noexcept nogil:
+    cdef double move_column(self, Py_ssize_t j) noexcept nogil:
         """Move a column, and return an unbiased estimate of its inclusion."""
         cdef State* state = self.state
         cdef const SpikeSlab* prior = prior_of(state, j)
-        cdef const double* direction = self.directions + at
         cdef bint is_in = state.included[j], flips = False
-        cdef double[2] sums
         cdef Conditional conditional
-        weighted_products(direction, self.gradient, self.precisions, state.width, 1, sums)
-        cdef double q = curvature / state.noise_variance + sums[1]
-        cdef double h = state.residual.values[j] / state.noise_variance + sums[0]
-        cdef double odds = evidence(prior, h + q * state.beta[j], q, &conditional)
-        cdef double estimate = is_in, bar = 1
+        cdef double h, q, estimate = is_in, bar = 1
+        if not self.directions.span(&j, 1, &h, &q, 1):
+            return estimate
+        cdef double odds = evidence(prior, h, max(q, 0.0), &conditional)
         if may_toggle(state, j):
             # As in a compensated sweep, the flip is nearly Metropolis's.
             odds *= prior_odds(state, j)
             estimate, bar = odds / (1 + odds), 0.1 * (1 + odds) + 0.9 * max(odds, 1.0)
             flips = uniform(state.rng) * bar < (1 if is_in else odds)
         cdef double new = draw_piece(state.rng, prior, &conditional, is_in != flips)
-        if not respects_bounds(state, direction, new - state.beta[j]):
+        self.directions.aim(&j, 1, &new)
+        if not self.directions.respects_bounds():
             return estimate + flips * (bar if is_in else -bar) / (1 + odds)
-        self.accept(j, 1, at, &new, flips)
+        self.directions.move(&j, 1, &new)
+        if flips:
+            toggle(state, j)
+        self.accepted += 1
         return estimate
 
-    cdef double move_block(
-        self, Py_ssize_t lead, Py_ssize_t at, const double* curvatures, bint with_variance
-    ) noexcept nogil:
+    cdef double move_block(self, Py_ssize_t lead, bint with_variance) noexcept nogil:
         """Do the same for a wide block, on the axes that make its conditional diagonal.
 
-        If σ₁² moves too, the other members' prior must be left out of `precisions`. The choice
+        If σ₁² moves too, the other members' prior is left out of that conditional. The choice
         then holds their squares at those where the block is 0, and Metropolis corrects for that.
         """
         cdef State* state = self.state
-        cdef Py_ssize_t a, b, j, total = state.width, width = prior_of(state, lead).width
-        cdef const double* directions = self.directions + at
+        cdef Py_ssize_t a, width = prior_of(state, lead).width
+        cdef const Py_ssize_t* at = self.numbers + lead
+        cdef const double* change = self.directions.change
         cdef double* axes = self.inverse.block_square
-        cdef double precision = 1 / state.noise_variance
         cdef bint is_in = state.included[lead]
         cdef Proposal block = new_proposal(state, lead)
         cdef double* new = block.spare
-        for a in range(width):
-            for j in range(total):
-                self.work[j] = self.precisions[j] * directions[a * total + j]
-            for b in range(a + 1):
-                axes[a * width + b] = precision * curvatures[a * width + b]
-                axes[a * width + b] += dot(self.work, directions + b * total, total)
-            new[a] = precision * state.residual.values[lead + a]
-            new[a] += dot(directions + a * total, self.gradient, total)
-        if not diagonalise(self.inverse, width, block.q):
+        if with_variance:
+            self.directions.note_pieces(0)
+        if not (
+            self.directions.span(at, width, new, axes, width)
+            and diagonalise(self.inverse, width, block.q)
+        ):
             return is_in
         for a in range(width):
             block.q[a] = max(block.q[a], 0.0)
             block.x[a] = dot(axes + a * width, state.beta + lead, width)
-            block.h[a] = dot(axes + a * width, new, width) + block.q[a] * block.x[a]
+            block.h[a] = dot(axes + a * width, new, width)
         cdef double held = 0, log_ratio = 0
+        memset(new, 0, width * sizeof(double))
         if with_variance:
-            memset(self.work, 0, total * sizeof(double))
-            for a in range(width):
-                axpy(state.beta[lead + a], directions + a * total, self.work, total)
-            held = members_squares(state, self.work, -1, lead)
-            block.more_squares = held - members_squares(state, self.work, 0, lead)
+            self.directions.aim(at, width, new)
+            held = members_squares(state, change, 1, lead)
+            block.more_squares = held - members_squares(state, change, 0, lead)
             block.with_variance, log_ratio = True, -block.more_squares / state.slab_variance
         cdef double estimate = choose(state, &block, may_toggle(state, lead))
-        memset(new, 0, width * sizeof(double))
-        memset(self.work, 0, total * sizeof(double))
         for a in range(width):
             axpy(block.x[a], axes + a * width, new, width)
-        for a in range(width):
-            axpy(new[a] - state.beta[lead + a], directions + a * total, self.work, total)
+        self.directions.aim(at, width, new)
         if with_variance:
-            log_ratio += (held - members_squares(state, self.work, 1, lead)) / block.slab_variance
-        if not (respects_bounds(state, self.work, 1) and 2 * exponential(state.rng) > -log_ratio):
+            log_ratio += (held - members_squares(state, change, 1, lead)) / block.slab_variance
+        if not (self.directions.respects_bounds() and 2 * exponential(state.rng) > -log_ratio):
             return estimate - (<double> block.included - <double> is_in)
         if block.slab_variance != state.slab_variance:
             set_slab_variance(state, block.slab_variance)
-        self.accept(lead, width, at, new, block.included != is_in)
-        return estimate
-
-    cdef void accept(
-        self, Py_ssize_t lead, Py_ssize_t width, Py_ssize_t at, const double* new, bint flips
-    ) noexcept nogil:
-        cdef State* state = self.state
-        cdef Py_ssize_t a
-        cdef double change
-        for a in range(width):
-            change = new[a] - state.beta[lead + a]
-            axpy(change, self.directions + at + a * state.width, state.beta, state.width)
-            axpy(-change, self.products + at + a * state.width, state.residual.values, state.width)
-            state.beta[lead + a] = new[a]
-            if flips:
-                toggle(state, lead + a)
-        self.note_pieces(lead, lead + width, state.prior.slab_precision)
+        self.directions.move(at, width, new)
+        for a in range(width * (block.included != is_in)):
+            toggle(state, lead + a)
         self.accepted += 1
+        return estimate

@@ -22,8 +22,7 @@ import numpy as np
 from dsss.kernels.moves.partners import find_partners
 
 cdef enum:
-    WIDEST = 64  # coordinates that move together
-    MOST_FOLLOWERS = 8  # among those, the coordinates of blocks that do not flip
+    MOST_FOLLOWERS = 8  # coordinates that move, of blocks that do not flip
     CHEAP = 12  # larger sets are tried more seldom
     MOST_TRIES = 32
     FEW = 20  # single columns, among which cluster Gibbs does this work
@@ -33,16 +32,6 @@ cdef enum:
 cdef double FIRST_MEMBER = 0.3, SECOND_MEMBER = 0.2
 # The share of tries that flip three blocks, and the chance that each of those is a member.
 cdef double TRIPLES = 0.25, TRIPLE_MEMBER = 0.8
-
-ctypedef struct Local:  # the likelihood of some coordinates, exp(h @ x - x @ q @ x / 2)
-    Py_ssize_t size
-    Py_ssize_t[WIDEST] at  # ascending
-    double[WIDEST] h
-    double[WIDEST][WIDEST] q
-    # With their present pieces' priors; a point mass leaves a row of zeros.
-    double[WIDEST][WIDEST] root
-    double[WIDEST] whitened
-    double[WIDEST] x
 
 
 cdef void enlist(Local* local, Py_ssize_t j) noexcept nogil:
@@ -215,6 +204,8 @@ cdef class JointFlip(Move):
         )
         if state.blocks.widest < 2 and (is_free or has_clusters):
             self.rate = 0
+        if state.blocks.widest > 1 and not (state.residual.has_rows or state.prior.point_mass):
+            self.rate /= 4  # directional Gibbs flips the sets that are in doubt
         leads = [self.leads[block] for block in range(self.count)]
         share = self.owner.warm_up_inclusion()[leads].clip(0, 1)
         doubt = share * (1 - share) / np.diff(leads, append=state.width)

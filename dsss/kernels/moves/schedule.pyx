@@ -3,9 +3,11 @@
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.inverse_root cimport refresh
 from dsss.kernels.core.move cimport Move, Sweep, take
+from dsss.kernels.core.state cimport State
 
 cdef double LONGEST_RUN = 62
 cdef double DEAR = 4  # a compensated sweep's cost, in Gibbs sweeps, from which it becomes rare
+cdef double WIDE_GAIN = 8  # the cost that counts a wide block's coordinates is this much too high
 cdef double FAIR_SHARE = 10  # Gibbs sweeps that flip this many times less still get equal time
 
 
@@ -44,10 +46,17 @@ cdef class SweepSchedule(Move):
         self.gibbs.fewest, self.gibbs.most = fewest, most
         take(self.gibbs)
 
+    cdef bint is_alone(self) noexcept nogil:
+        """Tell whether no directional step moves a column against a factor that contains it."""
+        cdef State* state = self.state
+        return state.prior.point_mass or 2 * state.warm_up.done < state.warm_up.length
+
     cdef void adapt(self) noexcept nogil:
         cdef double ratio = self.compensated.cost() / self.gibbs.cost()
         if self.counts_flips:  # among nearly collinear columns Gibbs sweeps flip nothing
             ratio *= min(1.0, FAIR_SHARE * flip_rate(self.gibbs) / flip_rate(self.compensated))
+        if self.counts_flips and self.state.blocks.widest > 1 and self.is_alone():
+            ratio /= WIDE_GAIN
         self.gibbs_run = <Py_ssize_t> min(LONGEST_RUN, ratio) if ratio > DEAR else 1
         self.compensated_run = 1 if ratio > DEAR else self.compensated.run_length()
         self.state.gibbs_run = self.gibbs_run
