@@ -24,7 +24,7 @@ def with_parts(moves):
 
 
 cdef class Chain:
-    """Takes its `moves` in turn, which is one sweep. Tuning ends with the warm-up.
+    """Takes its `moves` in turn, which is one sweep. They do not tune themselves in `run`.
 
     `parameters` gives the shape of all that the moves draw beside coefficients, by name.
     """
@@ -93,6 +93,11 @@ cdef class Chain:
         for move in self.everything.parts:
             move.retune(variances)
             move.tried = move.accepted = 0
+
+    def focus(self, inclusion):
+        """Tell the moves each coordinate's rough probability of inclusion."""
+        for move in self.everything.parts:
+            move.focus(inclusion)
 
     def run(self, Py_ssize_t sweeps, Tally tally not None, Flag stop not None):
         """Run sweeps and record each."""

@@ -52,6 +52,13 @@ class ExactRows(NamedTuple):
     largest_slab_variance: float
 
 
+class Rotation(NamedTuple):
+    """A likelihood on rows across which the spikes' sum is independent, and its variances."""
+
+    likelihood: Likelihood
+    spreads: np.ndarray
+
+
 @dataclass(frozen=True)
 class Target:
     """One posterior, and how well its loss must be known.
@@ -71,8 +78,8 @@ class Target:
     blocks : BlockPriors or None
         None makes each coordinate a block with the prior `densities`. The model prior speaks of
         blocks, and `groups` of coordinates.
-    spreads : ndarray or None
-        If the rows are rotated so that the spikes' sum is independent across them, its variances.
+    rotation : Rotation or None
+        The same likelihood, if the spikes are to be integrated out.
     kept : ndarray or None
         The positions of its coordinates among the problem's, if it is one model alone.
     samples_noise : bool
@@ -89,7 +96,7 @@ class Target:
     groups: np.ndarray | None = None
     loss_tol: float = np.inf
     blocks: BlockPriors | None = None
-    spreads: np.ndarray | None = None
+    rotation: Rotation | None = None
     kept: np.ndarray | None = None
     samples_noise: bool = True
     rows: ExactRows | None = None

@@ -54,22 +54,23 @@ def _gaussian(state: ChainState) -> list[Move | None]:
     with_root = [if_applies(Swap, state, informed), if_applies(ClusterGibbs, state)]
     with_directions = if_applies(SetFlip, state), if_applies(PartlyCentred, state)
     gibbs, compensated = GibbsSweep(state), if_applies(CompensatedSweep, state, with_root)
-    sweep = [
+    sweep: list[Move | None] = [
         SweepSchedule(state, gibbs, compensated) if compensated else gibbs,
         if_applies(NoiseVariance, state),
         SlabVariance(state),
         if_applies(SpikeFactor, state),
         if_applies(RescaleSpikes, state),
-        if_applies(DirectionalGibbs, state, *with_directions),
-        informed,
     ]
-    collapsed = if_applies(CollapsedSweep, state, sweep)
+    others: list[Move | None] = [if_applies(DirectionalGibbs, state, *with_directions), informed]
+    # Among rows, a collapsed sweep has informed scans of its own for a shortlist alone.
+    parts = (sweep + others, []) if state.target.likelihood.holds_rows else (sweep, others)
+    collapsed = if_applies(CollapsedSweep, state, *parts)
     return [
         if_applies(WithParents, state),
         if_applies(BlockSwap, state),
         if_applies(JointFlip, state),
         if_applies(GroupFlip, state),
-        *([collapsed] if collapsed else sweep),
+        *([collapsed] if collapsed else sweep + others),
     ]
 
 

@@ -14,13 +14,14 @@ from dsss.kernels.chain import Flag, run_together
 from dsss.kernels.core.shared_rows import SharedRows
 from dsss.kernels.moves.replica_exchange import ReplicaExchange
 from dsss.kernels.target import Target
-from dsss.sampling.rotation import is_worth_rotating, rotated_alike
+from dsss.sampling.rotation import is_worth_rotating, rotated_alike, rotation_bytes
 from dsss.sampling.run import RHAT_LIMIT, Effort, Run, bytes_needed, shared_bytes
 from dsss.sampling.sample import Sample
 
 _FEWEST_COLUMNS = 20  # among fewer, a chain forgets its model before a neighbour could use it
 _MOST_NOTICE = 0.3  # the spikes' variance summed over the rows, in variances of the response
 _CLOSE = 0.2  # the share of exchanges accepted, from which a run waits for its neighbour
+_SHARED_FOCUS = 0.25
 _MOST_BYTES = 400_000_000
 
 
@@ -39,7 +40,7 @@ def form_ladders(targets: Sequence[Target], effort: Effort) -> list[list[int]]:
 def ladder_bytes(targets: Sequence[Target], chains: int) -> int:
     """Estimate the memory of a ladder's runs while they last."""
     data = targets[0].likelihood
-    return len(targets) * bytes_needed(data, chains)[0] + shared_bytes(data)
+    return len(targets) * bytes_needed(data, chains)[0] + shared_bytes(data) + rotation_bytes(data)
 
 
 def can_exchange(target: Target) -> bool:
@@ -81,22 +82,29 @@ class Ladder:
         self.runs = {k: Run(target, seeds[k], effort, shared) for k, target in targets.items()}
         self._sections = [self.runs]  # of neighbours that still exchange, and have not ended
         self._samples: dict[int, Sample] = {}
+        self._is_warm = False
         for run, above in pairwise(self.runs.values()):
             pairs = zip(run.chains, above.chains, strict=True)
             run.exchanges = [ReplicaExchange(one.state, other.state) for one, other in pairs]
 
     def advance(self, number: int, stop: Flag) -> None:
-        """Run each posterior's chain of this number to the end of its round."""
+        """Run each posterior's chain of this number through its warm-up, or else its round."""
+        if not self._is_warm:
+            for run in self.runs.values():
+                run.warm_up(number, stop)
+            return
         for section in self._sections:
             runs = list(section.values())
-            for run in runs:
-                run.warm_up(number, stop)
             chains, tallies = [r.chains[number] for r in runs], [r.tallies[number] for r in runs]
             exchanges = [run.exchanges[number] for run in runs[:-1]]
             run_together(chains, tallies, runs[0].left(number), stop, exchanges)
 
     def conclude(self) -> dict[int, Sample]:
         """Return the samples if every run may end, and otherwise set the next rounds."""
+        if not self._is_warm:
+            self._is_warm, runs = True, list(self.runs.values())
+            _focus(runs, [run.warm_up_inclusion() for run in runs])
+            return {}
         self._sections = [rest for section in self._sections for rest in self._go_on(section)]
         return {} if self._sections else self._samples
 
@@ -118,4 +126,13 @@ class Ladder:
             disagreed = any(reviews[k].found.rhat > RHAT_LIMIT for k in runs)
             for run in runs.values():
                 run.extend(min(goals[k] for k in runs), disagreed)
+            _focus(list(runs.values()), [reviews[k].found.inclusion for k in runs])
             yield runs
+
+
+def _focus(runs: Sequence[Run], inclusions: Sequence[np.ndarray]) -> None:
+    """Tell the chains which columns are likely, counting those that exchanges could bring."""
+    shared = np.mean(inclusions, axis=0)
+    for run, own in zip(runs, inclusions, strict=True):
+        for chain in run.chains:
+            chain.focus((own + _SHARED_FOCUS * (shared - own)).clip(0, 1))

@@ -64,14 +64,26 @@ class Sizes(NamedTuple):
         first_round = min(self.first_round, max(most, 256))
         return self._replace(draws=min(self.draws, most), first_round=first_round)
 
+    def for_scans(self) -> "Sizes":
+        """Look sooner where each sweep holds many informed scans."""
+        if self.first_round > 256:
+            return self
+        return self._replace(warm_up=min(self.warm_up, 64), first_round=128)
+
     @classmethod
     def of(cls, width: int, chains: int) -> "Sizes":
         """Return sizes that shrink as the columns grow many."""
         width = max(width, 1)
         return cls(
             warm_up=256 if width <= 200 else 128 if width <= 8000 else 48,
-            first_round=1024 if width <= 200 else 256 if width <= 8000 else 128,
-            most_growth=4 if width <= 200 else 2 if width <= 1000 else 1.5,
+            first_round=1024
+            if width < 100
+            else 512
+            if width <= 200
+            else 256
+            if width <= 8000
+            else 128,
+            most_growth=4 if width < 100 else 2 if width <= 1000 else 1.5,
             compensating=min(width, 256, max(32, 2_000_000 // width)),
             batches=64 if width <= 2000 else 32,
             draws=2 ** int(math.log2(np.clip(2**22 / (chains * width), 64, _MOST_DRAWS))),
@@ -99,10 +111,9 @@ def bytes_needed(likelihood: Likelihood, chains: int) -> tuple[int, int]:
     width, sizes = likelihood.width, Sizes.of(likelihood.width, chains)
     kept = 9 * sizes.draws * (width + 2)
     cached_rows = (likelihood.holds_rows and not shared_bytes(likelihood)) * sizes.compensating
-    working = 8 * width * (4 * sizes.batches + cached_rows + 40) + sizes.models * (64 + width // 8)
+    working = 8 * width * (4 * sizes.batches + cached_rows + 64) + sizes.models * (64 + width // 8)
     working += sizes.model_draws * width // 8
-    rotation = likelihood.holds_rows * (likelihood.matrix.nbytes + 32 * len(likelihood.origin) ** 2)
-    return chains * (working + kept + 8 * sizes.compensating**2) + rotation, chains * kept
+    return chains * (working + kept + 8 * sizes.compensating**2), chains * kept
 
 
 def new_chain(
@@ -153,6 +164,8 @@ class Run:
             self._sizes = self._sizes._replace(warm_up=128, first_round=256, most_growth=2)
         if effort.is_brief:
             self._sizes = self._sizes._replace(warm_up=_BRIEF_WARM_UP, first_round=_BRIEF_ROUND)
+        elif target.likelihood.holds_rows and effort.sampler != "gibbs" and not target.rows:
+            self._sizes = self._sizes.for_scans()
         self.chains = [
             new_chain(target, effort.sampler, k, seed, shared) for k in range(effort.chains)
         ]
@@ -175,10 +188,8 @@ class Run:
         )
 
     def warm_up(self, number: int, stop: Flag) -> None:
-        """Warm one chain up, unless that has been done."""
+        """Warm one chain up."""
         chain = self.chains[number]
-        if chain.sweeps:
-            return
         chain.warm_up(self._sizes.warm_up, stop)
         if self._effort.sampler == "gibbs" or self._target.rows:
             return
@@ -186,6 +197,10 @@ class Run:
         if start := start_without_cancelling(self._target, position, chain.state.spike_factor):
             chain.move_to(*start)
             chain.run(self._sizes.warm_up, self._new_tally(), stop)
+
+    def warm_up_inclusion(self) -> np.ndarray:
+        """Return what the warm-ups together found of each coordinate's inclusion."""
+        return np.mean([chain.state.warm_up_inclusion() for chain in self.chains], axis=0)
 
     def left(self, number: int) -> int:
         """Return the sweeps that one chain has left in this round."""

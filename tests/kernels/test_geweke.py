@@ -68,6 +68,7 @@ POINT_TERMS, TERMS = terms([0] * 5), terms([0.6, 0.6, 0.6, 0.3, 0.9])
 PINNED_TERMS, FULL_TERMS = terms([2, 1.8, 1.5, 1, 2], 1), terms([0.4] * 5, is_truncated=False)
 OWN_ODDS = replace(HEREDITY, parents=None)
 SIX, FIXED_SIX = (LEARNED,) * 6, (replace(LEARNED, learns_spike=False),) * 6
+PINNED_SIX = (replace(PINNED, learns_spike=True),) * 6
 FULL_SIX = (replace(LEARNED, slab_bound=0, spike_bound=np.inf),) * 6
 
 
@@ -105,9 +106,9 @@ def swaps(state):
     return [if_applies(BlockSwap, state), *compensated(state, tuned(Swap(state), rate=5))]
 
 
-def informed(state, full_steps=30, shortlist=()):
-    move = tuned(InformedSteps(state), full_steps=full_steps, share=0.5)
-    move.shortlist(shortlist, 30)
+def informed(state, full_scans=8, shortlist=()):
+    move = tuned(InformedSteps(state), full_scans=full_scans)
+    move.shortlist(shortlist, 8)
     return [*compensated(state), move]
 
 
@@ -158,9 +159,11 @@ def joint_flips(state):
     return [move]
 
 
-def collapsed(state, rounds=0):
-    move = tuned(CollapsedSweep(state, compensated(state)), run=6)
-    move.shortlist(np.array([0, 2, 3, 5]) if rounds else [], rounds)
+def collapsed(state, scans=0, shortlist=(0, 2, 3, 5)):
+    run = 6 if state.target.likelihood.holds_rows else 1
+    move = tuned(CollapsedSweep(state, compensated(state)), run=run)
+    if scans:
+        move.shortlist(shortlist, scans, 0.4)
     return [move]
 
 
@@ -185,7 +188,7 @@ QUICK = {
     "group flip, point mass": Case(group_flip, POINT_MASS, sweeps=1),
     "joint flips": Case(joint_flips, sweeps=1, samples_noise=False),
     "learned spike, terms": learned(compensated, LEARNED_TERMS, gain=2),
-    "collapsed, watched": wide(partial(collapsed, rounds=3), SIX, gain=5),
+    "collapsed, watched": wide(partial(collapsed, scans=4), SIX, gain=5),
 }
 SLOW = {
     "gibbs": Case(gibbs),
@@ -225,7 +228,7 @@ SLOW = {
     "informed, full support, heredity": Case(informed, FULL, HEREDITY, sweeps=2),
     "informed, overwhelming evidence": Case(informed, rows=3000, sweeps=2),
     "informed, shortlist, rows": Case(
-        partial(informed, full_steps=1, shortlist=(1, 2, 4)), rows=3, sweeps=2
+        partial(informed, full_scans=1, shortlist=(1, 2, 4)), rows=3, sweeps=2
     ),
     "informed, terms": by_term(informed, TERMS, sweeps=2),
     "clusters, point mass, own odds": Case(clusters, POINT_MASS, OWN_ODDS, sweeps=2),
@@ -258,7 +261,14 @@ SLOW = {
     "collapsed, f = 1": wide(collapsed, FIXED_SIX, gain=3),
     "collapsed, full support": wide(collapsed, FULL_SIX, gain=3),
     "collapsed, terms": wide(collapsed, LEARNED_TERMS, gain=2),
-    "collapsed, heredity": wide(partial(collapsed, rounds=3), LEARNED_TERMS, prior=TERMS_HEREDITY),
+    "collapsed, scans, f = 1": wide(partial(collapsed, scans=4), FIXED_SIX, gain=3),
+    "collapsed, scans, capacity 2": wide(partial(collapsed, scans=4), SIX, gain=3, capacity=2),
+    "collapsed, all listed, many rows": wide(
+        partial(collapsed, scans=6, shortlist=range(6)), SIX, rows=9, gain=2
+    ),
+    "collapsed, terms, many rows": wide(partial(collapsed, scans=4), LEARNED_TERMS, rows=9),
+    "collapsed, reflected": wide(partial(collapsed, scans=4), PINNED_SIX, gain=1.5),
+    "collapsed, heredity": wide(partial(collapsed, scans=4), LEARNED_TERMS, prior=TERMS_HEREDITY),
 }
 
 

@@ -260,8 +260,8 @@ def tuned_moves(case, state):
         moves[-2] = FamilyParameters(state, correction, 0.7)
     if case.is_informed:
         informed = DelayedInformedSteps(state, correction)
-        informed.full_steps, informed.share = 4, 0.9
-        informed.shortlist([0, 2, 3, 5], 3)
+        informed.full_scans = 2
+        informed.shortlist([0, 2, 3, 5], 2)
         return [*(move for move in moves if move.parameters), informed]
     return moves
 

@@ -15,7 +15,7 @@ from scipy import stats
 from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.core.chain_state import ChainState
 from dsss.kernels.core.tally import Tally
-from dsss.kernels.target import Target
+from dsss.kernels.target import Rotation, Target
 from dsss.model.blocks import BlockPriors
 from dsss.model.likelihood import Likelihood
 from dsss.priors.model_prior import ModelPrior
@@ -187,7 +187,7 @@ def scores(case, extra_df=0, factor_shape=1, spread_error=1, **told):
     if case.is_rotated:
         X[-1] = X[0]  # so that one direction of the rows has no spikes in it
         first = rotated(replace(first, likelihood=Likelihood.from_rows(X, X[:, 0], case.rows)))
-        X, first = first.likelihood.matrix.T, replace(first, spreads=spread_error * first.spreads)
+        X, spreads = first.likelihood.matrix.T, spread_error * first.rotation.spreads
     before = draw_prior(generator, case.blocks, case.prior, factor_shape)
     beta, included, noise, _, _ = before
     noise **= case.samples_noise
@@ -195,6 +195,10 @@ def scores(case, extra_df=0, factor_shape=1, spread_error=1, **told):
     positions, estimates, counts = [], [], {}
     for response, *start, factor in zip(y, *before, strict=True):
         target = replace(first, likelihood=likelihood_of(X, response, case.rows + extra_df))
+        if case.is_rotated and target.likelihood.holds_rows:
+            target = replace(target, rotation=Rotation(target.likelihood, spreads))
+        elif case.is_rotated:
+            target = rotated(target)
         capacity = min(case.capacity, width)
         state = ChainState(with_layout_of(first, target), generator, capacity, case.shared())
         chain = Chain(state, told.moves(state))

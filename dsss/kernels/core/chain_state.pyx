@@ -125,7 +125,7 @@ cdef class ChainState:
         cdef State* state = &self.state
         cdef Py_ssize_t j
         state.warm_up.done += 1
-        cdef double share = 1.0 / state.warm_up.done, weight = max(0.05, share)
+        cdef double share = 2.0 / (state.warm_up.done + 1), weight = max(0.05, share)
         if state.blocks.widest > 1:  # a visit to a wide block is dear, so its start must not count
             share = 2.0 / (state.warm_up.done + 1)
         state.warm_up.size += weight * (state.size - state.warm_up.size)

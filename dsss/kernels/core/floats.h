@@ -14,7 +14,7 @@ typedef int32_t float_bits __attribute__((vector_size(32)));
 #define FLOAT_LANE(x, i) ((x)[i])
 #define LARGER(x, y) \
     ((floats)(((float_bits)(x) & ((x) > (y))) | ((float_bits)(y) & ~((x) > (y)))))
-#define BITS_AS_NUMBER(x) __builtin_convertvector((float_bits)(x), floats)
+#define WHOLE_PART(x) __builtin_convertvector(__builtin_convertvector((x), float_bits), floats)
 #define NUMBER_AS_BITS(x) ((floats)__builtin_convertvector((x), float_bits))
 #define UNROLLED _Pragma("GCC unroll 12")
 
@@ -28,7 +28,7 @@ typedef union {
 } float_or_bits;
 #define FLOAT_LANE(x, i) (x)
 #define LARGER(x, y) ((x) > (y) ? (x) : (y))
-#define BITS_AS_NUMBER(x) ((float)(float_or_bits){.value = (x)}.bits)
+#define WHOLE_PART(x) ((float)(int32_t)(x))
 #define NUMBER_AS_BITS(x) ((float_or_bits){.bits = (int32_t)(x)}.value)
 #define UNROLLED
 
@@ -36,7 +36,7 @@ typedef union {
 
 #define FLOATS(pointer) (*(floats *)(pointer))
 
-/* Read as an integer, a float's bits are 2^23 (127 + its log to base 2, to within 0.09). */
+/* Read as an integer, the bits of the float 2^k are 2^23 (127 + k). */
 #define LOG_UNIT 8388608.0f
 
 #endif

@@ -8,7 +8,7 @@ cdef class Move:
 
     A subclass gives `step` and a `name`, and counts in `tried` and `accepted`. It sets `keeps_root`
     if it leaves `inverse.is_fresh` true to its word. It may tune itself in `adapt`,
-    `end_warm_up` and `retune`, and nowhere else. A move that runs others lists them as its `parts`.
+    `end_warm_up`, `retune` and `focus` alone. A move that runs others lists them as its `parts`.
     """
 
     name = None  # in `Results.moves`; None for a move that only runs others
@@ -39,6 +39,9 @@ cdef class Move:
         `state.warm_up.inclusion` is then that of all chains, and `variances` are those of its
         estimates, times the number of sweeps.
         """
+
+    def focus(self, inclusion):
+        """Before a round, turn to the columns that all the chains so far have found likely."""
 
     def restart(self):
         """Follow the state to where it has been put."""

@@ -12,6 +12,7 @@ ctypedef struct Transform:  # for one kind of block; squared lengths count in sp
 
 ctypedef struct Transforms:
     double factor
+    double span  # from the onset to the bound; less maps fewer spikes, with less even weights
     Transform* kinds
 
 cdef int init_transforms(Transforms* maps, const State* state, Arena arena) except -1

@@ -16,12 +16,12 @@ from dsss.kernels.core.residual cimport row_of
 from dsss.kernels.core.state cimport State
 from dsss.kernels.core.vector cimport axpy
 
-# From the map's onset to the bound. Less maps fewer spikes, and makes their weights less even.
 cdef double MAPPED_SPAN = 6
 
 
 cdef int init_transforms(Transforms* maps, const State* state, Arena arena) except -1:
     maps.kinds = <Transform*> arena.zeros(max(state.blocks.kind_count, 1), sizeof(Transform))
+    maps.span = MAPPED_SPAN
     return 0
 
 
@@ -37,8 +37,8 @@ cdef void set_transforms(Transforms* maps, const State* state, double factor) no
         radial.width, radial.full_sd = prior.width, prior.full_spike_sd
         radial.precision = 1 / (sd * sd)
         limit = prior.spike_bound * prior.spike_bound * radial.precision
-        radial.onset = max(limit - MAPPED_SPAN, 0.0)
-        radial.room = -expm1(-0.5 * min(limit, MAPPED_SPAN))
+        radial.onset = max(limit - maps.span, 0.0)
+        radial.room = -expm1(-0.5 * min(limit, maps.span))
         radial.log_room = log(radial.room)
         radial.log_mass = log_spike_mass(prior, sd)
 

@@ -1,86 +1,78 @@
 """Informed steps on a Gaussian surrogate, each with a second stage of its own.
 
-With fewer rows than columns, that stage costs less than the step. The steps' visits then estimate
+With fewer rows than columns, that stage costs less than the step. The scans' visits then estimate
 inclusion far better than one state a sweep does.
 """
 
-from libc.string cimport memcpy
+from libc.string cimport memset
 
 from dsss.kernels.core.chain_state cimport ChainState
+from dsss.kernels.core.column_list cimport NONE, read_state
 from dsss.kernels.core.correction cimport REJECTED, Correction
-from dsss.kernels.core.small_model cimport LARGEST_BASE, NONE, Base, factor_base, redraw_base
 from dsss.kernels.core.state cimport State
+from dsss.kernels.core.tableau cimport factor_members, redraw_members
 from dsss.kernels.moves.informed cimport InformedSteps
-from dsss.kernels.moves.informed_step cimport Informed, begin_informed, informed_step
+from dsss.kernels.moves.informed_scan cimport Scan, draw_slots, is_scanned, resume, update_slot
 
 cdef enum:
-    STEPS_A_ROUND = 4  # between draws of all the members
-    MORE_STEPS = 8  # among the shortlist, since a sweep here is dearer than in a linear model
+    MORE_SCANS = 3  # among the shortlist, since a sweep here is dearer than in a linear model
 
 
 cdef class DelayedInformedSteps(InformedSteps):
     """It follows the `correction`, whose estimates of inclusion it improves."""
 
     cdef Correction correction
+    cdef float* visits  # by place
 
     def __init__(self, ChainState owner, Correction correction not None):
         InformedSteps.__init__(self, owner)
         self.correction = correction
+        self.visits = <float*> self.arena.zeros(self.state.width, sizeof(float))
 
     @staticmethod
     def applies(ChainState owner):
         return InformedSteps.applies(owner) and owner.state.residual.has_rows
 
-    cdef Py_ssize_t walk(self, Informed* informed, Py_ssize_t steps) noexcept nogil:
+    cdef void walk(self, Scan* scan, Py_ssize_t scans) noexcept nogil:
         cdef State* state = self.state
-        cdef Py_ssize_t step, j, size, swaps = 0
+        cdef Py_ssize_t _, j, count = scan.table.listed.count
         if self.correction.is_off():
-            return InformedSteps.walk(self, informed, steps)
-        if steps:
-            begin_informed(informed, state)
-        self.correction.mark()
-        for step in range(steps):
-            size = state.size
-            if not step % STEPS_A_ROUND:
-                self.redraw()
-            if self.take_step(informed):
-                self.accepted += 1
-                swaps += state.size == size
-            for j in state.members[:state.size]:
-                self.visits[j] += 1
-        self.tried += steps
-        return swaps
-
-    cdef void redraw(self) noexcept nogil:
-        cdef Base base
-        if self.state.size > min(<Py_ssize_t> LARGEST_BASE, self.inverse.capacity):
+            InformedSteps.walk(self, scan, scans)
             return
-        if factor_base(&base, self.state, self.inverse, NONE):
-            redraw_base(&base, self.state)
-            self.correction.redraw_errors()
-            self.correction.second_stage(0, 0)
+        memset(self.visits, 0, count * sizeof(float))
+        self.correction.mark()
+        for _ in range(scans):
+            if factor_members(&scan.table, state):
+                redraw_members(&scan.table, state)
+                self.correction.redraw_errors()
+                self.correction.second_stage(0, 0)
+                self.visit_slots(scan)
+            for j in state.members[:state.size]:
+                if is_scanned(scan, state, j):
+                    self.visits[scan.table.listed.places[j]] += 1
+        # The scans' own estimates count on the proposals that the second stage rejects.
+        for j in range(count):
+            scan.estimates[j] = self.visits[j]
 
-    cdef bint take_step(self, Informed* informed) noexcept nogil:
-        """Tell whether the step moved, and was kept."""
+    cdef void visit_slots(self, Scan* scan) noexcept nogil:
         cdef State* state = self.state
-        cdef Py_ssize_t[LARGEST_BASE + 1] before
-        cdef Py_ssize_t j, first = 0, last = 0, size = state.size
-        if size > LARGEST_BASE + 1:
-            return False
-        memcpy(before, state.members, size * sizeof(Py_ssize_t))
-        if not informed_step(informed, state, self.inverse):
-            return False
-        for j in before[:size]:
-            if not state.included[j]:
-                first, last = j, j + 1
-        if self.correction.second_stage(first, last) != REJECTED:
-            return True
-        if not state.prior.point_mass:  # the step has moved the spikes that it reads
-            begin_informed(informed, state)
-        return False
+        cdef Py_ssize_t slot, j
+        draw_slots(scan, state)
+        resume(scan, state)
+        for slot in range(scan.slot_count):
+            self.tried += 1
+            j = scan.slots[slot]
+            if not update_slot(scan, state, slot):
+                continue
+            if self.correction.second_stage(j * (j != NONE), j + 1) != REJECTED:
+                self.accepted += 1
+                continue
+            if not state.prior.point_mass:
+                read_state(&scan.table.listed, state)
+            if not factor_members(&scan.table, state):
+                return
+            resume(scan, state)
 
-    def end_warm_up(self):
-        InformedSteps.end_warm_up(self)
-        self.listed_steps *= MORE_STEPS
-        if self.listed_steps:
-            self.share = 0.95
+    def focus(self, inclusion):
+        InformedSteps.focus(self, inclusion)
+        self.listed_scans *= MORE_SCANS

@@ -1,110 +1,88 @@
-/* Rough weights of every column as an addition to a small model, in single precision.
+/* Rough weights of every listed column as an addition to a model, in single precision.
  *
- * They only propose moves, so an error of a few per cent costs no exactness.
+ * They only propose moves, so an error of a few per cent costs no exactness. The loops have no
+ * branches, so that the compiler can take eight columns at a time.
  */
 #ifndef DSSS_INFORMED_H
 #define DSSS_INFORMED_H
 
+#include <math.h>
 #include <stddef.h>
 
 #include "floats.h"
 
-enum { DSSS_STRIP = 64 }; /* columns taken at once; arrays are padded to a multiple */
-enum { DSSS_IN_REGISTERS = 10 };
-#define ALONG_STRIP for (int i = 0; i < DSSS_STRIP; i += FLOAT_LANES)
-#define EACH_OF_STRIP UNROLLED for (int k = 0; k < DSSS_STRIP / FLOAT_LANES; k++)
+enum { DSSS_STRIP = 32 }; /* columns that share a sum; float arrays are padded to a multiple */
 
+/* Column j's line is p + to_p slopes², g + to_g slopes. The unit of β is the slab's s.d. */
 typedef struct {
-    ptrdiff_t padded, size;
-    const float **rows;     /* G[A] */
-    const float *whitening; /* inv(chol(G[A, A] + ridge)), its lower triangle by rows */
-    const float *whitened;  /* that, times c[A] */
-    const float *squares, *products, *spikes;
+    ptrdiff_t count;
+    const double *p, *g, *slopes, *spikes;
+    double to_p, to_g, p_unit, g_unit;
     const float *log_odds; /* to base 2; far below 0 rules a column out */
-    float precision, slab_precision, spike_variance;
-} dsss_base;
+    float spike_variance, bound;
+} dsss_lines;
 
-/* Take the first `count` members out of p and g. A fixed count keeps their rows in registers. */
-#define PROJECT_FIRST(count)                                                                \
-    case count:                                                                             \
-        ALONG_STRIP {                                                                       \
-            floats curvature = FLOATS(b.squares + j + i), slope = FLOATS(b.products + j + i); \
-            floats row[DSSS_IN_REGISTERS];                                                  \
-            UNROLLED for (int a = 0; a < count; a++) {                                      \
-                const float *factor = b.whitening + a * (a + 1) / 2;                        \
-                row[a] = FLOATS(b.rows[a] + j + i);                                         \
-                floats sum = factor[0] * row[0];                                            \
-                UNROLLED for (int c = 1; c < count; c++)                                    \
-                    if (c <= a) sum += factor[c] * row[c];                                  \
-                curvature -= sum * sum, slope -= b.whitened[a] * sum;                       \
-            }                                                                               \
-            FLOATS(p + i) = curvature, FLOATS(g + i) = slope;                               \
-        }                                                                                   \
-        break;
-
-/* out = log2 of each column's weight. Return the largest. */
-VECTOR_LOOP float dsss_log_weights(const dsss_base *base, float *out) {
-    const dsss_base b = *base;
-    const float gain = 0.72134752f * (1 - b.spike_variance * b.slab_precision); /* log2(e) / 2 */
-    const ptrdiff_t first = b.size < DSSS_IN_REGISTERS ? b.size : DSSS_IN_REGISTERS;
-    const floats zero = {0};
-    floats top = zero - 1e30f;
-    float p[DSSS_STRIP], g[DSSS_STRIP];
-    for (ptrdiff_t j = 0; j < b.padded; j += DSSS_STRIP) {
-        switch (first) {
-            PROJECT_FIRST(1) PROJECT_FIRST(2) PROJECT_FIRST(3) PROJECT_FIRST(4) PROJECT_FIRST(5)
-            PROJECT_FIRST(6) PROJECT_FIRST(7) PROJECT_FIRST(8) PROJECT_FIRST(9) PROJECT_FIRST(10)
-        default:
-            ALONG_STRIP {
-                FLOATS(p + i) = FLOATS(b.squares + j + i);
-                FLOATS(g + i) = FLOATS(b.products + j + i);
-            }
+ELEMENTWISE void dsss_weigh_lines(dsss_lines b, int has_spikes, int has_bound,
+                                  float *restrict exponents, float *restrict factors) {
+    const float half_log2e = 0.72134752f;
+    for (ptrdiff_t j = 0; j < b.count; j++) {
+        double p = b.p[j] + b.to_p * b.slopes[j] * b.slopes[j], g = b.g[j] + b.to_g * b.slopes[j];
+        if (has_spikes) g += p * b.spikes[j];
+        float q = (float)(p * b.p_unit), h = (float)(g * b.g_unit);
+        q = q > 0 ? q : 0;
+        float root = sqrtf(q + 1), factor = 1 / root, at = fabsf(h) * factor, squares = at * at;
+        if (has_spikes) {
+            float spike = 1 + b.spike_variance * q;
+            squares *= (1 - b.spike_variance) / spike;
+            factor *= sqrtf(spike);
         }
-        for (ptrdiff_t a = first; a < b.size; a++) {
-            const float *factor = b.whitening + a * (a + 1) / 2;
-            floats u[DSSS_STRIP / FLOAT_LANES];
-            EACH_OF_STRIP u[k] = zero;
-            for (ptrdiff_t c = 0; c <= a; c++)
-                EACH_OF_STRIP u[k] += factor[c] * FLOATS(b.rows[c] + j + k * FLOAT_LANES);
-            EACH_OF_STRIP {
-                FLOATS(p + k * FLOAT_LANES) -= u[k] * u[k];
-                FLOATS(g + k * FLOAT_LANES) -= b.whitened[a] * u[k];
-            }
+        if (has_bound) { /* rational fits to the normal tails beyond the nearer bound, and both */
+            float bound = b.bound * root, x = fabsf(bound - at), far = 1.6f * at * (1 + bound);
+            x = x < 1e4f ? x : 1e4f, far = far < 1e4f ? far : 1e4f;
+            float inner = 1 + x * (0.8f + x * (0.45f + 0.9f * x)), both = 1 + far * (1 + far);
+            float above = bound > at ? 1 + 0.3f * x : inner - 0.5f;
+            float below = bound > at ? 2 + x * (2.2f + 0.75f * x) : inner;
+            squares -= bound > at ? (bound - at) * (bound - at) : 0;
+            factor *= above * (both + 1) / (below * both);
         }
-        floats strip_top = zero - 1e30f;
-        ALONG_STRIP {
-            floats least = 1e-6f * FLOATS(b.squares + j + i), curvature = FLOATS(p + i);
-            floats q = b.precision * LARGER(curvature, least), h = b.precision * FLOATS(g + i);
-            floats slab = q + b.slab_precision, both = slab;
-            floats log_ratio = 127 * LOG_UNIT - BITS_AS_NUMBER(slab);
-            if (b.spike_variance > 0) {
-                floats spike = 1 + b.spike_variance * q;
-                h += q * FLOATS(b.spikes + j + i);
-                both *= spike;
-                log_ratio = BITS_AS_NUMBER(spike) - BITS_AS_NUMBER(slab);
-            }
-            floats value = gain * h * h / both
-                         + (FLOATS(b.log_odds + j + i) + 0.5f / LOG_UNIT * log_ratio);
-            FLOATS(out + j + i) = value;
-            strip_top = LARGER(value, strip_top);
-        }
-        top = LARGER(strip_top, top);
+        exponents[j] = half_log2e * squares + b.log_odds[j], factors[j] = factor;
     }
+}
+
+/* Each weight is factor 2^exponent. Return the largest exponent. */
+VECTOR_LOOP float dsss_rough_weights(const dsss_lines *lines, float *exponents, float *factors) {
+    if (lines->spike_variance > 0)
+        dsss_weigh_lines(*lines, 1, 1, exponents, factors);
+    else if (lines->bound > 0)
+        dsss_weigh_lines(*lines, 0, 1, exponents, factors);
+    else
+        dsss_weigh_lines(*lines, 0, 0, exponents, factors);
+    const floats zero = {0};
+    floats top = zero - 1e30f, other = top;
+    for (ptrdiff_t j = 0; j < lines->count; j += 2 * FLOAT_LANES) {
+        top = LARGER(FLOATS(exponents + j), top);
+        other = LARGER(FLOATS(exponents + j + FLOAT_LANES), other);
+    }
+    top = LARGER(other, top);
     float largest = FLOAT_LANE(top, 0);
     for (int i = 1; i < FLOAT_LANES; i++)
         if (FLOAT_LANE(top, i) > largest) largest = FLOAT_LANE(top, i);
     return largest;
 }
 
-/* values = 2^(values - top), and at least 2^-100; sums = those of each strip. */
-VECTOR_LOOP void dsss_exponentiate(float *values, ptrdiff_t padded, float top, float *sums) {
-    const floats zero = {0}, lowest = zero - 100;
-    for (ptrdiff_t j = 0; j < padded; j += DSSS_STRIP) {
+/* weights *= 2^(exponents - top), or 2^-60 if that is more; sums = those of each strip */
+VECTOR_LOOP void dsss_exponentiate(const float *exponents, float top, float *weights,
+                                   ptrdiff_t count, float *sums) {
+    const floats zero = {0}, lowest = zero - 60;
+    for (ptrdiff_t j = 0; j < count; j += DSSS_STRIP) {
         floats sum = zero;
-        ALONG_STRIP {
-            floats value = FLOATS(values + j + i) - top;
-            value = NUMBER_AS_BITS(LARGER(value, lowest) * LOG_UNIT + 127 * LOG_UNIT);
-            FLOATS(values + j + i) = value;
+        for (int i = 0; i < DSSS_STRIP; i += FLOAT_LANES) {
+            floats value = FLOATS(exponents + j + i) - top;
+            value = LARGER(value, lowest) + 127;
+            floats whole = WHOLE_PART(value), rest = value - whole;
+            value = NUMBER_AS_BITS(whole * LOG_UNIT) * (1 + rest * (0.66f + 0.34f * rest));
+            value *= FLOATS(weights + j + i);
+            FLOATS(weights + j + i) = value;
             sum += value;
         }
         float total = 0;
@@ -113,16 +91,9 @@ VECTOR_LOOP void dsss_exponentiate(float *values, ptrdiff_t padded, float top, f
     }
 }
 
-/* y = x, in single precision */
-VECTOR_LOOP void dsss_narrow(const double *x, float *y, ptrdiff_t n) {
-    for (ptrdiff_t i = 0; i < n; i++) y[i] = (float)x[i];
-}
-
-/* out = y + a * x */
-VECTOR_LOOP void dsss_add_narrow(float a, const float *x, const float *y, float *out,
-                                 ptrdiff_t padded) {
-    for (ptrdiff_t i = 0; i < padded; i += FLOAT_LANES)
-        FLOATS(out + i) = FLOATS(y + i) + a * FLOATS(x + i);
+/* y += a * x */
+VECTOR_LOOP void dsss_add_floats(float a, const float *x, float *y, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i += FLOAT_LANES) FLOATS(y + i) += a * FLOATS(x + i);
 }
 
 #endif

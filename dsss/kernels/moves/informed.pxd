@@ -1,13 +1,12 @@
+from dsss.kernels.core.arena cimport Arena
 from dsss.kernels.core.move cimport Move
-from dsss.kernels.moves.informed_step cimport Informed
+from dsss.kernels.moves.informed_scan cimport Scan
 
 
 cdef class InformedSteps(Move):
-    cdef public Py_ssize_t full_steps, listed_steps
-    cdef public double share  # of the estimates of inclusion, that its visits have
-    cdef Informed everyone, listed
-    cdef double* visits  # how many of this sweep's steps ended with each column in
-    cdef Py_ssize_t swaps
-    cdef double swap_share
+    cdef public Py_ssize_t full_scans, listed_scans
+    cdef Scan everyone, listed
+    cdef Arena lists  # their memory, which is given up when they are replaced
 
-    cdef Py_ssize_t walk(self, Informed* informed, Py_ssize_t steps) noexcept nogil
+    cdef void walk(self, Scan* scan, Py_ssize_t scans) noexcept nogil
+    cdef void average(self, Scan* scan, Py_ssize_t scans, double so_far) noexcept nogil

@@ -1,36 +1,32 @@
 from dsss.kernels.core.arena cimport Arena
 from dsss.kernels.core.state cimport State
-
-ctypedef struct Leads:  # some blocks, by their first coordinates
-    Py_ssize_t count
-    Py_ssize_t* at
-    char* holds  # by coordinate
+from dsss.kernels.moves.informed_scan cimport Scan
+from dsss.kernels.moves.row_variances cimport RowVariances
 
 ctypedef struct Position:  # where a run was
     Py_ssize_t size
     Py_ssize_t* members
     double* slabs  # in the order of `members`
     double noise_variance
+    double slab_variance
     double factor
 
 ctypedef struct Marginal:
-    const double* spreads  # by row: the variance that the spikes add at f = 1
-    double mean_spread
-    bint learns
-    double factor
-    Leads everyone
-    Leads shortlist  # the likeliest blocks, among which extra rounds are cheap
-    Py_ssize_t rounds  # the most at either end of a run
+    RowVariances variances
+    Py_ssize_t unlisted_count
+    Py_ssize_t* unlisted  # the first coordinates of the blocks that the scans leave alone
+    double birth_chance  # that the sweep visits an outsider; with 0 there is no sweep
+    Scan scan  # among the likeliest columns
+    Py_ssize_t scans  # the most in a run
+    double walk_chance  # that the rows' weights change between two scans, which is dear
     Position end
-    double exchange_chance  # that a run has an exchange among everyone
-    Py_ssize_t exchanges  # how many of those changed the model
     double* precisions  # by row
     double* weighted  # the residual times `precisions`
-    double* exponents  # by coordinate
-    double* weights
+    double* row_weights  # `precisions` times the noise variance
+    double* before  # by coordinate
 
 cdef int init_marginal(
     Marginal* model, const State* state, spreads, bint learns, Arena arena
 ) except -1
-cdef void enlist(Leads* leads, Py_ssize_t lead) noexcept nogil
+cdef void list_the_rest(Marginal* model, const State* state) noexcept nogil
 cdef void run_marginal(State* state, Marginal* model) noexcept nogil

@@ -36,7 +36,7 @@ cdef class Swap(Move):
         return owner.capacity and owner.state.selecting
 
     cdef void step(self) noexcept nogil:
-        if self.informed is None or not self.informed.full_steps:
+        if self.informed is None or not self.informed.full_scans:
             self.try_pairs(1)
 
     cdef void try_pairs(self, double share) noexcept nogil:

@@ -34,13 +34,18 @@ cdef void propose_slab(State* state, double variance, double log_ratio) noexcept
             set_slab_variance(state, variance)
 
 
-cdef void update_slab(State* state) noexcept nogil:
+cdef double draw_slab_variance(State* state) noexcept nogil:
+    """Propose from the untruncated conditional, which is reversible. Return its sum of squares."""
     cdef Py_ssize_t j
-    cdef double squares = state.priors.slab_squares, df = state.priors.slab_df + state.size
+    cdef double squares = state.priors.slab_squares
     for j in state.members[:state.size]:
         squares += state.beta[j] * state.beta[j]
-    propose_slab(state, squares / chisquare(state.rng, df), 0)
+    propose_slab(state, squares / chisquare(state.rng, state.priors.slab_df + state.size), 0)
+    return squares
 
+
+cdef void update_slab(State* state) noexcept nogil:
+    cdef double squares = draw_slab_variance(state), df = state.priors.slab_df + state.size
     # That proposal ignores the bound. With many coefficients near it, walk in logs as well.
     cdef double variance, old = state.slab_variance, bound = state.prior.slab_bound
     if 4 * state.size * bound * bound * df > squares or (bound and state.blocks.kind_count):
