@@ -85,13 +85,13 @@ cdef class Chain:
         for move in self.everything.parts:
             move.tried = move.accepted = 0
 
-    def retune(self, const double[:] inclusion, variances):
-        """Let the moves tune themselves by all the chains' first round, which must not be kept."""
+    def retune(self, const double[:] inclusion, variances, included, parameters):
+        """Let the moves tune themselves by all chains' sweeps so far, which must not be kept."""
         cdef Py_ssize_t j
         for j in range(self.state.state.width):
             self.state.state.warm_up.inclusion[j] = inclusion[j]
         for move in self.everything.parts:
-            move.retune(variances)
+            move.retune(variances, included, parameters)
             move.tried = move.accepted = 0
 
     def focus(self, inclusion):

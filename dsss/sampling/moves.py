@@ -19,6 +19,7 @@ from dsss.kernels.moves.hamiltonian import Hamiltonian
 from dsss.kernels.moves.informed import InformedSteps
 from dsss.kernels.moves.joint_flip import JointFlip
 from dsss.kernels.moves.missing_cells import DelayedCells, MissingCells
+from dsss.kernels.moves.mode_jump import ModeJump
 from dsss.kernels.moves.partly_centred import PartlyCentred
 from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
@@ -70,6 +71,7 @@ def _gaussian(state: ChainState) -> list[Move | None]:
         if_applies(BlockSwap, state),
         if_applies(JointFlip, state),
         if_applies(GroupFlip, state),
+        if_applies(ModeJump, state),
         *([collapsed] if collapsed else sweep + others),
     ]
 

@@ -14,13 +14,13 @@ from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.sampling.estimates import Estimates, by_block, collect, estimate
 from dsss.sampling.moves import list_moves
+from dsss.sampling.retuning import Retuning
 from dsss.sampling.sample import Sample
 from dsss.sampling.starts import Start, dispersed_start, start_without_cancelling, starting_factor
 
 RHAT_LIMIT = 1.05
 APART = 1.35  # an R-hat that, this far into a run, a few times more sweeps would not cure
 _MOST_DRAWS = 1024
-_FAR_OFF = 1.5  # times `tol`
 _FAR_WIDER = 10  # columns for each row
 _BRIEF_WARM_UP, _BRIEF_ROUND = 32, 32
 _MOST_SHARED_BYTES = 256_000_000
@@ -69,6 +69,11 @@ class Sizes(NamedTuple):
         if self.first_round > 256:
             return self
         return self._replace(warm_up=min(self.warm_up, 64), first_round=128)
+
+    def for_wide_terms(self, width: int) -> "Sizes":
+        """Look sooner and more often, since these sweeps are dear and mix well."""
+        sizes = self._replace(most_growth=min(self.most_growth, 2))
+        return sizes._replace(warm_up=128, first_round=256) if 100 < width <= 200 else sizes
 
     @classmethod
     def of(cls, width: int, chains: int) -> "Sizes":
@@ -154,14 +159,10 @@ class Run:
     ) -> None:
         self._target, self._effort = target, effort
         self._sizes = Sizes.of(target.likelihood.width, effort.chains)
-        self._has_wide_terms = bool(
-            effort.sampler == "compensated"
-            and target.model_prior
-            and not target.rows
-            and target.likelihood.width > target.block_count
-        )
-        if self._has_wide_terms and target.likelihood.width > 100:
-            self._sizes = self._sizes._replace(warm_up=128, first_round=256, most_growth=2)
+        self._retuning: Retuning | None = None
+        if effort.sampler == "compensated" and Retuning.applies(target):
+            self._retuning = Retuning(effort.tol)
+            self._sizes = self._sizes.for_wide_terms(target.likelihood.width)
         if effort.is_brief:
             self._sizes = self._sizes._replace(warm_up=_BRIEF_WARM_UP, first_round=_BRIEF_ROUND)
         elif target.likelihood.holds_rows and effort.sampler != "gibbs" and not target.rows:
@@ -248,25 +249,13 @@ class Run:
 
     def extend(self, goal: int, disagreed: bool) -> None:
         """Set the next round to end at this many kept sweeps."""
-        if self._may_restart and (self._retune() or disagreed):
+        if self._retuning and self._retuning.retune(self.chains, self.tallies):
+            self.tallies, goal = [self._new_tally() for _ in self.chains], self._sizes.first_round
+        elif disagreed and self._may_restart:
             # The warm-up may have been too short, so the first round counts as more of it. Only
             # once: later sweeps that disagree are evidence, and must not be thrown away.
             self.tallies = [self._new_tally() for _ in self.chains]
         self._goal, self._may_restart = goal, False
-
-    def _retune(self) -> bool:
-        """Tune by the first round, if wide terms are far from done. Tell whether they are.
-
-        One chain's warm-up can miss that a term is in doubt, and would then seldom visit it.
-        """
-        if not self._has_wide_terms:
-            return False
-        found, sweeps = estimate(self.tallies), len(self.chains) * self._goal
-        if found.inclusion_se.max() < _FAR_OFF * self._effort.tol:
-            return False
-        for chain in self.chains:
-            chain.retune(found.inclusion, sweeps * found.inclusion_se**2)
-        return True
 
     def sample(self, review: Review) -> Sample:
         """Gather what is kept of the finished run."""

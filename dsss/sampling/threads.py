@@ -2,7 +2,7 @@
 
 Each chain has its own generator, and a run's length depends only on its ladder's chains, so the
 number of threads changes no result. A chain calls BLAS only for a wide block's small eigenproblem,
-and at the end of its warm-up, so the threads hardly compete with those of BLAS.
+and when it is tuned, so the threads hardly compete with those of BLAS.
 """
 
 import os

@@ -5,6 +5,7 @@ A move runs with as few others as it needs, since any further sweep would wash a
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -37,6 +38,7 @@ from dsss.kernels.moves.group_flip import GroupFlip
 from dsss.kernels.moves.groups import find_groups
 from dsss.kernels.moves.informed import InformedSteps
 from dsss.kernels.moves.joint_flip import JointFlip
+from dsss.kernels.moves.mode_jump import ModeJump
 from dsss.kernels.moves.partly_centred import PartlyCentred
 from dsss.kernels.moves.partners import find_partners
 from dsss.kernels.moves.schedule import SweepSchedule
@@ -139,6 +141,18 @@ def partly_centred(state):
     return [*[tuned(move, stride=0.7)] * 8, NoiseVariance(state)]
 
 
+def mode_jumps(state, leads=(0, 1, 9)):
+    """Leave out two of the eight patterns, and give the others unlike scales and chances."""
+    generator, move = np.random.default_rng(2), tuned(ModeJump(state), rate=10)
+    modes = np.array(list(product([False, True], repeat=3)))[[0, 1, 2, 4, 5, 7]]
+    means, sds = (
+        generator.normal(0, 0.25, (6, 3)),
+        np.outer([1, 1.8] * 3, [1.0] * 3) ** [1, 0.9, 0.8],
+    )
+    move.fix_modes(leads, modes, means, sds, generator.uniform(0.2, 1, (6, 6)) * (1 - np.eye(6)))
+    return [move]
+
+
 def seldom_visits(state):
     """Let a warm-up from the empty model set how often the sweep visits each wide block."""
     moves = compensated(state)
@@ -185,6 +199,7 @@ QUICK = {
     "directional, terms": by_term(directional_terms, TERMS, sweeps=1),
     "set flips": Case(set_flips, sweeps=1, samples_noise=False),
     "partly centred": learned(partly_centred, LEARNED_TERMS, gain=2, sweeps=2),
+    "mode jumps, learned": learned(partial(mode_jumps, leads=(0, 3, 5)), LEARNED_TERMS, sweeps=3),
     "group flip, point mass": Case(group_flip, POINT_MASS, sweeps=1),
     "joint flips": Case(joint_flips, sweeps=1, samples_noise=False),
     "learned spike, terms": learned(compensated, LEARNED_TERMS, gain=2),
@@ -246,6 +261,9 @@ SLOW = {
     "set flips, full terms": by_term(set_flip_terms, FULL_TERMS, sweeps=2, samples_noise=False),
     "partly centred, unnoticed": learned(partly_centred, LEARNED_TERMS, gain=0.3, sweeps=2),
     "partly centred, full support": learned(partly_centred, FULL_SIX, gain=2, sweeps=2),
+    "mode jumps, terms": by_term(mode_jumps, TERMS, sweeps=3),
+    "mode jumps, point terms, own odds": by_term(mode_jumps, POINT_TERMS, OWN_ODDS, sweeps=3),
+    "mode jumps, full terms": by_term(mode_jumps, FULL_TERMS, sweeps=3),
     "group flip, rows, own odds": Case(group_flip, prior=OWN_ODDS, rows=3, sweeps=1),
     "group flip, known noise": Case(group_flip, samples_noise=False, sweeps=1),
     "joint flips, pinned, rows": Case(joint_flips, PINNED, rows=3, sweeps=1, samples_noise=False),

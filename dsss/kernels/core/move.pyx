@@ -33,11 +33,11 @@ cdef class Move:
     def end_warm_up(self):
         """Fix the tuning for the sweeps that are kept."""
 
-    def retune(self, variances):
-        """Tune once more, if a first round is to count as warm-up.
+    def retune(self, variances, included, parameters):
+        """Tune once more, if the sweeps so far are to count as warm-up.
 
         `state.warm_up.inclusion` is then that of all chains, and `variances` are those of its
-        estimates, times the number of sweeps.
+        estimates, times the number of sweeps. The others are all chains' draws.
         """
 
     def focus(self, inclusion):

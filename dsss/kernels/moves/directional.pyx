@@ -18,7 +18,7 @@ from dsss.kernels.core.state cimport (
 from dsss.kernels.core.vector cimport axpy, dot
 from dsss.kernels.draws.rng cimport exponential, uniform
 from dsss.kernels.moves.compensated_block cimport diagonalise, visit_chance
-from dsss.kernels.moves.set_flip cimport LARGEST_SET, NARROW
+from dsss.kernels.moves.set_flip cimport NARROW, ROOM
 
 import numpy as np
 
@@ -28,7 +28,8 @@ cdef enum:
     MOST_EARLY_COLUMNS = 400  # among more, the directions are too dear to find twice
     LONGEST_SPIKE_PERIOD = 4  # spikes that are redrawn more seldom absorb too little
     MOST_TRACKED = 96  # coordinates
-    MOST_ROUNDS = 8
+    MOST_ROUNDS = 4
+    DEAR_WIDTH = 12  # a visit to a wider block costs as much as all the others
 
 cdef double TRACKED_DOUBT = 0.02  # the variance of an indicator whose flips the directions follow
 
@@ -91,7 +92,7 @@ cdef class DirectionalGibbs(Move):
         self.choose_blocks(share * (1 - share))
         self.rounds = 2 if self.state.blocks.widest > 1 else 1
 
-    def retune(self, variances):
+    def retune(self, variances, included, parameters):
         self.choose_blocks(variances)
         self.rounds = int(np.clip(4 * np.sqrt(variances.max()), 2, MOST_ROUNDS))
 
@@ -114,12 +115,13 @@ cdef class DirectionalGibbs(Move):
         self.count = 0
         if len(order):
             own = variances[leads[order]]
-            focus = np.sqrt(own / (own.max() + 0.01))
+            costs = np.maximum(widths[order] / DEAR_WIDTH, 1) ** 2
+            focus = np.sqrt(own / (own.max() + 0.01)) / costs
             self.fix_directions(leads[order], tracked, share > 0.8, focus)
 
     def fix_directions(self, leads, tracked, is_slab, focus):
         """Visit these blocks. See `Directions` for the arguments."""
-        self.directions = Directions(self.owner, leads, tracked, is_slab, LARGEST_SET * NARROW)
+        self.directions = Directions(self.owner, leads, tracked, is_slab, ROOM)
         self.count = len(leads)
         self.leads = <Py_ssize_t*> self.arena.borrow(self.directions.leads, np.intp, self.count)
         self.focus = <double*> self.arena.borrow(focus, float, self.count)

@@ -80,7 +80,7 @@ cdef class PartlyCentred(Move):
     def end_warm_up(self):
         self.fix_axes(self.owner.warm_up_inclusion() < MOST_INCLUSION)
 
-    def retune(self, variances):
+    def retune(self, variances, included, parameters):
         self.end_warm_up()
 
     def fix_axes(self, is_spike):

@@ -1,3 +1,3 @@
 cdef enum:
-    LARGEST_SET = 4  # blocks
     NARROW = 8  # the most coordinates of a block in a set
+    ROOM = 32  # those of a whole set

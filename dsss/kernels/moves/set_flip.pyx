@@ -6,14 +6,15 @@ Beside a factor for the units, such a move succeeds only if the factor and the s
 
 from dsss.kernels.core.chain_state cimport ChainState
 from dsss.kernels.core.directions cimport Directions
+from dsss.kernels.core.joint_draw cimport Local, draw_from, factor, flip, log_masses, new_local
 from dsss.kernels.core.move cimport Move
 from dsss.kernels.core.state cimport State, hold_slabs, may_toggle, prior_of
 from dsss.kernels.draws.rng cimport exponential, uniform
-from dsss.kernels.moves.joint_flip cimport WIDEST, Local, draw_from, factor, flip, log_masses
 
 import numpy as np
 
 cdef enum:
+    LARGEST_SET = ROOM // NARROW  # blocks
     MOST_TRIES = 10
 
 
@@ -43,7 +44,7 @@ cdef class SetFlip(Move):
         sums = np.pad((pairs / pairs.sum(axis=1)[:, None]).cumsum(axis=1), ((0, 0), (1, 0))).ravel()
         self.partners = <double*> self.arena.borrow(sums, float, len(sums))
         self.leads = <Py_ssize_t*> self.arena.borrow(directions.leads, np.intp, self.count)
-        self.local = <Local*> self.arena.zeros(1, sizeof(Local))
+        self.local = new_local(ROOM, self.arena)
 
     cdef void step(self) noexcept nogil:
         cdef Py_ssize_t _
@@ -85,7 +86,7 @@ cdef class SetFlip(Move):
             for j in range(lead, lead + prior_of(state, lead).width):
                 local.at[local.size], local.x[local.size] = j, state.beta[j]
                 local.size += 1
-        if not self.directions.span(local.at, local.size, local.h, local.q[0], WIDEST):
+        if not self.directions.span(local.at, local.size, local.h, local.q[0], ROOM):
             return
         self.tried += 1
         cdef double margin = exponential(state.rng) - factor(local, state)

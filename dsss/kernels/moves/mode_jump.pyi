@@ -1,0 +1,3 @@
+from dsss.kernels.core.move import Move
+
+class ModeJump(Move): ...
