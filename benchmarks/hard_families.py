@@ -1,20 +1,32 @@
 """The advised presets on hard tables with binomial or Student noise, in CPU time on one thread.
 
 DSSS_RELEASE_PYTHON names a Python that has the latest release, for the ratio to it.
+DSSS_MILLIPEDE_PYTHON names one that has millipede (BasisResearch/millipede).
 """
 
 import os
+import subprocess
 import sys
 import time
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import dsss
 from benchmarks.common import as_file, report
 from benchmarks.correlated import data_file, fits, report_time
+from benchmarks.efficiency import Runs, timed
 from benchmarks.release import RELEASE
+from dsss.api.solving import choose_inference
+from dsss.data.sources import observe_data
+from dsss.model.options import Options
+from dsss.model.prepare import prepare
+from dsss.sampling.run import Effort
 
 PRESETS = ("adaptive", "auto")
+PEER_SEEDS, PEER_ITERATIONS, OUR_SWEEPS = 8, 5000, 500
+SLAB_VARIANCE, SQUARED_UNIT = 30, np.pi**2 / 90  # ours is on the scale of the fit, not of log odds
 
 
 def from_r(package: str, item: str) -> pd.DataFrame:
@@ -69,3 +81,44 @@ def riboflavin() -> None:
     if path := data_file("riboflavin"):
         formulas = "y ~ .", "I(y > median(y)) ~ ."
         against_linear("riboflavin, split", formulas, pd.read_csv(path), "binomial", 3)
+        against_millipede(pd.read_csv(path))
+
+
+def against_millipede(table: pd.DataFrame) -> None:
+    """Compare efficiencies at δ = 0, under one prior of few effects with a fixed slab.
+
+    millipede learns no slab variance, and its steps cost the cube of the model's size, so it cannot
+    take our default prior.
+    """
+    if not (python := os.environ.get("DSSS_MILLIPEDE_PYTHON")):
+        print("Left out: set DSSS_MILLIPEDE_PYTHON to a Python with BasisResearch/millipede.")
+        return
+    X = table.drop(columns="y")
+    table = ((X - X.mean()) / X.std(ddof=0)).assign(y=1 * (table["y"] > table["y"].median()))
+    prior = dsss.Prior(inclusion=(1, X.shape[1]), slab_df=1e6, slab_scale=SLAB_VARIANCE)
+    observed = observe_data("y ~ .", table, family="binomial")
+    options = Options(family="binomial", prior=prior, deltas=(0,))
+    problem = prepare(observed, options)
+    effort = Effort(draws=OUR_SWEEPS, n_jobs=1, progress=False)
+
+    def job(seed: int) -> np.ndarray:
+        inference = choose_inference(problem, options, observed)
+        seeds = [np.random.SeedSequence(seed)]
+        return inference.sample([inference.all_models(0.0)], seeds, effort)[0].inclusion
+
+    script, rows = Path(__file__).with_name("peer_millipede.py"), []
+    with as_file(table) as path:
+        command = [python, "-P", script, path, 1 / (SLAB_VARIANCE * SQUARED_UNIT), PEER_ITERATIONS]
+        for start in range(0, PEER_SEEDS, 4):
+            seeds = range(start, start + 4)
+            output = subprocess.check_output(list(map(str, [*command, *seeds])), text=True)
+            rows.append([timed(job, seeds), np.loadtxt(output.splitlines())])
+    ours, theirs = (Runs(*each[:, :2].T, each[:, 2:]) for each in np.concatenate(rows, axis=1))
+    what = "riboflavin, split, a prior of few effects, delta 0"
+    detail = f"{ours.efficiency:.3g} / {theirs.efficiency:.3g}"
+    detail += f"; runs of {ours.cpu_seconds.mean():.1f} s and {theirs.cpu_seconds.mean():.1f} s"
+    report(
+        f"{what}: efficiency over millipede", ours.efficiency / theirs.efficiency, "≥", 10, detail
+    )
+    gap = np.abs(ours.inclusion.mean(axis=0) - theirs.inclusion.mean(axis=0)).max()
+    report(f"{what}: largest gap in inclusion", gap, "≤", 0.05)

@@ -20,6 +20,7 @@ from benchmarks.families import binary_table
 from benchmarks.hard_tables import MEATS
 from dsss.api.solving import choose_inference
 from dsss.data.sources import observe_data
+from dsss.kernels.moves import dense
 from dsss.model.options import Options
 from dsss.model.prepare import prepare
 from dsss.sampling import moves
@@ -29,7 +30,7 @@ CHAINS, SEEDS = 8, 3
 PAYS = 1.2  # the least gain in efficiency, somewhere, that earns a move its place
 LARGEST_GAIN = 1000  # past it, the chains without the move are simply stuck
 # Without these the chain would have another posterior.
-ESSENTIAL = ("Gibbs sweep", "family's parameters")
+ESSENTIAL = ("Gibbs sweep", "family's parameters", "prior visit")
 
 
 class Case(NamedTuple):
@@ -45,7 +46,7 @@ class Case(NamedTuple):
 ADAPTIVE, BINOMIAL = {"preset": "adaptive"}, {"family": "binomial"}
 COUNTS, PRICE = {"family": "negative_binomial"}, "log(SalePrice) ~ ."
 FEW_EFFECTS = BINOMIAL | {"prior": dsss.Prior(inclusion=(1, 4088), slab_df=30, slab_scale=30)}
-PACKAGES = {"Caravan": "ISLR", "mtcars": "datasets"}
+PACKAGES = {"Caravan": "ISLR", "mtcars": "datasets", "diamonds": "ggplot2"}
 PANEL = {
     "crime": Case("crime", (0.5,), 4000),
     "ozone35": Case("ozone35", (0.5,), 3000),
@@ -70,6 +71,8 @@ PANEL = {
     "mtcars, separated": Case("mtcars", (0.5,), 6000, BINOMIAL, "am ~ ."),
     "mtcars, separated, δ = 0": Case("mtcars", (0,), 3000, BINOMIAL, "am ~ ."),
     "riboflavin, binomial": Case("riboflavin", (0,), 200, FEW_EFFECTS, "I(y > median(y)) ~ ."),
+    "riboflavin, dense": Case("riboflavin", (0,), 50, BINOMIAL, "I(y > median(y)) ~ ."),
+    "diamonds, Student": Case("diamonds", (0,), 1000, {"family": "student"}, "price ~ ."),
     # Shapes that are rare in real tables, and that stop every other move when they occur.
     "simulated reference level": Case("reference", (0,), 2000, {}, "y ~ C(g)"),
     "simulated rare level": Case("rare", (0,), 6000, {"family": "poisson"}, "y ~ g"),
@@ -112,6 +115,9 @@ def without(name: str | None) -> Iterator[None]:
     with mock.patch.object(moves, "if_applies", others if name else build):
         if name == "replica exchange":
             with mock.patch("dsss.sampling.replicas.can_exchange", return_value=False):
+                yield
+        elif name == "size jump":
+            with mock.patch.object(dense, "SizeJump", mock.Mock(applies=lambda _: False)):
                 yield
         else:
             yield

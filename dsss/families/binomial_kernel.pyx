@@ -20,11 +20,13 @@ cdef extern from "binomial_kernel.h" nogil:
 cdef class BinomialLikelihood(LogLikelihood):
     """For shares `y` of `weights` trials."""
 
+    cdef readonly bint is_yes_or_no
     cdef bint is_unweighted
 
     def __init__(self, y, weights):
         LogLikelihood.__init__(self, y, weights)
         self.is_unweighted, self.can_separate = (weights == 1).all(), True
+        self.is_yes_or_no = ((y == 0) | (y == 1)).all()
 
     cdef double value(self, const double* eta, const double* parameters) noexcept nogil:
         return binomial_value(self.y, self.weights, eta, self.count, self.is_unweighted)

@@ -59,7 +59,8 @@ class SurrogateInference(Inference):
                 self._refit_effort, draws=_BRIEF_SWEEPS, chains=_BRIEF_CHAINS, is_brief=True
             )
             for model, found in zip(new, self._sampler.screen(targets, seeds, effort), strict=True):
-                if found is not None and found.loss_se <= most * found.loss:
+                is_dense = len(model) > 2 * self.problem.nobs  # its loss is all but 0
+                if found is not None and (is_dense or found.loss_se <= most * found.loss):
                     self._screened[model] = Loss(found.loss, found.loss_se)
         self.untruncated([model for model in new if model not in self._screened])
 

@@ -27,6 +27,15 @@ class Odds(NamedTuple):
     parent_starts: np.ndarray
     parents: np.ndarray
 
+    def chance_of_more(self, size: int) -> float:
+        """Return about the prior probability of a larger model: own odds count by their mean."""
+        sizes = np.arange(len(self.pooled) + 1)
+        logs = np.append(0, np.log(self.pooled * sizes[:0:-1] / sizes[1:]).cumsum())
+        chances = np.exp(logs - logs.max())
+        return float(
+            chances[sizes + np.sum(self.own / (1 + self.own)) > size].sum() / chances.sum()
+        )
+
 
 def pack_odds(
     width: int,

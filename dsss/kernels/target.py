@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from dsss.kernels.core.log_likelihood import LogLikelihood
 
 
+class WildRows(NamedTuple):
+    """Rows that may be fitted or ignored, and the precision that the others give θ."""
+
+    rows: np.ndarray
+    precision: np.ndarray
+
+
 class ExactRows(NamedTuple):
     """The true likelihood behind a surrogate, for delayed acceptance.
 
@@ -35,6 +42,8 @@ class ExactRows(NamedTuple):
         The parameters at which deviances are taken, and `log_likelihood` there at a loss of 0.
     largest_slab_variance : float
         That of a model that is not empty.
+    wild : WildRows or None
+        Any rows that could give the posterior several modes.
     """
 
     log_likelihood: "LogLikelihood"
@@ -50,6 +59,7 @@ class ExactRows(NamedTuple):
     reference: np.ndarray
     best_fit: float
     largest_slab_variance: float
+    wild: WildRows | None = None
 
 
 class Rotation(NamedTuple):

@@ -8,6 +8,7 @@ from dsss.model.correlation import Correlations
 from dsss.model.problem import Problem
 from dsss.results.record import FitRecord
 from dsss.sampling.sample import Sample
+from dsss.selection.diffuse import is_dense
 
 LEVEL, MIN_CORRELATION = 0.95, 0.5
 _MOST_SEEDS = 300
@@ -28,7 +29,8 @@ def credible_sets(
     """Return sets that do not overlap, the smallest first, then the most probable."""
     alone = sample.inclusion >= level
     sets = [CredibleSet((int(j),), float(sample.inclusion[j]), 1.0) for j in np.flatnonzero(alone)]
-    sets += _Search(problem, sample, ~alone, level, min_correlation).sets()
+    if not is_dense(problem, sample):  # or else any few blocks would make a set
+        sets += _Search(problem, sample, ~alone, level, min_correlation).sets()
     return sorted(sets, key=lambda found: (len(found.members), -found.probability))
 
 

@@ -11,6 +11,7 @@ from dsss.kernels.moves.collapsed import CollapsedSweep
 from dsss.kernels.moves.compensated import CompensatedSweep
 from dsss.kernels.moves.delayed import Delayed, DelayedSweep
 from dsss.kernels.moves.delayed_informed import DelayedInformedSteps
+from dsss.kernels.moves.dense import DenseModels
 from dsss.kernels.moves.directional import DirectionalGibbs
 from dsss.kernels.moves.family_parameters import FamilyParameters
 from dsss.kernels.moves.gibbs import GibbsSweep
@@ -28,6 +29,7 @@ from dsss.kernels.moves.spike_factor import RescaleSpikes, SpikeFactor
 from dsss.kernels.moves.swaps import Swap
 from dsss.kernels.moves.tempered import TemperedGibbs
 from dsss.kernels.moves.variances import NoiseVariance, SlabVariance
+from dsss.kernels.moves.wild_rows import WildRowLines
 from dsss.kernels.random.effects_move import RandomEffects
 from dsss.kernels.random.group_means import GroupSd
 from dsss.kernels.random.levels import LevelSteps
@@ -108,17 +110,19 @@ def _delayed(state: ChainState) -> list[Move | None]:
         sweep = SweepSchedule(state, gibbs, DelayedSweep(compensated, correction, swaps))
     on_effects = LevelSteps, ShiftSteps, CentredSteps, NonCentredSteps
     effects = [if_applies(kind, state, correction) for kind in on_effects]
-    return [
+    scaling, slab = if_applies(Scaling, state, correction), SlabVariance(state)
+    spike = [if_applies(SpikeFactor, state), delayed(RescaleSpikes)]
+    moves = [
         delayed(WithParents),
         delayed(BlockSwap),
         None if cells else delayed(GroupFlip, _GROUP_FLIP_ROUNDS),
         sweep,
         if_applies(Hamiltonian, state, correction),
-        if_applies(Scaling, state, correction),
+        scaling,
         if_applies(TemperedGibbs, state, correction),
-        SlabVariance(state),
-        if_applies(SpikeFactor, state),
-        delayed(RescaleSpikes),
+        if_applies(WildRowLines, state, correction),
+        slab,
+        *spike,
         if_applies(RandomEffects, state, correction, effects),
         if_applies(FamilyParameters, state, correction),
         if_applies(GroupSd, state, correction),
@@ -126,3 +130,5 @@ def _delayed(state: ChainState) -> list[Move | None]:
         correction,
         informed,
     ]
+    dense = if_applies(DenseModels, state, correction, moves, [scaling, slab, *spike])
+    return [dense] if dense else moves

@@ -10,6 +10,7 @@ from dsss.kernels.chain import Chain, Flag
 from dsss.kernels.core.chain_state import ChainState
 from dsss.kernels.core.move import Move
 from dsss.kernels.core.tally import Tally
+from dsss.kernels.moves.dense import DenseModels
 from dsss.kernels.target import Target
 from dsss.model.likelihood import Likelihood
 from dsss.sampling.estimates import Estimates, by_block, collect, estimate
@@ -240,9 +241,12 @@ class Run:
         """Tell whether a chain holds more columns than there are rows, in a family that separates.
 
         The data then hardly tell sizes apart, and a walk over thousands of them would never end.
+        A yes or no has moves that jump over them.
         """
         data, rows = self._target.likelihood, self._target.rows
         if not (rows and rows.log_likelihood.can_separate and self._target.model_prior):
+            return False
+        if DenseModels.applies(self.chains[0].state):
             return False
         sizes = (np.count_nonzero(chain.state.position()[1]) for chain in self.chains)
         return bool(data.width > _FAR_WIDER * data.df and max(sizes) > data.df)

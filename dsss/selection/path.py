@@ -9,6 +9,7 @@ from dsss.inference.base import Inference, Loss, Model, Pick
 from dsss.sampling.run import RHAT_LIMIT
 from dsss.sampling.sample import Sample
 from dsss.sampling.surrogates.kept import KeptRows
+from dsss.selection.diffuse import is_diffuse
 from dsss.selection.neighbours import Neighbours
 from dsss.selection.rule import Contender, borderline, choose, in_the_running, required_blocks
 from dsss.selection.search import Nested, Search, search_limit, visit_shares
@@ -49,6 +50,8 @@ def trace_path(inference: Inference) -> DeltaPath:
     if options.keep is not None:
         required = required_blocks(samples[options.keep].inclusion, inference.model_prior.parents)
     if isinstance(options.candidates, str):
+        if is_diffuse(inference.problem, samples[0.0]):
+            return _full_path(inference, samples)
         return _searched_path(inference, samples, required)
     picks: dict[Pick, float] = {}
     for delta, posterior in samples.items():
@@ -60,7 +63,8 @@ def trace_path(inference: Inference) -> DeltaPath:
         picks |= {(delta, model): shares.get(model, 0.0) for model in models}
     refits = inference.refits(list(picks))
     contenders = _contenders(inference, picks, refits, samples[0.0], required)
-    if options.draws is None and (close := borderline(contenders, options.max_mse_increase)):
+    close = borderline(contenders, options.max_mse_increase)
+    if close and options.draws is None and not is_diffuse(inference.problem, samples[0.0]):
         doubtful = {(each.delta, each.model): refits[each.delta, each.model] for each in close}
         average, closer = inference.look_closer(samples[0.0], doubtful)
         refits |= closer
@@ -68,6 +72,15 @@ def trace_path(inference: Inference) -> DeltaPath:
     chosen = choose(contenders, options.max_mse_increase)
     refit = refits[chosen.delta, chosen.model]
     return DeltaPath(samples, contenders, chosen, refit, rows=inference.rows)
+
+
+def _full_path(inference: Inference, samples: dict[float, Sample]) -> DeltaPath:
+    """Leave nothing out, where a search would follow a ranking that is noise."""
+    model, limit = tuple(range(len(inference.problem.blocks))), inference.options.max_mse_increase
+    (refit,) = inference.untruncated([model])
+    picks = {(delta, model): visit_shares(each).get(model, 0.0) for delta, each in samples.items()}
+    contenders = _contenders(inference, picks, dict.fromkeys(picks, refit), samples[0.0], set())
+    return DeltaPath(samples, contenders, choose(contenders, limit), refit, limit, inference.rows)
 
 
 def _searched_path(

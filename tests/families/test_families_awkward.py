@@ -103,6 +103,33 @@ def test_moments_are_refused_by_the_familys_name(family):
         dsss.fit_moments(np.eye(2), np.ones(2), 10, response=0, family=family)
 
 
+def test_dense_models_have_the_sizes_that_importance_sampling_finds_and_the_summary_says_so():
+    generator = np.random.default_rng(4)
+    X, y = generator.standard_normal((5, 48)), np.array([0, 1, 0, 1, 1])
+    options = {"preset": "auto", "family": "binomial", "deltas": 0, "seed": 1}
+    with pytest.warns(DSSSWarning, match=r"cannot tell which terms.*inclusion=\(1, 48\)"):
+        results = dsss.fit_arrays(X, y, **options)
+    assert results.converged
+    text = " ".join(str(results.summary()).split())
+    assert "(48 of 48 terms)" in text
+    assert "neither this selection nor the figures below are evidence" in text
+
+    # Sizes from the prior, the slab's s.d. even in logs, and the intercept from a wide normal.
+    draws = 100_000
+    included = generator.random((draws, 48)) < generator.random((draws, 1))
+    sd, sizes = np.exp(generator.uniform(np.log(2), np.log(1000), draws)), included.sum(axis=1)
+    X = (X - X.mean(axis=0)) / X.std(axis=0) * np.pi / np.sqrt(90)
+    eta = sd[:, None] * (included * generator.standard_normal(included.shape)) @ X.T
+    spread, z = 2 + eta.std(axis=1), generator.standard_normal(draws)
+    fit = -np.logaddexp(0, (1 - 2 * y) * (eta + (spread * z)[:, None])).sum(axis=1)
+    weights = np.exp(fit - 50 / sd**2 + z**2 / 2) * spread / sd
+    weights /= weights.sum()
+    share = weights @ sizes / 48
+    error = np.hypot(np.linalg.norm(weights * (sizes / 48 - share)), 0.01)
+    assert abs(results[0].inclusion.mean() - share) < 3 * error
+    assert share - 0.5 > 6 * error  # far from the prior's
+
+
 def test_wide_binary_data_that_do_not_converge_are_told_of_a_prior_that_helps():
     X = np.random.default_rng(4).standard_normal((20, 60))
     options = {"family": "binomial", "deltas": 0, "draws": 20, "seed": 1}

@@ -19,6 +19,7 @@ from support.geweke import (
     LIMIT,
     PINNED,
     POINT_MASS,
+    POOLED,
     SPARSE,
     TERMS_HEREDITY,
     cases,
@@ -42,9 +43,14 @@ from dsss.kernels.core.correction import Correction
 from dsss.kernels.core.tally import Tally
 from dsss.kernels.moves.delayed import DelayedSweep
 from dsss.kernels.moves.delayed_informed import DelayedInformedSteps
+from dsss.kernels.moves.dense import DenseModels
 from dsss.kernels.moves.family_parameters import FamilyParameters
+from dsss.kernels.moves.scaling import Scaling
 from dsss.kernels.moves.schedule import SweepSchedule
+from dsss.kernels.moves.size_jump import SizeJump
 from dsss.kernels.moves.swaps import Swap
+from dsss.kernels.moves.wild_rows import WildRowLines
+from dsss.kernels.target import WildRows
 from dsss.model.blocks import BlockPriors
 from dsss.priors.model_prior import ModelPrior
 from dsss.priors.prior import Prior
@@ -80,8 +86,12 @@ class Case:
     slab_limit: float = np.inf
     sweeps: int = 8
     is_informed: bool = False  # whether informed steps alone move the coefficients
+    dense: str = ""  # which moves of dense models run: "all", "visits", "jump" or "scaling"
+    is_wild: bool = False  # whether wild rows' lines alone move the coefficients
 
 
+DENSE = Case("binomial", prior=POOLED, rows=3, dense="jump")
+ONE_PAIR = (replace(DISJUNCT, slab_bound=1, spike_bound=1, width=2), *[DISJUNCT] * 4)
 CASES = {
     "binomial, whole sweeps": Case("binomial", is_weighted=False),
     "binomial, short runs": Case("binomial", (POINT_MASS,) * WIDTH, run_length=2),
@@ -94,6 +104,12 @@ CASES = {
     "binomial, held rows": Case("binomial", normal=3, is_weighted=False, is_exact=True),
     "binomial, informed": Case("binomial", (POINT_MASS,) * WIDTH, rows=5, is_informed=True),
     "binomial, informed, spikes": Case("binomial", rows=5, is_informed=True),
+    "dense": replace(DENSE, densities=(LEARNED,) * WIDTH, dense="all", sweeps=3),
+    "dense, visits": replace(DENSE, densities=LEARNED_TERMS, prior=TERMS_HEREDITY, dense="visits"),
+    "dense, jump": replace(DENSE, densities=(PINNED,) * WIDTH, sweeps=4),
+    "dense, jump, point mass": replace(DENSE, densities=(POINT_MASS,) * WIDTH),
+    "dense, jump, held terms": replace(DENSE, densities=ONE_PAIR, slab_limit=2),
+    "dense, scaling": replace(DENSE, densities=(PINNED,) * WIDTH, dense="scaling", is_exact=True),
     "student, informed": Case("student", (LEARNED,) * WIDTH, rows=5, is_informed=True),
     "poisson": Case("poisson"),
     "poisson, refit": Case("poisson", prior=None, is_exact=True),
@@ -105,10 +121,14 @@ CASES = {
     "ordinal": Case("ordinal", rows=15, is_exact=True, gibbs_period=3),
     "ordinal, terms": Case("ordinal", LEARNED_TERMS, rows=15, run_length=2, slab_limit=1.5),
     "student": Case("student", is_exact=True, gibbs_period=3),
+    "student, wild rows": Case("student", (LEARNED,) * WIDTH, is_wild=True),
+    "student, wild rows, terms": Case("student", LEARNED_TERMS, TERMS_HEREDITY, is_wild=True),
+    "student, wild rows, point mass": Case("student", (POINT_MASS,) * WIDTH, is_wild=True),
     "student, learned spike": Case("student", (LEARNED,) * WIDTH, run_length=2),
 }
 
 _QUICK = ("binomial, bounded slab", "poisson, terms", "negative binomial", "ordinal", "student")
+_QUICK += ("dense, jump",)
 QUICK = {name: case for name, case in CASES.items() if name in _QUICK}
 SLOW = {name: case for name, case in CASES.items() if name not in _QUICK}
 
@@ -258,6 +278,10 @@ def tuned_moves(case, state):
             move.rate = 2
     if isinstance(moves[-2], FamilyParameters):
         moves[-2] = FamilyParameters(state, correction, 0.7)
+    if case.is_wild:
+        return [WildRowLines(state, correction), *(move for move in moves if move.parameters)]
+    if case.dense:
+        return dense_moves(case, state, moves)
     if case.is_informed:
         informed = DelayedInformedSteps(state, correction)
         informed.full_scans = 2
@@ -266,20 +290,42 @@ def tuned_moves(case, state):
     return moves
 
 
-def corrected_scores(case, plant=lambda rows, *_: rows):
+def dense_moves(case, state, usual):
+    """Return the moves of dense models, here those of more than one or two columns."""
+    correction = usual[-1]
+    recording = [move for move in usual if move.parameters]
+    scaling = [move for move in usual if isinstance(move, Scaling)]
+    if case.dense == "jump":
+        return [*recording, SizeJump(state, correction, 2)]
+    if case.dense == "scaling":
+        return [*scaling, *recording]
+    others = [move for move in usual if "spike factor" in (move.name or "")]
+    others += [*scaling, recording[0]]
+    if case.dense == "visits":
+        usual, others = recording, recording[:-1]
+    dense = DenseModels(state, correction, usual, others, rows=1)
+    dense.rounds = 2
+    return [dense]
+
+
+def corrected_scores(case, plant=lambda rows, *_: rows, **told):
     """Return the worst drift of a summary and the worst bias of an estimate, in standard errors."""
     world, after, estimates = World(case), [], []
     for number, beta in enumerate(world.beta[:REPLICATES]):
         source, surrogate, target = world.problem(number)
         target = corrected(source, target, surrogate, world.zeros)
         rows, data = target.rows, (world.y[number], world.weights)
+        if case.is_wild:
+            rows = rows._replace(wild=WildRows(np.arange(1, 4), 3 * world.Z @ world.Z.T))
         target = with_layout_of(world.first, replace(target, rows=plant(rows, *data)))
-        state = ChainState(target, world.generator, case.capacity)
+        state = ChainState(
+            replace(target, **told) if told else target, world.generator, case.capacity
+        )
         state.move_to(beta, world.included[number], 1, world.slab[number])
         state.spike_factor = world.factor[number]
         chain = Chain(state, moves := tuned_moves(case, state))
         errors = world.intercept[number] - surrogate.complete(beta)[:1]
-        (correction,) = (move for move in moves if isinstance(move, Correction))
+        (correction,) = (move for move in with_parts(moves) if isinstance(move, Correction))
         correction.move_to(errors, world.shape[number : number + 1])
         estimates.append(run_once(chain, case.sweeps - 1)[:2])
         tally = Tally(np.arange(WIDTH), chain.parameters, 2, 2, 2, 1)
@@ -319,6 +365,10 @@ def flat_in_the_log_gap(rows, y, weights):
     return rows._replace(log_likelihood=OrdinalLikelihood(y, fewer, 3, 0))
 
 
+def heavier_rows(rows, y, weights):
+    return rows._replace(log_likelihood=StudentLikelihood(y, 2 * weights, 4, 12, 1))
+
+
 def steeper_prior_on_the_scale(rows, *data):
     return rows._replace(log_likelihood=StudentLikelihood(*data, 4, 13, 12 / 13))
 
@@ -329,6 +379,7 @@ def steeper_prior_on_the_scale(rows, *data):
         {"weights": ("binomial, whole sweeps", heavier_surrogate)},
         {
             "informed": ("binomial, informed, spikes", heavier_surrogate),
+            "wild rows": ("student, wild rows", heavier_rows),
             "response": ("poisson", shifted_surrogate),
             "r": ("negative binomial", steeper_prior_on_r),
             "gap": ("ordinal", flat_in_the_log_gap),
@@ -339,6 +390,16 @@ def steeper_prior_on_the_scale(rows, *data):
 def test_a_wrong_correction_is_caught(planted):
     name, plant = planted
     assert corrected_scores(CASES[name], plant)[0] > LIMIT
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["dense, jump", "dense, visits"])
+def test_a_wrong_prior_on_dense_models_is_caught(name):
+    case = CASES[name]
+    wrong = replace(
+        case.prior, beta_shapes=(case.prior.beta_shapes[0] + 1, case.prior.beta_shapes[1])
+    )
+    assert corrected_scores(case, model_prior=wrong)[0] > LIMIT
 
 
 def weighted_drifts(case, replicates=800, draws=8):

@@ -25,6 +25,7 @@ cdef class Correction(Move):
     cdef double surrogate_scale  # the `noise_scale` for which the surrogate was made
     cdef Reference reference
     cdef public bint is_close  # whether whole sweeps on the surrogate are often accepted
+    cdef Py_ssize_t largest_size  # of a model that a second stage may keep
     cdef double work_done  # in operations, roughly
     cdef Position kept, trial
     cdef double* kept_beta
@@ -46,6 +47,7 @@ cdef class Correction(Move):
     cdef void shift_errors(self, const double* z, double scale) noexcept nogil
     cdef void redraw_errors(self) noexcept nogil
     cdef bint locate(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef bint locate_in(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t some) noexcept nogil
     cdef void note_change(self, Py_ssize_t j) noexcept nogil
     cdef Outcome second_stage(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef Outcome metropolis(self, double log_ratio, double surrogate_weight) noexcept nogil

@@ -54,6 +54,7 @@ cdef class Correction(Move):
         if self.exact.count > count:  # any further rows are the surrogate's alone
             raise ValueError("The responses are those of other rows.")
         self.count, self.unpenalised, self.is_close = count, known, True
+        self.largest_size = width
         self.columns = borrowed(arena, rows.Z, (known + width) * count)
         self.offset = borrowed(arena, rows.offset, count)
         self.surrogate_y = borrowed(arena, rows.surrogate_y, count)
@@ -187,6 +188,10 @@ cdef class Correction(Move):
 
     cdef bint locate(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         """Find the trial's η, unless nothing changed. Only members and [first, last) may have."""
+        return self.locate_in(first, last, self.state.size)
+
+    cdef bint locate_in(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t some) noexcept nogil:
+        """Do so where only the first `some` of the members may have."""
         cdef Py_ssize_t j
         cdef bint moved = False
         for j in range(self.unpenalised):
@@ -195,7 +200,7 @@ cdef class Correction(Move):
         self.changes = 0
         for j in range(first, last):
             self.note_change(j)
-        for j in self.state.members[:self.state.size]:
+        for j in self.state.members[:some]:
             if not first <= j < last:
                 self.note_change(j)
         if moved or self.changes:
@@ -225,7 +230,7 @@ cdef class Correction(Move):
         )
         log_ratio += surrogate_weight * (self.trial.squares - self.kept.squares)
         self.trial.fit = self.exact.value(self.trial.eta, self.family)
-        if is_slab_too_wide(self.state) or not (
+        if is_slab_too_wide(self.state) or self.state.size > self.largest_size or not (
             exponential(self.state.rng) > self.kept.fit - self.trial.fit - log_ratio
         ):
             self.undo()

@@ -20,6 +20,7 @@ cdef class LogLikelihood:
     """
 
     is_quadratic = False  # whether it is so in η, which makes one Newton step exact
+    is_yes_or_no = False  # whether each row only bounds its η on one side
 
     def __init__(self, y, weights):
         self.arena, self.count, self.loss_period = Arena(), len(y), 1

@@ -1,13 +1,15 @@
 """A scaling step on the true likelihood, for classes that are all but separated."""
 
-from libc.math cimport exp, log
+from libc.math cimport exp, log, sqrt
 from libc.string cimport memcpy
 
 from dsss.kernels.core.chain_state cimport ChainState
+from dsss.kernels.core.coordinate cimport SpikeSlab
 from dsss.kernels.core.correction cimport ACCEPTED, Correction
 from dsss.kernels.core.move cimport Move
+from dsss.kernels.core.raw_slabs cimport same_quantile, slab_mass
 from dsss.kernels.core.state cimport (
-    State, hold_slabs, in_slabs, log_mass_change, set_slab_variance,
+    State, hold_slabs, in_slabs, log_mass_change, prior_of, set_slab_variance,
 )
 from dsss.kernels.core.vector cimport axpy
 from dsss.kernels.draws.rng cimport normal, uniform
@@ -17,7 +19,8 @@ cdef class Scaling(Move):
     """Multiplies the members, the unpenalised coordinates and any cutpoints by one factor.
 
     Under separation the posterior reaches far along that ray. In two tries
-    of three the slab's s.d. goes along, so that the prior hardly resists.
+    of three the slab's s.d. goes along, so that the prior hardly resists. Single
+    columns then keep their quantiles, or among thousands some would always cross ±δ.
     """
 
     name = "scaling"
@@ -50,11 +53,22 @@ cdef class Scaling(Move):
         cdef Py_ssize_t j, known = self.correction.unpenalised
         cdef double* errors = self.correction.trial.errors
         cdef double gain = exp(log_factor) - 1, log_ratio = known * log_factor
+        cdef double new, sd = sqrt(state.slab_variance), masses = 1, log_masses = 0
+        cdef const SpikeSlab* prior
+        cdef const SpikeSlab* mapped = NULL
         self.correction.unpenalised_coordinates(self.correction.work)
         axpy(gain, self.correction.work, errors, known)
         for j in state.members[:state.size]:
-            axpy(gain * state.beta[j], self.correction.slopes + j * known, errors, known)
-            state.beta[j] += gain * state.beta[j]
+            prior, new = prior_of(state, j), (1 + gain) * state.beta[j]
+            if with_slab and prior.width == 1 and prior.slab_bound:
+                if prior != mapped:
+                    mapped, masses = prior, slab_mass((1 + gain) * sd, prior.slab_bound)
+                    masses /= slab_mass(sd, prior.slab_bound)
+                    log_masses = log(masses)
+                new = (1 + gain) * sd * same_quantile(state.beta[j] / sd, masses)
+                log_ratio += log_masses  # at the same quantile, the slab's mass does not count
+            axpy(new - state.beta[j], self.correction.slopes + j * known, errors, known)
+            state.beta[j] = new
         if not self.correction.locate(0, 0):
             return
         if with_slab:

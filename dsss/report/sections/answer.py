@@ -11,6 +11,7 @@ from dsss.report.sections.lists import listed
 from dsss.results.certainty import SURE, term_inclusion
 from dsss.results.notes.note import Note
 from dsss.results.view import record_of
+from dsss.selection.diffuse import is_diffuse
 from dsss.selection.search import visit_shares
 
 _DOUBT = 0.25  # a probability between this and its complement decides nothing
@@ -34,7 +35,13 @@ def answer(results: Any, notes: Sequence[Note], top: int | None) -> Iterator[str
         marks = f" A {NOT_CONVERGED} marks each delta that failed." if is_marked else ""
         yield f"The chains have NOT converged, so do not rely on these figures.{marks}"
     empty = visit_shares(record.path.samples[0.0]).get((), 0.0)
-    yield from _doubts(term_inclusion(record)[:, -1], empty, bool(chosen))
+    if is_diffuse(record.problem, record.path.samples[0.0]):
+        yield (
+            "Under this prior the data cannot tell which terms matter, so neither this selection "
+            "nor the figures below are evidence. Use a prior of few effects."
+        )
+    else:
+        yield from _doubts(term_inclusion(record)[:, -1], empty, bool(chosen))
     if cautions := [f"[{j}]" for j, note in enumerate(notes, start=1) if note.is_caution]:
         yield f"Before you use this, read note{'s' * (len(cautions) > 1)} {', '.join(cautions)}."
 

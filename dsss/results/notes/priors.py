@@ -8,10 +8,33 @@ from dsss.model.bounds import block_priors
 from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.results.notes.note import Note, at
+from dsss.selection.diffuse import is_dense, is_diffuse
 from dsss.selection.path import DeltaPath
 
 # From this share of the response's variance on, the spikes can stand in for real effects.
 _LARGE_SPIKE_SHARE = 0.25
+
+
+def few_effects(problem: Problem) -> str:
+    """Return the prior to advise where many models separate the classes."""
+    return f"Prior(inclusion=(1, {len(problem.blocks)}), slab_df=30, slab_scale=30)"
+
+
+def dense_models(problem: Problem, path: DeltaPath) -> Iterator[Note]:
+    """Say so if the probabilities come from the prior, because huge models fit any response."""
+    if not is_dense(problem, average := path.samples[0.0]):
+        return
+    noun, inclusion = problem.blocks.noun, average.inclusion
+    which = "which" if is_diffuse(problem, average) else "which other"
+    yield Note(
+        f"Under this prior the data cannot tell {which} {noun}s matter. A typical model holds "
+        f"{inclusion.sum():,.0f} of the {len(inclusion):,}, and so many would separate the classes "
+        f"of {problem.nobs:,} rows whatever they were. Probabilities near "
+        f"{np.median(inclusion):.2f}, the sizes of effects and the selection then come from the "
+        f"prior, and are no evidence. To look for a few effects of moderate size, pass "
+        f"prior=dsss.{few_effects(problem)}.",
+        urgent=True,
+    )
 
 
 def crowded_spikes(problem: Problem, options: Options, path: DeltaPath) -> Iterator[Note]:

@@ -10,6 +10,7 @@ from dsss.model.options import Options
 from dsss.model.problem import Problem
 from dsss.results.certainty import LIKELY
 from dsss.results.notes.note import Note, at
+from dsss.results.notes.priors import few_effects
 from dsss.sampling.run import APART
 from dsss.sampling.sample import Sample
 from dsss.sampling.threads import RHAT_LIMIT
@@ -26,8 +27,8 @@ def unconverged(problem: Problem, options: Options, path: DeltaPath) -> Iterator
             advice = (
                 "With more columns than rows, many models separate the classes, and the data "
                 "hardly tell small ones from huge ones. "
-                f"Prior(inclusion=(1, {len(problem.candidates)}), slab_df=30, "
-                "slab_scale=30) expects a few effects of moderate size, and mixes far better."
+                f"{few_effects(problem)} expects a few effects of moderate size, and mixes far "
+                "better."
             )
         elif options.draws is None and max(each.rhat for each in failed.values()) > APART:
             advice = (

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsss.kernels.target import ExactRows, Target
+from dsss.kernels.moves.dense import can_be_dense
+from dsss.kernels.target import ExactRows, Target, WildRows
 from dsss.sampling.sample import Draws, Sample
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
 from dsss.sampling.surrogates.quadratic_fit import fit_quadratics
@@ -15,6 +16,7 @@ from dsss.sampling.threads import Effort, sample
 
 _TRIAL_SWEEPS, _TRIAL_CHAINS, _EXPANDED = 128, 2, 256
 _MOST_TRIALS = 12
+_WILD, _MOST_WILD = 4.0, 8  # a linear predictor's variance over the squared scale; rows
 _CLOSE = 0.3  # the variance of log(L/L̃) from which another trial may pay
 
 
@@ -49,14 +51,39 @@ def corrected(
         reference,
         batch.best_fit(reference),
         source.slab_limit * target.densities.slab_scale,
+        _wild_rows(source, Z, surrogate.parameters, 1 / target.densities.slab_scale),
     )
     return replace(on_surrogate(target, surrogate), rows=rows)
+
+
+def _wild_rows(
+    source: Source | Held, Z: np.ndarray, parameters: np.ndarray, ridge: float
+) -> WildRows | None:
+    """Return the held rows of long data whose linear predictor the others leave wide open."""
+    batch = source.batch
+    if batch.family.is_log_concave or not batch.normal:
+        return None
+    held, others = np.split(Z, [-batch.normal], axis=1)
+    precision = others @ others.T
+    precision += np.diag(ridge + 1e-10 * precision.diagonal())
+    variances = np.sum(held * np.linalg.solve(precision, held), axis=0)
+    variances *= batch.weights[: -batch.normal] / batch.family.noise_scale(parameters)
+    rows = np.argsort(-variances, kind="stable")[:_MOST_WILD]
+    rows = rows[variances[rows] > _WILD]
+    return WildRows(rows, precision) if len(rows) else None
 
 
 def draws_as_rows(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     """Return corrected chains' draws of all coordinates, and of the family's other parameters."""
     thetas = np.concatenate([draws.parameters["unpenalised"], draws.coefficients], axis=-1)
     return np.concatenate(thetas), np.concatenate(draws.parameters["family"])
+
+
+def served_draws(source: Source | Held, trial: Sample) -> np.ndarray:
+    """Tell which draws a surrogate serves: all but those of dense models."""
+    sizes = np.concatenate(trial.draws.included.sum(axis=-1))
+    width = trial.draws.coefficients.shape[-1]
+    return (sizes <= source.count) | (not can_be_dense(source.batch.kernel, width))
 
 
 def adapt(
@@ -82,6 +109,11 @@ def adapt(
             source = sources[k]
             thetas, parameters = draws_as_rows(trial.draws)
             columns, trials[k] = current[k].columns, trial
+            is_served = served_draws(source, trial)
+            if is_served.mean() < 0.5:
+                del misfits[k]
+                continue
+            thetas, parameters = thetas[is_served], parameters[is_served]
             query = Query(columns, thetas, parameters, _EXPANDED)
             (answer,) = source.read([query])
             level = answer

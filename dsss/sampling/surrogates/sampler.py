@@ -9,12 +9,18 @@ import numpy as np
 from dsss._util.errors import DSSSError, warn
 from dsss.data.observed import Observed
 from dsss.families.row_family import RowFamily
+from dsss.kernels.moves.dense import can_be_dense
 from dsss.kernels.target import Target
 from dsss.model.problem import Goodness, Problem
 from dsss.model.response import mean_response
 from dsss.priors.prior import Prior
 from dsss.sampling.sample import Sample
-from dsss.sampling.surrogates.delayed_acceptance import adapt, corrected, draws_as_rows
+from dsss.sampling.surrogates.delayed_acceptance import (
+    adapt,
+    corrected,
+    draws_as_rows,
+    served_draws,
+)
 from dsss.sampling.surrogates.gaussian import GaussianSurrogate
 from dsss.sampling.surrogates.initial_fits import fit_initial_models
 from dsss.sampling.surrogates.leverage import TooManyToHold, high_leverage_rows
@@ -137,14 +143,24 @@ class FamilySampler:
         """Return for each target the mode that its first surrogate is taken at."""
         source, widest = self.source, self._initial.widest
         solvers: dict[bytes, Newton] = {}
-        for target in targets:
-            if target.kept is not None and target.kept.tobytes() not in solvers:
-                theta = self._rough_mode(target.kept)
-                columns = source.columns(target.kept)
+        for kept in (target.kept for target in targets):
+            # A dense model's mode is dear to find, and of no use.
+            if (
+                kept is not None
+                and not self._can_be_dense(len(kept))
+                and kept.tobytes() not in solvers
+            ):
+                theta, columns = self._rough_mode(kept), source.columns(kept)
                 found = Newton(source, columns, theta, widest.parameters, self._ridge)
-                solvers[target.kept.tobytes()] = found
+                solvers[kept.tobytes()] = found
         find_modes(source, list(solvers.values()))
-        return [widest if each.kept is None else solvers[each.kept.tobytes()] for each in targets]
+        return [
+            widest if each.kept is None else solvers.get(each.kept.tobytes(), widest)
+            for each in targets
+        ]
+
+    def _can_be_dense(self, width: int) -> bool:
+        return self.source.is_held and can_be_dense(self.source.batch.kernel, width)
 
     def _rough_mode(self, kept: np.ndarray) -> np.ndarray:
         beta = np.zeros(self.source.width)
@@ -155,7 +171,27 @@ class FamilySampler:
     def _surrogate(self, target: Target, start: Newton) -> GaussianSurrogate:
         if target.kept is None:
             return self._whole
-        return GaussianSurrogate.of(self.source, start.columns, start.answer, start.parameters)
+        return GaussianSurrogate.of(
+            self.source, self.source.columns(target.kept), start.answer, start.parameters
+        )
+
+    def _adapt(
+        self, targets: Sequence[Target], seeds: Sequence[np.random.SeedSequence], effort: Effort
+    ) -> list[tuple[GaussianSurrogate, Sample]]:
+        """Fit each target's surrogate, unless the last shows that all are too dense for one."""
+        source = self.source
+        if len(targets) > 1 and targets[-1].kept is None and self._can_be_dense(source.width):
+            last = self._adapt(targets[-1:], seeds[-1:], effort)
+            if served_draws(source, last[0][1]).mean() < 0.5:
+                return last * len(targets)
+            return self._adapt_each(targets[:-1], seeds[:-1], effort) + last
+        return self._adapt_each(targets, seeds, effort)
+
+    def _adapt_each(
+        self, targets: Sequence[Target], seeds: Sequence[np.random.SeedSequence], effort: Effort
+    ) -> list[tuple[GaussianSurrogate, Sample]]:
+        first = list(map(self._surrogate, targets, self._starts(targets)))
+        return adapt([self.source] * len(targets), targets, first, seeds, effort)
 
     def _correct(
         self,
@@ -165,8 +201,7 @@ class FamilySampler:
         label: str,
     ) -> list[Sample]:
         source = self.source
-        first = list(map(self._surrogate, targets, self._starts(targets)))
-        trials = adapt([source] * len(targets), targets, first, seeds, effort)
+        trials = self._adapt(targets, seeds, effort)
         if self._reference is None:
             self._reference = source.family.reference_of(draws_as_rows(trials[-1][1].draws)[1])
         exact = []
