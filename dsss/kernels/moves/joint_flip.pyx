@@ -30,7 +30,7 @@ cdef enum:
 # The chances that the first block is a member, and that the second is one.
 cdef double FIRST_MEMBER = 0.3, SECOND_MEMBER = 0.2
 # The share of tries that flip three blocks, and the chance that each of those is a member.
-cdef double TRIPLES = 0.25, TRIPLE_MEMBER = 0.8
+cdef double TRIPLES = 0.4, TRIPLE_MEMBER = 0.5
 
 
 cdef void enlist(Local* local, Py_ssize_t j) noexcept nogil:
@@ -78,13 +78,13 @@ cdef class JointFlip(Move):
         self.cumulative = <double*> arena.borrow(cumulative, float, len(listed) * (self.count + 1))
         self.local = new_local(WIDEST, arena)
         self.rate = min(max(width * width / 2000.0, 2.0), MOST_TRIES)
-        self.first_chances = np.full(self.count, 1 / <double> self.count)
-        self.favour(rows >= 0, 0.5)
+        self.first_chances = (1 / <double> self.count + (rows >= 0) / len(listed)) / 2
+        self.favour(rows >= 0, 0)
 
     def favour(self, weights, double share):
         """Draw this share of the first blocks by their weights."""
-        self.first_chances = (1 - share) * self.first_chances + share * weights / weights.sum()
-        sums = np.append(0, self.first_chances.cumsum())
+        chances = (1 - share) * self.first_chances + share * weights / weights.sum()
+        sums = np.append(0, chances.cumsum())
         self.firsts = <double*> self.arena.borrow(sums, float, self.count + 1)
 
     @staticmethod
@@ -110,10 +110,12 @@ cdef class JointFlip(Move):
             self.rate = 0
         if state.blocks.widest > 1 and not (state.residual.has_rows or state.prior.point_mass):
             self.rate /= 4  # directional Gibbs flips the sets that are in doubt
+
+    def focus(self, inclusion):
         leads = [self.leads[block] for block in range(self.count)]
-        share = self.owner.warm_up_inclusion()[leads].clip(0, 1)
-        doubt = share * (1 - share) / np.diff(leads, append=state.width)
-        self.favour(doubt + 1e-9, min(doubt.sum(), 0.7))
+        share = inclusion[leads]
+        doubt = share * (1 - share) / np.diff(leads, append=self.state.width)
+        self.favour(doubt + 1e-9, min(2 * doubt.sum(), 0.7))
 
     cdef void step(self) noexcept nogil:
         cdef Py_ssize_t _, a
@@ -133,7 +135,7 @@ cdef class JointFlip(Move):
     cdef Py_ssize_t draw_for_triple(self) noexcept nogil:
         if uniform(self.state.rng) < TRIPLE_MEMBER:
             return self.draw_member()
-        return <Py_ssize_t> (uniform(self.state.rng) * self.count)
+        return draw_from(self.state, self.firsts, self.count)
 
     cdef Py_ssize_t draw_member(self) noexcept nogil:
         cdef State* state = self.state
@@ -178,9 +180,10 @@ cdef class JointFlip(Move):
         if count < 3:
             return log(self.chance(blocks[0], blocks[1]) + self.chance(blocks[1], blocks[0]))
         cdef Py_ssize_t block
-        cdef double product = 1
+        cdef double own, product = 1
         for block in blocks[:count]:
-            product *= TRIPLE_MEMBER * self.member_chance(block) + (1 - TRIPLE_MEMBER) / self.count
+            own = self.firsts[block + 1] - self.firsts[block]
+            product *= own + TRIPLE_MEMBER * (self.member_chance(block) - own)
         return log(product)
 
     cdef bint gather(self, const Py_ssize_t* blocks, Py_ssize_t count) noexcept nogil:
