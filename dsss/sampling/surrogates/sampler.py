@@ -207,6 +207,8 @@ class FamilySampler:
         exact = []
         for target, (surrogate, trial) in zip(targets, trials, strict=True):
             finest = source.family.finest_loss / max(trial.loss, 1e-9)
+            if served_draws(source, trial).mean() < 0.5:  # a dense model's loss is all but 0
+                finest = np.inf
             target = replace(target, loss_tol=max(target.loss_tol, finest))
             exact.append(corrected(source, target, surrogate, self._reference))
         return sample(exact, seeds, effort, label)
