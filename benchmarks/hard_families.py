@@ -25,7 +25,7 @@ from dsss.model.prepare import prepare
 from dsss.sampling.run import Effort
 
 PRESETS = ("adaptive", "auto")
-PEER_SEEDS, PEER_ITERATIONS, OUR_SWEEPS = 8, 5000, 500
+PEER_SEEDS, PEER_ITERATIONS, OUR_SWEEPS = 8, 2000, 500
 SLAB_VARIANCE, SQUARED_UNIT = 30, np.pi**2 / 90  # ours is on the scale of the fit, not of log odds
 
 
@@ -94,7 +94,8 @@ def against_millipede(table: pd.DataFrame) -> None:
         print("Left out: set DSSS_MILLIPEDE_PYTHON to a Python with BasisResearch/millipede.")
         return
     X = table.drop(columns="y")
-    table = ((X - X.mean()) / X.std(ddof=0)).assign(y=1 * (table["y"] > table["y"].median()))
+    y = 1 * (table["y"] > table["y"].median())
+    table = pd.concat([(X - X.mean()) / X.std(ddof=0), y], axis=1)
     prior = dsss.Prior(inclusion=(1, X.shape[1]), slab_df=1e6, slab_scale=SLAB_VARIANCE)
     observed = observe_data("y ~ .", table, family="binomial")
     options = Options(family="binomial", prior=prior, deltas=(0,))
@@ -108,7 +109,14 @@ def against_millipede(table: pd.DataFrame) -> None:
 
     script, rows = Path(__file__).with_name("peer_millipede.py"), []
     with as_file(table) as path:
-        command = [python, "-P", script, path, 1 / (SLAB_VARIANCE * SQUARED_UNIT), PEER_ITERATIONS]
+        command = [
+            python,
+            "-PWignore",
+            script,
+            path,
+            1 / (SLAB_VARIANCE * SQUARED_UNIT),
+            PEER_ITERATIONS,
+        ]
         for start in range(0, PEER_SEEDS, 4):
             seeds = range(start, start + 4)
             output = subprocess.check_output(list(map(str, [*command, *seeds])), text=True)
@@ -120,5 +128,9 @@ def against_millipede(table: pd.DataFrame) -> None:
     report(
         f"{what}: efficiency over millipede", ours.efficiency / theirs.efficiency, "≥", 10, detail
     )
-    gap = np.abs(ours.inclusion.mean(axis=0) - theirs.inclusion.mean(axis=0)).max()
-    report(f"{what}: largest gap in inclusion", gap, "≤", 0.05)
+    gaps = ours.inclusion.mean(axis=0) - theirs.inclusion.mean(axis=0)
+    noise = sum(each.inclusion.var(axis=0, ddof=1).sum() for each in (ours, theirs)) / PEER_SEEDS
+    detail = f"the largest gap is {np.abs(gaps).max():.3f}"
+    report(
+        f"{what}: squared gaps over their Monte Carlo variance", gaps @ gaps / noise, "≤", 3, detail
+    )

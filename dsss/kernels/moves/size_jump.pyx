@@ -9,7 +9,7 @@ Each step deals columns into groups that enter and leave whole, so that their ou
 summed only once. Only *free* columns take part: single, pooled, and outside any heredity.
 """
 
-from libc.math cimport exp, lgamma, log, sqrt
+from libc.math cimport exp, isnan, lgamma, log, sqrt
 from libc.string cimport memcpy, memset
 
 from dsss.kernels.core.chain_state cimport ChainState
@@ -191,7 +191,7 @@ cdef class SizeJump(Move):
                 self.shares[group] += self.now.is_in[group] / <double> length
             if step == proposed and has_moved:
                 self.now.fit = self.likelihood()
-                chance = 1 if self.now.fit >= self.kept.fit else exp(self.now.fit - self.kept.fit)
+                chance = 0 if isnan(self.now.fit) else exp(min(self.now.fit - self.kept.fit, 0.0))
                 for group in range(self.groups):
                     self.shares[group] += (1 - chance) * (
                         self.kept.is_in[group] - self.now.is_in[group]
