@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import sys
+from functools import partial
 
 from benchmarks import (
     correlated,
@@ -36,7 +37,8 @@ PARTS = {
     "hard-wide": hard_tables.against_susie,
     "hard-meats": hard_tables.meats,
     "hard-simulations": hard_tables.simulations,
-    "hard-tables": hard_tables.more_tables,
+    "hard-tables": partial(hard_tables.more_tables, hard_tables.SEEN),
+    "held-out": partial(hard_tables.more_tables, hard_tables.HELD_OUT),
     "release": release.main,
     "moves": moves.main,
     "sweep": scaling.sweep_cost,

@@ -5,9 +5,12 @@ The goals in seconds are for the machine that docs/guide/speed.md describes.
 
 import json
 import os
+import resource
+import signal
 import subprocess
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +24,26 @@ AMES_SEEDS = 20
 
 
 def fits(
-    python: str, path: Path, formula: str, seeds: Iterable[int], **options: object
+    python: str,
+    path: Path,
+    formula: str,
+    seeds: Iterable[int],
+    cpu_limit: int | None = None,
+    **options: object,
 ) -> pd.DataFrame:
-    """Return the figures of one_fit.py, a row for each seed, from a new process."""
+    """Return the figures of one_fit.py, a row for each seed, from a new process.
+
+    Fits that are unfinished after `cpu_limit` seconds have no row.
+    """
     script = Path(__file__).with_name("one_fit.py")
     command = [python, "-P", script, path, formula, json.dumps(options), *map(str, seeds)]
-    output = subprocess.check_output(list(map(str, command)), text=True)
-    return pd.DataFrame(map(json.loads, output.splitlines()))
+    limit = cpu_limit and partial(resource.setrlimit, resource.RLIMIT_CPU, (cpu_limit,) * 2)
+    run = subprocess.run(
+        list(map(str, command)), stdout=subprocess.PIPE, text=True, preexec_fn=limit or None
+    )
+    if not (limit and -run.returncode in (signal.SIGKILL, signal.SIGXCPU)):
+        run.check_returncode()
+    return pd.DataFrame(map(json.loads, run.stdout.splitlines()))
 
 
 def report_time(what: str, ours: float, theirs: float, goal: float) -> None:

@@ -21,6 +21,7 @@ from benchmarks.release import RELEASE
 
 PRESETS = ("adaptive", "auto")
 AMES_SEEDS, RESPONSES, SIMULATIONS, TIMED_SEEDS = 20, 50, 20, 3
+OUR_LIMIT, RELEASE_LIMIT = 300, 60  # CPU seconds, for one of the other tables
 
 
 class Table(NamedTuple):
@@ -144,15 +145,22 @@ def simulations() -> None:
         report_converged(f"1,000 x 1,000, {preset}", of_tables(tables, preset))
 
 
-def more_tables() -> None:
-    """Fit the dozen other tables, beside the release if it is here."""
+def more_tables(tables: dict[str, Table]) -> None:
+    """Fit other tables, beside the release's "adaptive" if it is here, which has the same chains."""
     python = os.environ.get("DSSS_RELEASE_PYTHON")
-    for name, table in (SEEN | HELD_OUT).items():
+    for name, table in tables.items():
         with as_file(table.load()) as path:
-            run = timed(path, "y ~ .", [0], "auto").iloc[0]
-            detail = f"{run.cpu:.3g} s"
+            job = path, "y ~ .", [0]
+            run = fits(sys.executable, *job, OUR_LIMIT, preset="auto", n_jobs=1)
+            detail = describe(run, OUR_LIMIT)
             if python:
-                old = timed(path, "y ~ .", [0], "auto", python).iloc[0]
-                detail += f"; {RELEASE}: {old.cpu:.3g} s{', not converged' * (not old.converged)}"
-        label = f"{name}{' (held out)' * (name in HELD_OUT)}: converged"
-        report(label, float(run.converged), "≥", 1, detail)
+                old = fits(python, *job, RELEASE_LIMIT, preset="adaptive", n_jobs=1)
+                detail += f"; {RELEASE}: {describe(old, RELEASE_LIMIT)}"
+        report(f"{name}: converged", float(len(run) and run.converged[0]), "≥", 1, detail)
+
+
+def describe(run: pd.DataFrame, limit: int) -> str:
+    """Return how one fit ended."""
+    if run.empty:
+        return f"unfinished after {limit} s"
+    return f"{run.cpu[0]:.3g} s{', not converged' * (not run.converged[0])}"

@@ -80,15 +80,10 @@ class Sizes(NamedTuple):
     def of(cls, width: int, chains: int) -> "Sizes":
         """Return sizes that shrink as the columns grow many."""
         width = max(width, 1)
+        first_round = 1024 if width < 100 else 512 if width <= 200 else 256
         return cls(
             warm_up=256 if width <= 200 else 128 if width <= 8000 else 48,
-            first_round=1024
-            if width < 100
-            else 512
-            if width <= 200
-            else 256
-            if width <= 8000
-            else 128,
+            first_round=first_round if width <= 8000 else 128,
             most_growth=4 if width < 100 else 2 if width <= 1000 else 1.5,
             compensating=min(width, 256, max(32, 2_000_000 // width)),
             batches=64 if width <= 2000 else 32,
