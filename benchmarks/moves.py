@@ -34,11 +34,14 @@ ESSENTIAL = ("Gibbs sweep", "family's parameters", "prior visit")
 
 
 class Case(NamedTuple):
-    """A table, the δ values to sample, each chain's sweeps, and the options of the fit."""
+    """A table, the δ values to sample, each chain's sweeps, and the options of the fit.
+
+    With None for the sweeps the chains run until they converge, and may be retuned on the way.
+    """
 
     table: str
     deltas: tuple[float, ...]
-    sweeps: int
+    sweeps: int | None
     options: dict[str, Any] = {}  # noqa: RUF012
     formula: str = "y ~ ."
 
@@ -46,7 +49,8 @@ class Case(NamedTuple):
 ADAPTIVE, BINOMIAL = {"preset": "adaptive"}, {"family": "binomial"}
 COUNTS, PRICE = {"family": "negative_binomial"}, "log(SalePrice) ~ ."
 FEW_EFFECTS = BINOMIAL | {"prior": dsss.Prior(inclusion=(1, 4088), slab_df=30, slab_scale=30)}
-PACKAGES = {"Caravan": "ISLR", "mtcars": "datasets", "diamonds": "ggplot2"}
+CARS = "Price ~ . - Model - Make - Q('Min.Price') - Q('Max.Price')"
+PACKAGES = {"Caravan": "ISLR", "mtcars": "datasets", "diamonds": "ggplot2", "Cars93": "MASS"}
 PANEL = {
     "crime": Case("crime", (0.5,), 4000),
     "ozone35": Case("ozone35", (0.5,), 3000),
@@ -59,6 +63,9 @@ PANEL = {
     "Ames, adaptive": Case("ames", (0.5,), 600, ADAPTIVE, PRICE),
     "Ames, adaptive, δ = 0": Case("ames", (0,), 400, ADAPTIVE, PRICE),
     "Ames, adaptive, δ = 1.5": Case("ames", (1.5,), 300, ADAPTIVE, PRICE),
+    "Ames, adaptive, δ = 0.25": Case("ames", (0.25,), 300, ADAPTIVE, PRICE),
+    "Ames, adaptive, retuned": Case("ames", (0.5,), None, ADAPTIVE, PRICE),
+    "cars, adaptive": Case("Cars93", (0,), None, ADAPTIVE, CARS),
     "meats, adaptive": Case("meats", (0.5, 0.25, 0.1, 0), 1000, ADAPTIVE),
     "genotypes, small δ": Case("genotypes", (0.001, 0), 400),
     "genotypes, adaptive": Case("genotypes", (0.5,), 250, ADAPTIVE),
@@ -76,6 +83,7 @@ PANEL = {
     # Shapes that are rare in real tables, and that stop every other move when they occur.
     "simulated reference level": Case("reference", (0,), 2000, {}, "y ~ C(g)"),
     "simulated rare level": Case("rare", (0,), 6000, {"family": "poisson"}, "y ~ g"),
+    "simulated twin factors": Case("twins", (0,), 1000, ADAPTIVE),
     "simulated interaction": Case("interaction", (0.5,), 2000, {"heredity": True}, "y ~ .^2"),
 }
 
@@ -98,6 +106,10 @@ def load(name: str) -> pd.DataFrame | None:
     if name == "rare":  # a reference level of seven rows, with no counts
         counts = np.append(np.zeros(7), generator.poisson(2, 600))
         return pd.DataFrame({"g": ["a"] * 7 + list("bcd") * 200, "y": counts})
+    if name == "twins":  # one factor of 40 levels under two names
+        levels = np.repeat(np.arange(40), 10)
+        table = pd.DataFrame({"a": levels, "b": levels}).astype("category")
+        return table.assign(y=generator.normal(size=40)[levels] + generator.normal(size=400))
     if name == "interaction":  # whose parents have no effect
         table = pd.DataFrame(generator.normal(size=(300, 8))).add_prefix("x")
         return table.assign(y=0.4 * table.x0 * table.x1 + generator.normal(size=300))

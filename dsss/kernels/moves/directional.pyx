@@ -60,7 +60,7 @@ cdef class DirectionalGibbs(Move):
     cdef Sequence between
     cdef Py_ssize_t count
     cdef const Py_ssize_t* leads
-    cdef const double* focus  # each block's chance of a visit in a later round
+    cdef const double* chances  # of each block's visit in a later round
     cdef double* visits  # in this sweep
     cdef const Py_ssize_t* numbers  # 0, 1, 2, ...
 
@@ -90,7 +90,8 @@ cdef class DirectionalGibbs(Move):
     def end_warm_up(self):
         share = self.owner.warm_up_inclusion().clip(0, 1)
         self.choose_blocks(share * (1 - share))
-        self.rounds = 2 if self.state.blocks.widest > 1 else 1
+        # Among few columns the first run of sweeps is long enough for most tables.
+        self.rounds = 1 + (self.state.blocks.widest > 1 and self.state.width > FEWEST_COLUMNS)
 
     def retune(self, variances, included, parameters):
         self.choose_blocks(variances)
@@ -124,7 +125,7 @@ cdef class DirectionalGibbs(Move):
         self.directions = Directions(self.owner, leads, tracked, is_slab, ROOM)
         self.count = len(leads)
         self.leads = <Py_ssize_t*> self.arena.borrow(self.directions.leads, np.intp, self.count)
-        self.focus = <double*> self.arena.borrow(focus, float, self.count)
+        self.chances = <double*> self.arena.borrow(focus, float, self.count)
         self.visits = self.arena.floats(self.count)
         if self.flips is not None:
             self.flips.use(self.directions, focus)
@@ -141,7 +142,7 @@ cdef class DirectionalGibbs(Move):
             take(self.between)
             self.directions.follow_model()
             for a in range(self.count):
-                chance = self.focus[a] if turn else visit_chance(state, self.leads[a])
+                chance = self.chances[a] if turn else visit_chance(state, self.leads[a])
                 if uniform(state.rng) < chance:
                     self.visit(a)
 
