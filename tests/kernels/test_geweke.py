@@ -70,7 +70,7 @@ POINT_TERMS, TERMS = terms([0] * 5), terms([0.6, 0.6, 0.6, 0.3, 0.9])
 PINNED_TERMS, FULL_TERMS = terms([2, 1.8, 1.5, 1, 2], 1), terms([0.4] * 5, is_truncated=False)
 OWN_ODDS = replace(HEREDITY, parents=None)
 SIX, FIXED_SIX = (LEARNED,) * 6, (replace(LEARNED, learns_spike=False),) * 6
-PINNED_SIX = (replace(PINNED, learns_spike=True),) * 6
+PINNED_SIX, LOOSE_SIX = (replace(PINNED, slab_scale=0.6),) * 6, (replace(LEARNED, noise_df=5),) * 6
 FULL_SIX = (replace(LEARNED, slab_bound=0, spike_bound=np.inf),) * 6
 
 
@@ -181,6 +181,12 @@ def collapsed(state, scans=0, shortlist=(0, 2, 3, 5)):
     return [move]
 
 
+def collapsed_alone(state):
+    move = CollapsedSweep(state, [NoiseVariance(state)])
+    move.shortlist((0, 2, 3, 5), 4, 0.4)
+    return [tuned(move, run=6)]
+
+
 directional_terms = partial(directional, leads=(0, 1, 7, 9, 10))
 set_flip_terms = partial(set_flips, leads=(1, 0, 7, 9, 10))
 by_term = partial(Case, rows=16, gain=0.6, correlation=0.7, sweeps=8)
@@ -285,7 +291,8 @@ SLOW = {
         partial(collapsed, scans=6, shortlist=range(6)), SIX, rows=9, gain=2
     ),
     "collapsed, terms, many rows": wide(partial(collapsed, scans=4), LEARNED_TERMS, rows=9),
-    "collapsed, reflected": wide(partial(collapsed, scans=4), PINNED_SIX, gain=1.5),
+    "collapsed, reflected": Case(collapsed_alone, PINNED_SIX, rows=2, gain=0.3, is_rotated=True),
+    "collapsed, loose noise": Case(collapsed_alone, LOOSE_SIX, rows=3, gain=4, is_rotated=True),
     "collapsed, heredity": wide(partial(collapsed, scans=4), LEARNED_TERMS, prior=TERMS_HEREDITY),
 }
 
