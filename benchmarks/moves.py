@@ -47,6 +47,7 @@ class Case(NamedTuple):
 
 
 ADAPTIVE, BINOMIAL = {"preset": "adaptive"}, {"family": "binomial"}
+STUDENT = {"family": "student"}
 COUNTS, PRICE = {"family": "negative_binomial"}, "log(SalePrice) ~ ."
 FEW_EFFECTS = BINOMIAL | {"prior": dsss.Prior(inclusion=(1, 4088), slab_df=30, slab_scale=30)}
 CARS = "Price ~ . - Model - Make - Q('Min.Price') - Q('Max.Price')"
@@ -79,7 +80,7 @@ PANEL = {
     "mtcars, separated, δ = 0": Case("mtcars", (0,), 3000, BINOMIAL, "am ~ ."),
     "riboflavin, binomial": Case("riboflavin", (0,), 200, FEW_EFFECTS, "I(y > median(y)) ~ ."),
     "riboflavin, dense": Case("riboflavin", (0,), 50, BINOMIAL, "I(y > median(y)) ~ ."),
-    "diamonds, Student": Case("diamonds", (0,), 1000, {"family": "student"}, "price ~ ."),
+    "diamonds, Student": Case("diamonds", (0.8,), 1000, ADAPTIVE | STUDENT, "price ~ ."),
     # Shapes that are rare in real tables, and that stop every other move when they occur.
     "simulated reference level": Case("reference", (0,), 2000, {}, "y ~ C(g)"),
     "simulated rare level": Case("rare", (0,), 6000, {"family": "poisson"}, "y ~ g"),
