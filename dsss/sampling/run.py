@@ -213,7 +213,7 @@ class Run:
         """Judge the round that has just ended."""
         found = estimate(self.tallies)
         cap = sweep_cap(self._target.likelihood, max(each.extra_work() for each in self.chains))
-        if found.rhat > RHAT_LIMIT and self._is_interpolating():
+        if found.rhat > RHAT_LIMIT and self._is_interpolating(found.rhat):
             cap = self._goal
         excess = max(
             found.inclusion_se.max(initial=0) / self._effort.tol,
@@ -232,17 +232,17 @@ class Run:
         growth = min(growth, self._sizes.most_growth)
         return Review(found, False, min(int(self._goal * growth), cap))
 
-    def _is_interpolating(self) -> bool:
+    def _is_interpolating(self, rhat: float) -> bool:
         """Tell whether a chain holds more columns than there are rows, in a family that separates.
 
         The data then hardly tell sizes apart, and a walk over thousands of them would never end.
-        A yes or no has moves that jump over them.
+        A yes or no has moves that jump over them, but they are dear, so they get one round to meet.
         """
         data, rows = self._target.likelihood, self._target.rows
         if not (rows and rows.log_likelihood.can_separate and self._target.model_prior):
             return False
         if DenseModels.applies(self.chains[0].state):
-            return False
+            return rhat > 2 * APART and not self._may_restart
         sizes = (np.count_nonzero(chain.state.position()[1]) for chain in self.chains)
         return bool(data.width > _FAR_WIDER * data.df and max(sizes) > data.df)
 
