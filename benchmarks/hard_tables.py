@@ -90,7 +90,8 @@ def with_response(genotypes: pd.DataFrame, seed: int) -> pd.DataFrame:
     generator, X = np.random.default_rng(seed), genotypes.drop(columns="y")
     causal = X.iloc[:, generator.choice(X.shape[1], 3, replace=False)]
     signal = (causal / causal.std()).to_numpy() @ generator.normal(size=3)
-    return X.assign(y=0.5 * signal / signal.std() + generator.normal(size=len(X)))
+    y = 0.5 * signal / signal.std() + generator.normal(size=len(X))
+    return pd.concat([X, pd.Series(y, name="y")], axis=1)
 
 
 def ames() -> None:
@@ -146,7 +147,7 @@ def simulations() -> None:
 
 
 def more_tables(tables: dict[str, Table]) -> None:
-    """Fit other tables, beside the release's "adaptive" if it is here, which has the same chains."""
+    """Fit other tables, and if the release is here, with its "adaptive" too."""
     python = os.environ.get("DSSS_RELEASE_PYTHON")
     for name, table in tables.items():
         with as_file(table.load()) as path:

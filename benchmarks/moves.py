@@ -68,6 +68,7 @@ PANEL = {
     "Ames, adaptive, retuned": Case("ames", (0.5,), None, ADAPTIVE, PRICE),
     "cars, adaptive": Case("Cars93", (0,), None, ADAPTIVE, CARS),
     "meats, adaptive": Case("meats", (0.5, 0.25, 0.1, 0), 1000, ADAPTIVE),
+    "meats, adaptive, δ = 1.5": Case("meats", (1.5,), None, ADAPTIVE),
     "genotypes, small δ": Case("genotypes", (0.001, 0), 400),
     "genotypes, adaptive": Case("genotypes", (0.5,), 250, ADAPTIVE),
     "riboflavin, δ = 0": Case("riboflavin", (0,), 300),
