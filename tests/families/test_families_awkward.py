@@ -141,10 +141,10 @@ def test_wide_binary_data_that_do_not_converge_are_told_of_a_prior_that_helps():
 
 
 @pytest.mark.long
-def test_chains_that_hold_more_columns_than_rows_stop_early_with_advice():
+def test_ordinal_chains_that_hold_more_columns_than_rows_stop_early_with_advice():
     generator = np.random.default_rng(0)
-    X, y = generator.standard_normal((12, 1500)), np.arange(12) % 2
+    X, y = generator.standard_normal((12, 1500)), np.arange(12) % 3
     with pytest.warns(dsss.DSSSWarning) as caught:
-        results = dsss.fit_arrays(X, y, family="binomial", deltas=[0], candidates="search", seed=1)
+        results = dsss.fit_arrays(X, y, family="ordinal", deltas=[0], candidates="search", seed=1)
     advice = r"after 256 sweeps.*small ones from huge ones.*inclusion=\(1, 1500\)"
     assert not results.converged and any(re.search(advice, str(each.message)) for each in caught)
